@@ -1,0 +1,1 @@
+"""Geometries, convex functions and sets, linear operators and root finding."""

@@ -1,0 +1,49 @@
+"""Products at full precision, and vector arithmetic over pytrees."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import PyTree
+
+
+def dot(a: Array, b: Array) -> Array:
+    """`a @ b` without the TF32 or bfloat16 shortcut that would void a certificate."""
+    return jnp.matmul(a, b, precision=jax.lax.Precision.HIGHEST)
+
+
+def total(tree: PyTree) -> Array:
+    """The sum of all entries."""
+    return functools.reduce(jnp.add, map(jnp.sum, jax.tree.leaves(tree)))
+
+
+def inner(a: PyTree, b: PyTree) -> Array:
+    """The Euclidean inner product."""
+    return total(jax.tree.map(jnp.multiply, a, b))
+
+
+def subtract(a: PyTree, b: PyTree) -> PyTree:
+    """a − b."""
+    return jax.tree.map(jnp.subtract, a, b)
+
+
+def add_scaled(a: PyTree, factor: Array | float, b: PyTree) -> PyTree:
+    """a + factor·b."""
+    return jax.tree.map(lambda x, y: x + factor * y, a, b)
+
+
+def scale(factor: Array | float, a: PyTree) -> PyTree:
+    """factor·a."""
+    return jax.tree.map(lambda x: factor * x, a)
+
+
+def ratio(numerator: Array | float, denominator: Array, otherwise: Array | float = 0.0) -> Array:
+    """The quotient where the denominator is positive, with no NaN in it or in its gradient."""
+    positive = denominator > 0
+    return jnp.where(positive, numerator / jnp.where(positive, denominator, 1), otherwise)
+
+
+def count(mask: Array) -> Array:
+    """How many entries are true."""
+    return jnp.sum(mask, dtype=jnp.int32)

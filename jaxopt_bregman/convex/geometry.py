@@ -1,0 +1,120 @@
+"""Bregman geometries: D(a, b) = φ(a) − φ(b) − ⟨∇φ(b), a − b⟩.
+
+Each φ is 1-strongly convex in the norm named in its docstring. Solvers hold points in a
+geometry's own coordinates, such as logarithms, in which nothing underflows.
+"""
+
+import abc
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+from jaxtyping import PyTree
+
+from .algebra import inner, ratio, subtract
+
+
+class Geometry(eqx.Module):
+    """A Bregman divergence, with coordinates that suit it."""
+
+    @abc.abstractmethod
+    def encode(self, x: PyTree) -> PyTree:
+        """The coordinates of a point."""
+
+    @abc.abstractmethod
+    def decode(self, coordinates: PyTree) -> PyTree:
+        """The point with these coordinates."""
+
+    @abc.abstractmethod
+    def divergence(self, a: PyTree, b: PyTree) -> Array:
+        """D(a, b), for points given by their coordinates."""
+
+
+class Euclidean(Geometry):
+    """φ = ½‖x‖², for the ℓ₂ norm. Points are their own coordinates."""
+
+    def encode(self, x: PyTree) -> PyTree:
+        return x
+
+    def decode(self, coordinates: PyTree) -> PyTree:
+        return coordinates
+
+    def divergence(self, a: PyTree, b: PyTree) -> Array:
+        difference = subtract(a, b)
+        return inner(difference, difference) / 2
+
+
+class Entropy(Geometry):
+    """φ = Σ x log x on the simplex, for the ℓ₁ norm. Coordinates are logarithms."""
+
+    def encode(self, x: Array) -> Array:
+        return jnp.log(x)
+
+    def decode(self, coordinates: Array) -> Array:
+        return jnp.exp(coordinates)
+
+    def divergence(self, a: Array, b: Array) -> Array:
+        return jnp.sum(relative_entropy(a, b))
+
+
+class BinaryEntropy(Geometry):
+    """Binary entropy on a box, for the ℓ₂ norm. Coordinates are logits.
+
+    With x = lower + width·p, φ = Σ (width²/4)·(p log p + (1 − p) log(1 − p)).
+    """
+
+    lower: ArrayLike = 0.0
+    width: ArrayLike = 1.0
+
+    def encode(self, x: Array) -> Array:
+        width, info = jnp.asarray(self.width, x.dtype), jnp.finfo(x.dtype)
+        p = jnp.clip(ratio(x - self.lower, width, 0.5), info.tiny, 1 - info.eps)
+        return jnp.log(p) - jnp.log1p(-p)
+
+    def decode(self, coordinates: Array) -> Array:
+        return self.lower + self.width * jax.nn.sigmoid(coordinates)
+
+    def divergence(self, a: Array, b: Array) -> Array:
+        # A Bregman divergence equals its conjugate's with the arguments swapped.
+        return jnp.sum(self.width**2 / 4 * softplus_divergence(a, b - a))
+
+
+class Product(Geometry):
+    """One geometry per block of a tuple, for the root of the sum of the squared norms."""
+
+    blocks: tuple[Geometry, ...]
+
+    def encode(self, x: tuple) -> tuple:
+        return tuple(g.encode(block) for g, block in zip(self.blocks, x, strict=True))
+
+    def decode(self, coordinates: tuple) -> tuple:
+        return tuple(g.decode(block) for g, block in zip(self.blocks, coordinates, strict=True))
+
+    def divergence(self, a: tuple, b: tuple) -> Array:
+        parts = [g.divergence(x, y) for g, x, y in zip(self.blocks, a, b, strict=True)]
+        return sum(parts[1:], parts[0])
+
+
+def exp_remainder(t: Array) -> Array:
+    """eᵗ − 1 − t, accurate near zero too."""
+    series = t * t * (1 / 2 + t * (1 / 6 + t / 24))
+    small = jnp.abs(t) < jnp.finfo(t.dtype).eps ** 0.25  # Where the two errors are about equal.
+    return jnp.where(small, series, jnp.expm1(t) - t)
+
+
+def relative_entropy(log_p: Array, log_q: Array) -> Array:
+    """p log(p/q) − p + q in each entry, without cancellation when p is close to q."""
+    shift = log_q - log_p
+    p, q = jnp.exp(log_p), jnp.exp(log_q)
+    terms = jnp.where(shift < 1, p * exp_remainder(shift), q - p * (1 + shift))
+    return jnp.where(log_p == -jnp.inf, q, terms)
+
+
+def softplus_divergence(z: Array, move: Array) -> Array:
+    """s(z + move) − s(z) − s′(z)·move for s = log(1 + exp), with an error of order eps·|move|."""
+    # The divergence is unchanged by negating both arguments, so p can be kept below one half.
+    p, move = jax.nn.sigmoid(-jnp.abs(z)), jnp.where(z > 0, -move, move)
+    capped = jnp.minimum(move, 80)  # Beyond this exp overflows in float32, and s has slope <= 1.
+    return jnp.maximum(jnp.log1p(p * jnp.expm1(capped)) + (move - capped) - p * move, 0)

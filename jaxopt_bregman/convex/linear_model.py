@@ -1,0 +1,65 @@
+"""The problem min loss(X·coef + intercept) + penalty(coef), for the methods that exploit it."""
+
+import dataclasses
+from typing import NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Float
+
+from .algebra import dot, ratio
+from .losses import Loss
+from .penalties import ElasticNet
+
+
+class Fit(NamedTuple):
+    """A point with the products that both a step and a certificate need.
+
+    `x` holds the coefficients and then the intercept. `dual` is the loss's gradient at
+    `prediction`, balanced so that it sums to zero if there is an intercept; `gradient` is dual·X.
+    """
+
+    x: Float[Array, " d+1"]
+    prediction: Float[Array, " m"]
+    dual: Float[Array, " m"]
+    gradient: Float[Array, " d"]
+
+
+class LinearModel(eqx.Module):
+    """A penalised linear model. The penalty has one weight per column."""
+
+    matrix: Float[Array, "m d"]
+    loss: Loss
+    penalty: ElasticNet
+    has_intercept: bool = eqx.field(static=True)
+
+    def predict(self, x: Array) -> Array:
+        """X·coef + intercept."""
+        return dot(self.matrix, x[:-1]) + x[-1]
+
+    def fit_at(self, x: Array, prediction: Array) -> Fit:
+        """Complete a point with its dual and gradient, in one pass over the matrix."""
+        dual = self.loss.gradient(prediction)
+        if self.has_intercept:
+            # Shrinking the heavier side, unlike subtracting the mean, never leaves the domain of
+            # the conjugate.
+            up, down = jnp.sum(jnp.maximum(dual, 0)), jnp.sum(jnp.maximum(-dual, 0))
+            dual *= jnp.minimum(1, jnp.where(dual > 0, ratio(down, up), ratio(up, down)))
+        return Fit(x, prediction, dual, dot(dual, self.matrix))
+
+    def null_fit(self) -> Fit:
+        """The model with every coefficient at zero."""
+        x = jnp.zeros(self.matrix.shape[1] + 1, self.matrix.dtype)
+        if self.has_intercept:
+            x = x.at[-1].set(self.loss.intercept_guess())
+        return self.fit_at(x, jnp.full(len(self.matrix), x[-1]))
+
+    def padded_penalty(self) -> ElasticNet:
+        """The penalty on a vector that ends with the intercept."""
+        return dataclasses.replace(self.penalty, weights=pad(jnp.asarray(self.penalty.weights)))
+
+
+def pad(vector: Array, last: Array | float = 0) -> Array:
+    """Append the entry that belongs to the intercept."""
+    return jnp.append(vector, jnp.asarray(last, vector.dtype))

@@ -1,0 +1,265 @@
+"""Losses of generalised linear models: Σ weights·ℓ(z + offset, y), with ℓ smooth and convex."""
+
+import abc
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import xlog1py, xlogy
+from jax.typing import ArrayLike
+
+from .algebra import ratio
+from .function import ConvexFunction, at_most
+from .geometry import BinaryEntropy, Geometry, exp_remainder, softplus_divergence
+from .roots import log_wright_omega, monotone_root
+
+
+class Loss(ConvexFunction):
+    """A weighted sum of losses. Subclasses define ℓ for one sample, in terms of η = z + offset."""
+
+    y: Array
+    weights: Array
+    offset: Array
+
+    @staticmethod
+    @abc.abstractmethod
+    def mean(eta: Array) -> Array:
+        """The expected response: the inverse of the link function."""
+
+    @abc.abstractmethod
+    def intercept_guess(self) -> Array:
+        """The best constant z, exactly so when there is no offset."""
+
+    @property
+    @abc.abstractmethod
+    def escape(self) -> Array:
+        """Per sample, the sign of the direction in which ℓ decreases for ever; zero if none."""
+
+    @abc.abstractmethod
+    def _value(self, eta: Array) -> Array: ...
+
+    @abc.abstractmethod
+    def _slope(self, eta: Array) -> Array: ...
+
+    @abc.abstractmethod
+    def _curvature(self, eta: Array) -> Array: ...
+
+    @abc.abstractmethod
+    def _divergence(self, eta: Array, move: Array) -> Array: ...
+
+    @abc.abstractmethod
+    def _conjugate(self, slope: Array) -> Array: ...
+
+    @abc.abstractmethod
+    def _prox(self, eta: Array, step: Array) -> Array: ...
+
+    def _fenchel_gap(self, eta: Array, slope: Array) -> Array:
+        return self._value(eta) + self._conjugate(slope) - slope * eta
+
+    def _eta(self, z: Array) -> Array:
+        # A sample of weight zero must not contribute 0·inf when its prediction overflows.
+        return jnp.where(self.weights > 0, z + self.offset, 0)
+
+    def value(self, x: Array) -> Array:
+        return jnp.sum(self.weights * self._value(self._eta(x)))
+
+    def gradient(self, z: Array) -> Array:
+        """The gradient of `value`."""
+        return self.weights * self._slope(self._eta(z))
+
+    def curvature(self, z: Array) -> Array:
+        """The diagonal of the Hessian."""
+        return self.weights * self._curvature(self._eta(z))
+
+    def divergence(self, z: Array, move: Array) -> Array:
+        """value(z + move) − value(z) − ⟨gradient(z), move⟩, accurate for tiny moves too."""
+        move = jnp.where(self.weights > 0, move, 0)
+        return jnp.sum(self.weights * self._divergence(self._eta(z), move))
+
+    def conjugate(self, y: Array) -> Array:
+        terms = self.weights * self._conjugate(ratio(y, self.weights)) - y * self.offset
+        return jnp.sum(jnp.where((self.weights > 0) | (y == 0), terms, jnp.inf))
+
+    def fenchel_gap(self, z: Array, dual: Array) -> Array:
+        """value(z) + conjugate(dual) − ⟨dual, z⟩, for a dual that is zero where the weight is."""
+        return jnp.sum(self.weights * self._fenchel_gap(self._eta(z), ratio(dual, self.weights)))
+
+    def prox(self, x: Array, step: ArrayLike = 1.0) -> Array:
+        return self._prox(x + self.offset, step * self.weights) - self.offset
+
+    def dual(self) -> "LossConjugate":
+        """The conjugate, as the function that a primal-dual method steps on."""
+        return LossConjugate(self)
+
+    @property
+    @abc.abstractmethod
+    def smoothness(self) -> Array | float:
+        """The Lipschitz constant of the gradient."""
+
+
+class LossConjugate(ConvexFunction):
+    """The conjugate of a loss."""
+
+    loss: Loss
+
+    def value(self, x: Array) -> Array:
+        return self.loss.conjugate(x)
+
+    def conjugate(self, y: Array) -> Array:
+        return self.loss.value(y)
+
+    def prox(self, x: Array, step: ArrayLike = 1.0) -> Array:
+        # Moreau's identity, in a form that has no subtraction and stays in the domain.
+        return self.loss.gradient(self.loss.prox(x / step, 1 / step))
+
+    @property
+    def modulus(self) -> ArrayLike:
+        return 1 / self.loss.smoothness
+
+    def coordinates_at(self, z: Array) -> Array:
+        """The coordinates of the loss's gradient at z."""
+        return self.loss.gradient(z)
+
+
+class GaussianLoss(Loss):
+    """ℓ = (η − y)²/2."""
+
+    @staticmethod
+    def mean(eta: Array) -> Array:
+        return eta
+
+    def intercept_guess(self) -> Array:
+        return jnp.sum(self.weights * (self.y - self.offset)) / jnp.sum(self.weights)
+
+    @property
+    def escape(self) -> Array:
+        return jnp.zeros_like(self.y)
+
+    @property
+    def smoothness(self) -> Array:
+        return jnp.max(self.weights)
+
+    def _value(self, eta: Array) -> Array:
+        return (eta - self.y) ** 2 / 2
+
+    def _slope(self, eta: Array) -> Array:
+        return eta - self.y
+
+    def _curvature(self, eta: Array) -> Array:
+        return jnp.ones_like(eta)
+
+    def _divergence(self, eta: Array, move: Array) -> Array:
+        return move**2 / 2
+
+    def _conjugate(self, slope: Array) -> Array:
+        return slope * (slope / 2 + self.y)
+
+    def _fenchel_gap(self, eta: Array, slope: Array) -> Array:
+        return (eta - self.y - slope) ** 2 / 2  # The general form cancels when y is far from zero.
+
+    def _prox(self, eta: Array, step: Array) -> Array:
+        return (eta + step * self.y) / (1 + step)
+
+
+class LogisticLoss(Loss):
+    """ℓ = log(1 + exp(−s·η)), where s is +1 for y > 0 and −1 otherwise."""
+
+    @staticmethod
+    def mean(eta: Array) -> Array:
+        return jax.nn.sigmoid(eta)
+
+    def intercept_guess(self) -> Array:
+        positive = jnp.sum(jnp.where(self.y > 0, self.weights, 0))
+        negative = jnp.sum(jnp.where(self.y > 0, 0, self.weights))
+        shift = jnp.sum(self.weights * self.offset) / jnp.sum(self.weights)
+        return jnp.log(positive / negative) - shift
+
+    @property
+    def escape(self) -> Array:
+        return jnp.where(self.y > 0, 1, -jnp.ones_like(self.y))
+
+    @property
+    def smoothness(self) -> Array:
+        return jnp.max(self.weights) / 4
+
+    def dual(self) -> LossConjugate:
+        return LogisticConjugate(self)
+
+    def _value(self, eta: Array) -> Array:
+        return jax.nn.softplus(-self.escape * eta)
+
+    def _slope(self, eta: Array) -> Array:
+        return -self.escape * jax.nn.sigmoid(-self.escape * eta)
+
+    def _curvature(self, eta: Array) -> Array:
+        p = jax.nn.sigmoid(-jnp.abs(eta))
+        return p * (1 - p)
+
+    def _divergence(self, eta: Array, move: Array) -> Array:
+        return softplus_divergence(eta, move)
+
+    def _conjugate(self, slope: Array) -> Array:
+        miss = -self.escape * slope  # The probability of the label that was not seen.
+        p = jnp.clip(miss, 0, 1)
+        inside = at_most(miss, 1) & at_most(1 - miss, 1)
+        return jnp.where(inside, xlogy(p, p) + xlog1py(1 - p, -p), jnp.inf)
+
+    def _prox(self, eta: Array, step: Array) -> Array:
+        return monotone_root(lambda u: u - eta + step * self._slope(u), eta - step, eta + step, eta)
+
+
+class LogisticConjugate(LossConjugate):
+    """A sum of binary entropies, whose step in their own geometry is an average of logits."""
+
+    @property
+    def geometry(self) -> Geometry:
+        weights = self.loss.weights
+        return BinaryEntropy(jnp.where(self.loss.y > 0, -weights, 0), weights)
+
+    def mirror_step(self, coordinates: Array, direction: Array, step: ArrayLike) -> Array:
+        inertia = self.loss.weights / 4
+        return (inertia * coordinates + step * (self.loss.offset - direction)) / (inertia + step)
+
+    def coordinates_at(self, z: Array) -> Array:
+        return z + self.loss.offset
+
+
+class PoissonLoss(Loss):
+    """ℓ = exp(η) − y·η."""
+
+    @staticmethod
+    def mean(eta: Array) -> Array:
+        return jnp.exp(eta)
+
+    def intercept_guess(self) -> Array:
+        exposure = jax.nn.logsumexp(self.offset, b=self.weights)
+        return jnp.log(jnp.sum(self.weights * self.y)) - exposure
+
+    @property
+    def escape(self) -> Array:
+        return jnp.where(self.y > 0, 0, -jnp.ones_like(self.y))
+
+    @property
+    def smoothness(self) -> float:
+        return float("inf")
+
+    def _value(self, eta: Array) -> Array:
+        return jnp.exp(eta) - self.y * eta
+
+    def _slope(self, eta: Array) -> Array:
+        return jnp.exp(eta) - self.y
+
+    def _curvature(self, eta: Array) -> Array:
+        return jnp.exp(eta)
+
+    def _divergence(self, eta: Array, move: Array) -> Array:
+        return jnp.exp(eta) * exp_remainder(move)
+
+    def _conjugate(self, slope: Array) -> Array:
+        rate = jnp.maximum(self.y + slope, 0)
+        return jnp.where(at_most(-slope, self.y), xlogy(rate, rate) - rate, jnp.inf)
+
+    def _prox(self, eta: Array, step: Array) -> Array:
+        log_step = jnp.log(jnp.where(step > 0, step, 1))
+        root = log_wright_omega(eta + step * self.y + log_step) - log_step
+        return jnp.where(step > 0, root, eta)

@@ -1,0 +1,67 @@
+"""Roots of monotone functions, for whole arrays at once."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from .algebra import count, ratio
+
+# Bisection alone narrows any bracket met in practice to rounding within this many steps.
+_MAX_STEPS = 200
+
+
+def monotone_root(f: Callable[[Array], Array], lower: Array, upper: Array, start: Array) -> Array:
+    """Solve f(x) = 0 in each entry, for f increasing entry by entry with its root in the bracket.
+
+    Takes Newton steps, and bisects where one leaves the bracket or fails to halve the last move.
+    """
+    eps = jnp.finfo(start.dtype).eps
+
+    def settled(x: Array, move: Array) -> Array:
+        return ~(move > 4 * eps * jnp.maximum(jnp.abs(x), 1))
+
+    def refine(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        x, lower, upper, move, steps = carry
+        residual, slope = jax.jvp(f, (x,), (jnp.ones_like(x),))
+        lower, upper = jnp.where(residual <= 0, x, lower), jnp.where(residual >= 0, x, upper)
+        newton = x - residual / slope
+        trusted = (lower <= newton) & (newton <= upper) & (2 * jnp.abs(newton - x) <= move)
+        new = jnp.where(settled(x, move), x, jnp.where(trusted, newton, (lower + upper) / 2))
+        return new, lower, upper, jnp.abs(new - x), steps + 1
+
+    return jax.lax.while_loop(
+        lambda c: ~jnp.all(settled(c[0], c[3])) & (c[4] < _MAX_STEPS),
+        refine,
+        (jnp.clip(start, lower, upper), lower, upper, 2 * (upper - lower), jnp.int32(0)),
+    )[0]
+
+
+def water_level(heights: Array, widths: Array, volume: Array | float) -> Array:
+    """The level t with Σ widths·(heights − t)₊ = volume.
+
+    Newton's method on this piecewise-linear equation only ever drops entries, so it ends after
+    finitely many passes and needs no sort (Michelot, 1986).
+    """
+
+    def level(above: Array) -> Array:
+        held = jnp.sum(jnp.where(above, widths * heights, 0))
+        return ratio(held - volume, jnp.sum(jnp.where(above, widths, 0)), -jnp.inf)
+
+    def drop(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        above = carry[0] & (heights > level(carry[0]))
+        # Rounding, or a volume of zero, can put the level at the highest entry.
+        above = jnp.where(jnp.any(above), above, carry[0])
+        return above, count(above) < count(carry[0])
+
+    everything = jnp.broadcast_to(widths > 0, heights.shape)
+    return level(jax.lax.while_loop(lambda c: c[1], drop, (everything, jnp.bool_(True)))[0])
+
+
+def log_wright_omega(t: Array) -> Array:
+    """The u with u + exp(u) = t."""
+    # From these starts, right of the root, Newton's method reaches float64 rounding in 6 steps.
+    start = jnp.where(t < 1, t, jnp.log(jnp.maximum(t, 1)))
+    u = jax.lax.fori_loop(0, 6, lambda _, u: u - (u + jnp.exp(u) - t) / (1 + jnp.exp(u)), start)
+    return jnp.where(jnp.isinf(t), t, u)

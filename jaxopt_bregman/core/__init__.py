@@ -1,0 +1,1 @@
+"""The protocols, the one driver loop, paths and implicit differentiation."""

@@ -1,0 +1,73 @@
+"""Turning what users pass (lists, integers, data frames) into float arrays of one precision."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import DTypeLike
+
+
+def as_float(name: str, value: Any, dtype: DTypeLike | None = None) -> Array:
+    """Convert the argument called `name`, or say why it is not an array of real numbers.
+
+    Without `dtype`, float32 and float64 are kept, half precision is widened to float32, and
+    anything else takes JAX's default float.
+    """
+    array = _as_array(name, value)
+    if jnp.issubdtype(array.dtype, jnp.complexfloating):
+        raise ValueError(f"{name} must be real, but its dtype is {array.dtype}.")
+    if dtype is None:
+        narrow = jnp.issubdtype(array.dtype, jnp.floating) and array.dtype.itemsize <= 4
+        dtype = np.float32 if narrow else jax.dtypes.canonicalize_dtype(np.float64)
+    if isinstance(array, np.ndarray):
+        with np.errstate(over="ignore"):  # Reported as an infinite entry by the problem's checks.
+            array = array.astype(dtype, copy=False)
+        # Several times faster than jnp.asarray on large matrices. Without the copy, a later
+        # write to the caller's array would change the problem.
+        return jax.device_put(array, may_alias=False)
+    return array if array.dtype == dtype and not array.weak_type else array.astype(dtype)
+
+
+def as_shaped(name: str, value: Any, shape: tuple[int, ...], dtype: DTypeLike, why: str) -> Array:
+    """Like `as_float`, for an argument whose shape is known; `why` explains that shape."""
+    array = as_float(name, value, dtype)
+    if array.shape != shape:
+        raise ValueError(f"{name} must have shape {shape}, {why}, but has shape {array.shape}.")
+    return array
+
+
+def as_scalar(name: str, value: Any, dtype: DTypeLike) -> Array:
+    """Like `as_float`, for a single number."""
+    return as_shaped(name, value, (), dtype, "a single number (use path or vmap for several)")
+
+
+def concrete(value: Array) -> np.ndarray | None:
+    """The numbers in `value`, or None under jit or vmap. Plain `jax.grad` does know them."""
+    if isinstance(value, jax.core.Tracer):
+        value = jax.lax.stop_gradient(value)
+    return None if isinstance(value, jax.core.Tracer) else np.asarray(value)
+
+
+def _as_array(name: str, value: Any) -> Any:
+    if isinstance(value, jax.Array):
+        return value
+    if hasattr(value, "todense"):
+        raise ValueError(f"{name} is a sparse matrix, but only dense arrays are supported.")
+    if isinstance(value, np.ma.MaskedArray):
+        return value.astype(float).filled(np.nan)
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind in "OSU":
+            text = next((x for x in array.flat if isinstance(x, str | bytes)), None)
+            if text is not None:
+                raise ValueError(f"it contains the text {str(text)!r}")
+            return array.astype(float)
+    except jax.errors.TracerArrayConversionError:  # A list of traced numbers.
+        return jnp.asarray(value)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers: {error}.") from None
+    if array.dtype.kind in "mM":
+        raise ValueError(f"{name} must hold numbers, but its dtype is {array.dtype}.")
+    return array

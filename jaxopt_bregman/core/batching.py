@@ -1,0 +1,39 @@
+"""Control flow that stays cheap under vmap.
+
+A `cond` or `switch` on a batched value runs every branch. Deciding on one value shared by the
+whole batch keeps it a real branch.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.custom_batching import custom_vmap
+
+T = TypeVar("T")
+
+
+@custom_vmap
+def batch_max(value: Array) -> Array:
+    """The largest `value` over all enclosing vmaps; `value` itself where there is none."""
+    return value
+
+
+@batch_max.def_vmap
+def _batch_max_rule(size: int, batched: Any, value: Array) -> tuple[Array, bool]:
+    largest = jnp.max(value, axis=0) if size else jnp.zeros(value.shape[1:], value.dtype)
+    return batch_max(largest), False
+
+
+def select(condition: Array, on_true: T, on_false: T) -> T:
+    """`jnp.where` over two pytrees."""
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), on_true, on_false)
+
+
+def when(condition: Array, compute: Callable[[], T], otherwise: T) -> T:
+    """`compute()` if `condition`, skipping the work unless some element of the batch needs it."""
+    return jax.lax.cond(
+        batch_max(condition), lambda: select(condition, compute(), otherwise), lambda: otherwise
+    )

@@ -1,0 +1,27 @@
+"""Turning the status of a concrete solve into an exception or a warning."""
+
+import warnings
+
+from .checks import enforce
+from .problem import Problem, constant
+from .request import Request
+from .solution import Solution
+from .status import ConvergenceWarning, InfeasibleError, Status
+
+
+def announce(problem: Problem, request: Request, solution: Solution, context: str = "") -> None:
+    """Raise or warn for one concrete solution that has not converged."""
+    problem, request, solution = constant((problem, request, solution))
+    status = Status(int(solution.status))
+    if status in (Status.INVALID_INPUT, Status.INFEASIBLE):
+        enforce([*request.checks(problem), *problem.deferred_checks()], context)
+    advice = problem.advice(status, solution.params)
+    if status == Status.INFEASIBLE:
+        raise InfeasibleError(context + advice)
+    warnings.warn(
+        f"{context}{type(request.solver).__name__} ended with status {status.name} after "
+        f"{solution.num_steps} steps in {problem.dtype}, at a gap of {solution.gap:.2g} "
+        f"(tol={request.options.tol:.2g}). {advice}",
+        ConvergenceWarning,
+        stacklevel=3,
+    )

@@ -1,0 +1,94 @@
+"""`path`: a sequence of related problems, each started from the last solution."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from .arrays import as_float, concrete
+from .batching import select
+from .driver import drive
+from .implicit import differentiable
+from .outcome import announce
+from .problem import Problem, constant
+from .request import Request, make_request
+from .solution import Solution
+from .solver import Solver
+from .status import Status
+
+
+def path(
+    problem: Problem,
+    solver: Solver | None = None,
+    *,
+    over: Mapping[str, Any] | None = None,
+    tol: ArrayLike | None = None,
+    max_steps: int | Array | None = None,
+    init: Any = None,
+    history: bool = False,
+    progress: bool = False,
+) -> Solution:
+    """Solve `problem` for each value of some of its arguments, in order, with warm starts.
+
+    `over` maps argument names to arrays with a common leading axis, for example `{"l1": grid}`;
+    several names move together. The default is the problem's own grid. The other options are those
+    of `solve` and apply to each point. Every field of the result gains the leading axis.
+    """
+    request = make_request(problem, solver, tol, max_steps, init, history, progress)
+    grids = _as_grids(problem, problem.default_path() if over is None else over)
+    solutions = _run(problem, grids, request)
+    status = concrete(solutions.status)
+    if status is not None and status.any():
+        refused = np.isin(status, (Status.INVALID_INPUT, Status.INFEASIBLE))
+        index = int(np.argmax(refused if refused.any() else status != 0))
+        values, solution = jax.tree.map(lambda x: x[index], (grids, solutions))
+        context = (
+            f"{np.count_nonzero(status)} of {status.size} points of the path failed. "
+            f"At index {index}: "
+        )
+        announce(dataclasses.replace(problem, **values), request, solution, context)
+    return solutions
+
+
+def _as_grids(problem: Problem, over: Mapping[str, Any]) -> dict[str, Array]:
+    names = [f.name for f in dataclasses.fields(problem) if not f.metadata.get("static")]
+    if not isinstance(over, Mapping) or not over or not set(over) <= set(names):
+        given = list(over) if isinstance(over, Mapping) else type(over).__name__
+        raise ValueError(f"over must map some of {names} to their values, but is {given}.")
+    grids = {name: as_float(f"over[{name!r}]", over[name], problem.dtype) for name in over}
+    lengths = {len(grid) if grid.ndim else 0 for grid in grids.values()}
+    if len(lengths) > 1 or 0 in lengths:
+        shapes = {name: grid.shape for name, grid in grids.items()}
+        raise ValueError(f"over needs arrays with one non-empty leading axis, but has {shapes}.")
+    return grids
+
+
+@eqx.filter_jit
+def _run(problem: Problem, grids: dict[str, Array], request: Request) -> Solution:
+    request = constant(request)
+    solver, options = request.solver, request.options
+    count = len(next(iter(grids.values())))
+
+    def visit(carry: Any, point: tuple[Array, dict[str, Array]]) -> tuple[Any, Solution]:
+        (state, params), (index, values) = carry, point
+        current = dataclasses.replace(problem, **values)
+        data = constant(current)
+        start = solver.resume(data, state, frozenset(grids))
+        if start is None:
+            start = solver.init(data, params, tol=options.tol)
+        checks = request.checks(data)
+        solution, state = drive(data, solver, start, options, checks, index < count - 1)
+        # A failed point must not spoil the start of the next one.
+        usable = solution.status <= int(Status.STALLED)
+        return select(usable, (state, solution.params), carry), differentiable(current, solution)
+
+    first = constant(dataclasses.replace(problem, **{k: grid[0] for k, grid in grids.items()}))
+    state = solver.init(first, request.init, tol=options.tol)
+    params = jax.tree.map(lambda x: jnp.where(jnp.isnan(x), 0, x), solver.params(first, state))
+    return jax.lax.scan(visit, (state, params), (jnp.arange(count), grids))[1]

@@ -1,0 +1,134 @@
+"""What a problem supplies: data, checks, a certificate and its optimality conditions."""
+
+import abc
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import PyTree
+
+from .checks import Check
+from .status import Status
+
+if TYPE_CHECKING:
+    from .solver import Solver
+
+
+class Certificate(NamedTuple):
+    """The optimum lies within `gap` of `value`. Constraints are violated by `infeasibility`."""
+
+    value: Array
+    gap: Array
+    infeasibility: Array
+
+    @property
+    def error(self) -> Array:
+        """The smallest `tol` at which this counts as converged; infinite if it is not finite."""
+        error = jnp.maximum(self.gap / jnp.maximum(1, jnp.abs(self.value)), self.infeasibility)
+        return jnp.where(jnp.isfinite(self.value) & ~jnp.isnan(error), error, jnp.inf)
+
+
+class Finding(NamedTuple):
+    """What examining a point shows: its certificate, and any proof that no solution exists."""
+
+    certificate: Certificate
+    unbounded: Array
+    infeasible: Array
+
+    @classmethod
+    def of(
+        cls,
+        value: Array,
+        gap: Array,
+        infeasibility: Array | float = 0.0,
+        *,
+        unbounded: Array | bool = False,
+        infeasible: Array | bool = False,
+    ) -> "Finding":
+        """Build one. No gap is reported below the rounding of `value` itself."""
+        gap = jnp.maximum(gap, jnp.finfo(value.dtype).eps * jnp.abs(value))
+        certificate = Certificate(value, gap, jnp.asarray(infeasibility, value.dtype))
+        return cls(certificate, jnp.asarray(unbounded), jnp.asarray(infeasible))
+
+
+class Face(eqx.Module):
+    """The smooth problem that is left once the active constraints of a solution are frozen.
+
+    Its solution `point`, multipliers included, is a stationary point of `lagrangian`. All
+    derivatives of a solve follow from that.
+    """
+
+    point: eqx.AbstractVar[PyTree]
+
+    @abc.abstractmethod
+    def lagrangian(self, problem: Any, point: PyTree) -> Array:
+        """Equal to the optimal value at the stationary point, and twice differentiable."""
+
+    @abc.abstractmethod
+    def solve(self, problem: Any, rhs: PyTree) -> PyTree:
+        """Apply a symmetric generalised inverse of the Lagrangian's Hessian at `point`."""
+
+    @abc.abstractmethod
+    def params(self, problem: Any, point: PyTree) -> PyTree:
+        """The problem's `params` at a point of this face."""
+
+
+class Problem(eqx.Module):
+    """A convex problem, as a pytree whose fields are its constructor's arguments.
+
+    The constructor checks shapes. Values are checked by `checks`, which also works under jit.
+    """
+
+    @property
+    @abc.abstractmethod
+    def dtype(self) -> jnp.dtype:
+        """The precision of the data and of every result."""
+
+    @abc.abstractmethod
+    def checks(self) -> list[Check]:
+        """Conditions on the data, tested before every solve."""
+
+    def deferred_checks(self) -> list[Check]:
+        """Costly conditions whose failure makes every certificate non-finite.
+
+        They are tested only when that has happened, which saves a pass over a large matrix.
+        """
+        return []
+
+    @abc.abstractmethod
+    def as_params(self, params: Any) -> PyTree:
+        """A user's answer as this problem's `params`, with shapes checked and dtypes matched."""
+
+    @abc.abstractmethod
+    def examine(self, params: PyTree) -> Finding:
+        """Bound the distance from `params` to the optimum by weak duality."""
+
+    @abc.abstractmethod
+    def face(self, params: PyTree) -> Face:
+        """Freeze the constraints that are active at the solution `params`."""
+
+    @abc.abstractmethod
+    def default_solver(self) -> "Solver":
+        """The fastest method for this problem."""
+
+    @property
+    def default_tol(self) -> float:
+        """The tolerance when the caller gives none."""
+        return 1e-6 if self.dtype == jnp.float64 else 1e-4
+
+    def default_path(self) -> Mapping[str, Array]:
+        """What `path` varies when the caller does not say."""
+        raise ValueError(f"{type(self).__name__} has no default path: pass over={{name: values}}.")
+
+    def advice(self, status: Status, params: PyTree) -> str:
+        """Explain a status that was reached at `params`, in the words of this family."""
+        return status.advice
+
+
+def constant(tree: PyTree) -> PyTree:
+    """The same pytree, cut off from differentiation."""
+    arrays, rest = eqx.partition(tree, eqx.is_array)
+    return eqx.combine(jax.lax.stop_gradient(arrays), rest)

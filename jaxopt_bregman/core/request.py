@@ -1,0 +1,85 @@
+"""Checking the arguments that `solve` and `path` share."""
+
+import operator
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import PyTree
+
+from .arrays import as_scalar
+from .checks import Check, entries, non_negative
+from .driver import Options
+from .problem import Problem
+from .solution import Solution
+from .solver import Solver, require_fit
+
+
+class Request(eqx.Module):
+    """How to solve: everything but the problem."""
+
+    solver: Solver
+    options: Options
+    init: PyTree
+
+    def checks(self, problem: Problem) -> list[Check]:
+        """All conditions to test before a solve."""
+        start = params_checks("init", self.init)
+        return [*problem.checks(), non_negative("tol", self.options.tol), *start]
+
+
+def make_request(
+    problem: Problem,
+    solver: Solver | None,
+    tol: Any,
+    max_steps: Any,
+    init: Any,
+    history: bool,
+    progress: bool,
+) -> Request:
+    """Fill in the defaults, and refuse what can be seen to be wrong without reading the data."""
+    require_problem(problem)
+    solver = problem.default_solver() if solver is None else solver
+    require_fit(solver, problem)
+    max_steps = solver.default_max_steps if max_steps is None else max_steps
+    history_size = 0
+    if not isinstance(max_steps, jax.core.Tracer):
+        max_steps = np.int32(min(_step_count(max_steps), np.iinfo(np.int32).max))
+        history_size = 1 - (-int(max_steps) // solver.check_every) if history else 0
+    elif history:
+        raise ValueError("history=True needs a concrete max_steps, which sets its length.")
+    tol = as_scalar("tol", problem.default_tol if tol is None else tol, problem.dtype)
+    options = Options(tol, jnp.asarray(max_steps, jnp.int32), history_size, bool(progress))
+    return Request(solver, options, None if init is None else params_of(problem, init))
+
+
+def require_problem(problem: Any) -> None:
+    """Refuse a first argument that is not a problem."""
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be a problem such as GLM(X, y), not {type(problem).__name__}.")
+
+
+def params_of(problem: Problem, answer: Any) -> PyTree:
+    """The `params` of a `Solution`, or the answer itself, in the form that `problem` uses."""
+    return problem.as_params(answer.params if isinstance(answer, Solution) else answer)
+
+
+def params_checks(name: str, params: PyTree) -> list[Check]:
+    """Require that an answer holds no NaN. Infinities can be right: the logarithm of zero."""
+    return [
+        entries(name + jax.tree_util.keystr(path), leaf, ~jnp.isnan(leaf), "a number")
+        for path, leaf in jax.tree.leaves_with_path(params)
+    ]
+
+
+def _step_count(max_steps: Any) -> int:
+    try:
+        whole = isinstance(max_steps, float) and max_steps.is_integer()
+        count = int(max_steps) if whole else operator.index(max_steps)
+    except TypeError:
+        count = -1
+    if count < 0:
+        raise ValueError(f"max_steps must be a non-negative integer, but is {max_steps!r}.")
+    return count

@@ -1,0 +1,54 @@
+"""The result of a solve."""
+
+import collections
+from typing import Any, NamedTuple
+
+import equinox as eqx
+from jax import Array
+
+from .arrays import concrete
+from .status import Status
+
+
+class History(NamedTuple):
+    """One entry per certificate. Entries that were not reached hold NaN, and -1 in `steps`."""
+
+    steps: Array
+    value: Array
+    gap: Array
+    infeasibility: Array
+
+
+class Solution(eqx.Module):
+    """An answer with its proof: the optimum lies within `gap` of `value`.
+
+    From `path` or under `vmap`, every field has a leading axis.
+    """
+
+    params: Any
+    value: Array
+    gap: Array
+    infeasibility: Array
+    status: Array
+    num_steps: Array
+    history: History | None
+
+    @property
+    def converged(self) -> Array:
+        """Whether `gap <= tol * max(1, |value|)`, `infeasibility <= tol`, and all is finite."""
+        return self.status == int(Status.CONVERGED)
+
+    def __repr__(self) -> str:
+        status = concrete(self.status) if eqx.is_array(self.status) else None
+        if status is None or status.size == 0:
+            return f"Solution(value={self.value!r}, gap={self.gap!r}, status={self.status!r})"
+        gap, steps = concrete(self.gap), concrete(self.num_steps)
+        assert gap is not None and steps is not None
+        if status.ndim == 0:
+            head = f"{Status(status).name.lower()}, value={concrete(self.value):.9g}, gap={gap:.2g}"
+        else:
+            counts = collections.Counter(Status(code).name.lower() for code in status.flat)
+            tally = ", ".join(f"{count} {name}" for name, count in counts.items())
+            head = f"shape={status.shape}, {tally}, largest gap={gap.max():.2g}"
+        names = ", ".join(getattr(self.params, "_fields", ()))
+        return f"Solution({head}, steps={steps.sum()}, params=({names}))"

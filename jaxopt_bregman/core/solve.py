@@ -1,0 +1,87 @@
+"""`solve` and `certify`."""
+
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+from jaxtyping import PyTree
+
+from .arrays import concrete
+from .checks import Check, enforce, first_failure
+from .driver import drive
+from .implicit import differentiable
+from .outcome import announce
+from .problem import Certificate, Problem, constant
+from .request import Request, make_request, params_checks, params_of, require_problem
+from .solution import Solution
+from .solver import Solver
+from .status import Status
+
+
+def solve(
+    problem: Problem,
+    solver: Solver | None = None,
+    *,
+    tol: ArrayLike | None = None,
+    max_steps: int | Array | None = None,
+    init: Any = None,
+    history: bool = False,
+    progress: bool = False,
+) -> Solution:
+    """Solve a problem to a certified gap.
+
+    Args:
+        problem: What to solve, for example a `GLM`.
+        solver: The method. The default is the fastest for this problem.
+        tol: Stop once `gap <= tol * max(1, |value|)` and `infeasibility <= tol`. The default is
+            1e-6 in float64 and 1e-4 in float32.
+        max_steps: A limit on the steps. The default depends on the solver.
+        init: An earlier `Solution`, or its `params`, to start from.
+        history: Whether to record every certificate in `Solution.history`.
+        progress: Whether to show a progress bar.
+
+    Bad input raises `ValueError`, an infeasible problem raises `InfeasibleError`, and an unfinished
+    run warns `ConvergenceWarning`. Under jit or vmap, read `Solution.status` instead.
+    """
+    request = make_request(problem, solver, tol, max_steps, init, history, progress)
+    solution = run(problem, request)
+    if concrete(solution.status) not in (None, Status.CONVERGED):
+        announce(problem, request, solution)
+    return solution
+
+
+@eqx.filter_jit
+def run(problem: Problem, request: Request) -> Solution:
+    """The compiled part of `solve`, which neither raises nor warns."""
+    data, request = constant((problem, request))
+    state = request.solver.init(data, request.init, tol=request.options.tol)
+    solution, _ = drive(data, request.solver, state, request.options, request.checks(data))
+    return differentiable(problem, solution)
+
+
+def certify(problem: Problem, params: Any) -> Certificate:
+    """The value, gap and infeasibility of anybody's answer: a `Solution` or the problem's `params`.
+
+    Bad input raises `ValueError`; under jit or vmap it gives a NaN value. The result has no gradient.
+    """
+    require_problem(problem)
+    problem, params = constant((problem, params_of(problem, params)))
+    certificate = _certify(problem, params)
+    value = concrete(certificate.value)
+    if value is not None and not jnp.isfinite(value):
+        enforce(_all_checks(problem, params))
+    return certificate
+
+
+@eqx.filter_jit
+def _certify(problem: Problem, params: PyTree) -> Certificate:
+    value, gap, infeasibility = problem.examine(params).certificate
+    refused = first_failure(_all_checks(problem, params), jnp.int32(0)) != 0
+    gap = jnp.where(refused | jnp.isnan(gap), jnp.inf, gap)
+    return Certificate(jnp.where(refused, jnp.nan, value), gap, infeasibility)
+
+
+def _all_checks(problem: Problem, params: PyTree) -> list[Check]:
+    return [*problem.checks(), *problem.deferred_checks(), *params_checks("params", params)]

@@ -1,0 +1,73 @@
+"""What a solver supplies: `init` and `step` over a pytree state."""
+
+import abc
+import inspect
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import equinox as eqx
+from jax import Array
+from jaxtyping import PyTree
+
+from .problem import Finding
+
+
+class Solver(eqx.Module):
+    """An iterative method. It knows the protocol `requires`, and no family by name."""
+
+    requires: ClassVar[type]
+    """The protocol or class that a problem must satisfy."""
+
+    check_every: ClassVar[int] = 1
+    """Steps between two certificates."""
+
+    default_max_steps: ClassVar[int] = 1000
+
+    patience: ClassVar[int] = 5
+    """Certificates in a row without progress before the run counts as stalled."""
+
+    @abc.abstractmethod
+    def init(self, problem: Any, params: PyTree = None, *, tol: Array | float | None = None) -> Any:
+        """The state before the first step, at `params` if given.
+
+        Methods with inner iterations use `tol` to decide how far to take them.
+        """
+
+    @abc.abstractmethod
+    def step(self, problem: Any, state: Any) -> Any:
+        """One iteration."""
+
+    @abc.abstractmethod
+    def params(self, problem: Any, state: Any) -> PyTree:
+        """The current iterate in the problem's own terms."""
+
+    def propose(self, problem: Any, state: Any) -> tuple[PyTree, Finding]:
+        """The best answer in `state`, examined. Override it to reuse products held in the state."""
+        params = self.params(problem, state)
+        return params, problem.examine(params)
+
+    def resume(self, problem: Any, state: Any, changed: frozenset[str]) -> Any:
+        """Carry `state` over to the next problem of a path, or return None to `init` afresh.
+
+        The fields named in `changed` differ from those of the problem that `state` belongs to.
+        """
+        return None
+
+
+def require_fit(solver: Solver, problem: Any) -> None:
+    """Refuse a solver that does not fit the problem, and name those that do."""
+    if not isinstance(solver, Solver):
+        raise TypeError(f"solver must be a solver instance such as PDHG(), but is {solver!r}.")
+    if not isinstance(problem, solver.requires):
+        fitting = sorted({s.__name__ for s in _concrete(Solver) if isinstance(problem, s.requires)})
+        raise ValueError(
+            f"solver {type(solver).__name__} does not fit {type(problem).__name__}. "
+            f"Solvers that do: {', '.join(fitting)}."
+        )
+
+
+def _concrete(base: type[Solver]) -> Iterator[type[Solver]]:
+    for solver in base.__subclasses__():
+        if not inspect.isabstract(solver) and hasattr(solver, "requires"):
+            yield solver
+        yield from _concrete(solver)

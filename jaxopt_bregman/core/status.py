@@ -1,0 +1,42 @@
+"""How a solve can end, and what to do about it."""
+
+import enum
+
+
+class Status(enum.IntEnum):
+    """Why a solve stopped. `Solution.status` holds these codes as an integer array."""
+
+    CONVERGED = 0
+    OUT_OF_STEPS = 1
+    STALLED = 2
+    INFEASIBLE = 3
+    UNBOUNDED = 4
+    INVALID_INPUT = 5
+    NON_FINITE = 6
+
+    @property
+    def advice(self) -> str:
+        """What the status means, and the usual remedy."""
+        return _ADVICE[self]
+
+
+_ADVICE = {
+    Status.CONVERGED: "The certified gap is within the tolerance.",
+    Status.OUT_OF_STEPS: "Raise max_steps, loosen tol, or continue with init=solution.",
+    Status.STALLED: (
+        "The gap has stopped shrinking, which usually means that precision is exhausted. "
+        "Use float64, bring the data to a common scale, or loosen tol."
+    ),
+    Status.INFEASIBLE: "No point satisfies the constraints.",
+    Status.UNBOUNDED: "There is no finite optimum: the objective improves along a whole ray.",
+    Status.INVALID_INPUT: "Solve this problem outside jit and vmap to see what is wrong with it.",
+    Status.NON_FINITE: "The computation overflowed. Rescale the data or use float64.",
+}
+
+
+class InfeasibleError(ValueError):
+    """No point satisfies the problem's constraints."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A solve ended before its gap was within the tolerance."""

@@ -1,0 +1,1 @@
+"""The families: data, checks, certificate, optimality conditions and default solver."""

@@ -1,0 +1,101 @@
+"""The duality gap of a penalised linear model.
+
+For any θ with θ·(unpenalised column) = 0, the intercept's included, weak duality bounds the error by
+
+    [loss(z) + loss*(θ) − ⟨θ, z⟩] + [penalty(w) + penalty*(−Xᵀθ) + ⟨Xᵀθ, w⟩].
+
+θ starts as the loss's gradient at the prediction z, is corrected to meet the equalities, and is
+shrunk until penalty* is finite. θ = 0 always qualifies, so the gap is always finite.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ...convex.algebra import dot, inner, ratio
+from ...convex.columns import Columns, on_columns
+from ...convex.linear_model import Fit, LinearModel, pad
+from ...convex.normal_equations import hessian_solver, solve_sizes
+from ...convex.operators import sum_over_rows
+from ...core.batching import when
+from ...core.problem import Finding
+
+_DAMPING = 16  # In roundings: enough to factor the Hessian of duplicated columns.
+
+
+class _Dual(NamedTuple):
+    theta: Array
+    gradient: Array
+    unbounded: Array
+
+
+def examine_fit(model: LinearModel, fit: Fit) -> Finding:
+    """Certify a fit. This needs no further product unless some column is unpenalised."""
+    loss, penalty, coef = model.loss, model.penalty, fit.x[:-1]
+    plain = _Dual(fit.dual, fit.gradient, jnp.bool_(False))
+    dual = when(jnp.any(penalty.free), lambda: _respect_free_columns(model, fit), plain)
+    # What rounding leaves of the equalities.
+    leak = jnp.abs(inner(jnp.where(penalty.free, dual.gradient, 0), coef))
+
+    def gap_at(s: Array) -> Array:
+        gap = loss.fenchel_gap(fit.prediction, s * dual.theta) + s * leak
+        return gap + penalty.fenchel_gap(coef, s * dual.gradient)
+
+    shrunk = penalty.dual_scale(dual.gradient)
+    gaps = jax.vmap(gap_at)(jnp.stack([jnp.zeros_like(shrunk), shrunk, jnp.ones_like(shrunk)]))
+    # A NaN or an infinity anywhere in the matrix reaches the gradient, and must not be lost.
+    gap = jnp.where(jnp.all(jnp.isfinite(fit.gradient)), jnp.nanmin(gaps), jnp.nan)
+    value = loss.value(fit.prediction) + jnp.sum(penalty.terms(coef))
+    if penalty.radius is None:
+        return Finding.of(value, gap, unbounded=dual.unbounded)
+
+    # A point outside the ball can be better than the optimum; its shrunken copy cannot.
+    def shrinking_cost() -> Array:
+        inside = model.padded_penalty().into_ball(fit.x)
+        return loss.value(model.predict(inside)) + jnp.sum(penalty.terms(inside[:-1])) - value
+
+    norm = penalty.norm(coef)
+    outside = ratio(jnp.maximum(norm - penalty.radius, 0), norm)
+    cost = when(outside > 8 * jnp.finfo(norm.dtype).eps, shrinking_cost, jnp.zeros_like(gap))
+    return Finding.of(value, jnp.maximum(gap, cost), outside, unbounded=dual.unbounded)
+
+
+def _respect_free_columns(model: LinearModel, fit: Fit) -> _Dual:
+    """Correct θ by the change that a Newton step on the unpenalised columns would make in it."""
+    loss, free = model.loss, model.penalty.free
+    theta, curvature = loss.gradient(fit.prediction), loss.curvature(fit.prediction)
+    eps = float(jnp.finfo(theta.dtype).eps)
+
+    def correct(columns: Columns) -> tuple[Array, Array]:
+        solve = hessian_solver(model, columns, curvature, _DAMPING * eps)
+        shift = -columns.apply(solve(columns.adjoint(theta)))
+        corrected = theta + curvature * shift
+        # The equalities must hold as well as a sum over the samples can be computed at all.
+        size = jnp.abs(theta) + jnp.abs(corrected)
+        terms = sum_over_rows(lambda rows, w: dot(w, jnp.abs(rows)), columns.matrix, size)
+        rounding = (8 + math.sqrt(len(theta)) / 2) * eps * pad(terms, jnp.sum(size))
+        residual = pad(dot(corrected, columns.matrix), jnp.sum(corrected))
+        binding = pad(columns.indices < columns.width, model.has_intercept)
+        holds = jnp.all(~binding | (jnp.abs(residual) <= rounding))
+        # A shift of one towards a sample's escape puts θ on the edge of its domain. Staying well
+        # inside also proves that the optimum is attained.
+        holds &= jnp.all((loss.weights == 0) | (loss.escape * shift < 0.9))
+        own_part = columns.apply(columns.restrict(fit.x))
+        return jnp.where(holds, corrected, 0), _escapes(model, shift) | _escapes(model, own_part)
+
+    sizes = solve_sizes(model)
+    # Few columns are unpenalised, or all of them.
+    corrected, unbounded = on_columns(model, free, curvature, sorted({sizes[0], sizes[-1]}), correct)
+    return _Dual(corrected, dot(corrected, model.matrix), unbounded)
+
+
+def _escapes(model: LinearModel, ray: Array) -> Array:
+    """Whether moving the prediction along `ray` lowers some losses for ever and raises none."""
+    ray, escape = jnp.where(model.loss.weights > 0, ray, 0), model.loss.escape
+    gain = jnp.where(escape == 0, -jnp.abs(ray), escape * ray)
+    # Samples off the ray move by the error of a linear solve, which is well above rounding.
+    noise = jnp.finfo(ray.dtype).eps ** (2 / 3) * jnp.max(gain)
+    return (jnp.max(gain) > 0.5) & (jnp.min(gain) >= -noise)

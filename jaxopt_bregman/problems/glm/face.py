@@ -1,0 +1,86 @@
+"""The optimality conditions of a GLM, with the support and its signs frozen.
+
+The Lagrangian is loss(Xw + b) + ridge(w) + l1·⟨n, w⟩ + ν(⟨n, w⟩ − radius), where n holds the signs
+times the penalty factors, and ν is zero unless the ball binds.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ...convex.algebra import inner, ratio
+from ...convex.columns import Columns, on_columns
+from ...convex.linear_model import LinearModel, pad
+from ...convex.normal_equations import hessian_solver, solve_sizes
+from ...core.problem import Face
+from .params import GLMParams
+
+# A coefficient whose gradient is this close to its threshold counts as active, however small.
+_ON_THRESHOLD = 1e-3
+
+
+class GLMFace(Face):
+    """`point` is the vector of coefficients and intercept, and the ball's multiplier."""
+
+    point: tuple[Array, Array]
+    active: Array
+    signs: Array
+    binding: Array
+    curvature: Array
+
+    @classmethod
+    def at(cls, model: LinearModel, x: Array) -> "GLMFace":
+        """Identify the face of an approximate solution, which need not have exact zeros.
+
+        Of two complementary quantities, the relatively smaller one is taken to be zero.
+        """
+        penalty, coef = model.penalty, x[:-1]
+        fit = model.fit_at(x, model.predict(x))
+        norm, price = penalty.norm(coef), penalty.ball_price(fit.gradient)
+        binding = jnp.bool_(False)
+        if penalty.radius is not None:
+            radius = jnp.asarray(penalty.radius)
+            excess = model.loss.fenchel_gap(fit.prediction, jnp.zeros_like(fit.dual))
+            binding = ratio(radius - norm, radius) <= ratio(price * radius, price * radius + excess)
+            price = jnp.where(binding, price, 0)
+        threshold = (penalty.l1 + price) * penalty.weights
+        slack = 1 + ratio(jnp.sign(coef) * fit.gradient, threshold)
+        share = ratio(penalty.weights * jnp.abs(coef), norm)
+        active = (threshold == 0) | ((coef != 0) & (slack <= jnp.maximum(share, _ON_THRESHOLD)))
+        active, signs = pad(active, model.has_intercept), pad(jnp.sign(coef))
+        return cls((x, price), active, signs, binding, model.loss.curvature(fit.prediction))
+
+    def lagrangian(self, problem: Any, point: tuple[Array, Array]) -> Array:
+        model, x = problem.linear_model(), self._on_face(point[0])
+        penalty = model.padded_penalty()
+        norm = inner(penalty.weights * self.signs, x)
+        value = model.loss.value(model.predict(x)) + penalty.l1 * norm
+        value += penalty.l2 * inner(penalty.weights * x, x) / 2
+        if penalty.radius is None:
+            return value
+        return value + jnp.where(self.binding, point[1] * (norm - penalty.radius), 0)
+
+    def solve(self, problem: Any, rhs: tuple[Array, Array]) -> tuple[Array, Array]:
+        model = problem.linear_model()
+        # Where columns repeat, the error along the null space is rounding over damping.
+        damping = float(jnp.finfo(self.curvature.dtype).eps) ** (2 / 3)
+
+        def eliminate(columns: Columns) -> tuple[Array, Array]:
+            solve = hessian_solver(model, columns, self.curvature, damping)
+            push = columns.restrict_gradient(rhs[0])
+            if model.penalty.radius is None:
+                return columns.extend(solve(push)), jnp.zeros_like(rhs[1])
+            normal = columns.penalty.weights * columns.take(self.signs)
+            x, along = jax.vmap(solve)(jnp.stack([push, normal]))
+            price = jnp.where(self.binding, ratio(inner(normal, x) - rhs[1], inner(normal, along)), 0)
+            return columns.extend(x - price * along), price
+
+        return on_columns(model, self.active[:-1], self.curvature, solve_sizes(model), eliminate)
+
+    def params(self, problem: Any, point: tuple[Array, Array]) -> GLMParams:
+        return problem.from_vector(self._on_face(point[0]))
+
+    def _on_face(self, x: Array) -> Array:
+        return jnp.where(self.active, x, jax.lax.stop_gradient(x))

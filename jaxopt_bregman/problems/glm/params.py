@@ -1,0 +1,13 @@
+"""The answer of a GLM."""
+
+from typing import NamedTuple
+
+from jax import Array
+from jaxtyping import Float
+
+
+class GLMParams(NamedTuple):
+    """The linear predictor is X·coef + intercept + offset."""
+
+    coef: Float[Array, " features"]
+    intercept: Float[Array, ""]

@@ -1,0 +1,1 @@
+"""Methods: `init` and `step` over a pytree state."""

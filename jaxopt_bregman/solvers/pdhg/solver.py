@@ -1,0 +1,138 @@
+"""Nonlinear PDHG (Langlois, 2022, chapter 2) for min over x, max over y of g(x) + ⟨y, Ax⟩ − h*(y).
+
+With the dual player first:
+
+    y₊ = argmax −h*(y) + ⟨y, A(x + θ(x − x₋))⟩ − D(y, yₖ)/σ
+    x₊ = argmin g(x) + ⟨y₊, Ax⟩ + D(x, xₖ)/τ
+
+With the primal player first the two swap roles. `schedule.py` picks τ, σ and θ.
+"""
+
+from typing import ClassVar, NamedTuple, Protocol, TypeVar, runtime_checkable
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import PyTree
+
+from ...convex.algebra import scale
+from ...convex.saddle import Saddle
+from ...core.batching import select, when
+from ...core.problem import Finding
+from ...core.solver import Solver
+from .player import Player, Role, move
+from .restart import Epoch, consider_restart
+from .schedule import Schedule
+
+T = TypeVar("T")
+
+# The running norm shrinks by this factor each step, but not below this share of the global one.
+_SHRINK, _FLOOR = 0.95, 1e-6
+_RESTART_EVERY = 8
+
+
+@runtime_checkable
+class HasSaddle(Protocol):
+    """A problem that can be written as a saddle."""
+
+    def saddle(self, euclidean: bool) -> Saddle: ...
+
+    def examine(self, params: PyTree) -> Finding: ...
+
+
+class PDHGState(NamedTuple):
+    """Both players, each with its last iterate `point` and its weighted average `mean`."""
+
+    primal: Player
+    dual: Player
+    schedule: Schedule
+    global_norm: Array
+    mean_weight: Array  # The weight of all averaged iterates, in units of the last one's.
+    steps: Array
+    epoch: Epoch
+
+
+class PDHG(Solver):
+    """The primal-dual hybrid gradient method with Bregman steps.
+
+    The scheme follows from the problem's strong convexity. The answer is the last iterate or the
+    scheme's weighted average, whichever has the smaller gap.
+
+    Args:
+        adaptive: Use a running operator norm, restarts and rebalancing. False is the method as
+            published.
+        euclidean: Use the Euclidean geometry on both sides, which is linear PDHG.
+    """
+
+    adaptive: bool = eqx.field(default=True, static=True)
+    euclidean: bool = eqx.field(default=False, static=True)
+
+    requires: ClassVar[type] = HasSaddle
+    check_every: ClassVar[int] = 32
+    default_max_steps: ClassVar[int] = 100_000
+    patience: ClassVar[int] = 10
+
+    def init(
+        self, problem: HasSaddle, params: PyTree = None, *, tol: Array | float | None = None
+    ) -> PDHGState:
+        saddle = problem.saddle(self.euclidean)
+        norm = saddle.norm()
+        norm = jnp.where(norm == 0, 1, norm)  # Without coupling any step will do.
+        roles, players = _roles(saddle), []
+        for role, coordinates in zip(roles, saddle.start(params), strict=True):
+            point = role.function.geometry.decode(coordinates)
+            players.append(Player.at(coordinates, point, role.push(point)))
+        first, second = (jnp.asarray(r.function.modulus, norm.dtype) for r in _turns(saddle, *roles))
+        schedule = Schedule.start(first, second, norm)
+        zero, never = jnp.zeros_like(norm), jnp.full_like(norm, jnp.inf)
+        epoch = Epoch(jnp.int32(0), never, never, schedule.balance)
+        return PDHGState(players[0], players[1], schedule, norm, zero, jnp.int32(0), epoch)
+
+    def step(self, problem: HasSaddle, state: PDHGState) -> PDHGState:
+        saddle, schedule, cap = problem.saddle(self.euclidean), state.schedule, state.global_norm
+        roles = _turns(saddle, *_roles(saddle))
+        leader, follower = _turns(saddle, state.primal, state.dual)
+        if self.adaptive:
+            schedule = schedule._replace(norm=jnp.maximum(_SHRINK * schedule.norm, _FLOOR * cap))
+
+        leader, schedule = move(roles[0], leader, follower, schedule, True, cap)
+        schedule = select(schedule.leader_extrapolates, schedule, schedule.advance())
+        follower, schedule = move(roles[1], follower, leader, schedule, False, cap)
+        # In every scheme an iterate weighs 1/θ times as much as the one before.
+        weight = 1 + schedule.steps()[2] * state.mean_weight
+        schedule = select(schedule.leader_extrapolates, schedule.advance(), schedule)
+
+        players = leader.averaged(1 / weight), follower.averaged(1 / weight)
+        steps, epoch = state.steps + 1, state.epoch
+        if self.adaptive:
+            restarted, players, schedule, epoch = when(
+                steps % _RESTART_EVERY == 0,
+                lambda: consider_restart(roles, players, schedule, epoch, steps),
+                (jnp.bool_(False), players, schedule, epoch),
+            )
+            weight = jnp.where(restarted, 0, weight)
+        return PDHGState(*_turns(saddle, *players), schedule, cap, weight, steps, epoch)
+
+    def params(self, problem: HasSaddle, state: PDHGState) -> PyTree:
+        return problem.saddle(self.euclidean).params(state.primal.point, state.dual.point)
+
+    def propose(self, problem: HasSaddle, state: PDHGState) -> tuple[PyTree, Finding]:
+        mean = problem.saddle(self.euclidean).params(state.primal.mean, state.dual.mean)
+        both = jax.tree.map(lambda *xs: jnp.stack(xs), self.params(problem, state), mean)
+        findings = jax.lax.map(problem.examine, both)
+        better = jnp.argmin(findings.certificate.error)
+        return jax.tree.map(lambda x: x[better], (both, findings))
+
+
+def _roles(saddle: Saddle) -> tuple[Role, Role]:
+    """Both players minimise: the dual one has the cost h*(y) − ⟨y, Ax⟩."""
+    return (
+        Role(saddle.primal, lambda x: scale(-1, saddle.operator.apply(x))),
+        Role(saddle.dual, saddle.operator.adjoint),
+    )
+
+
+def _turns(saddle: Saddle, first: T, second: T) -> tuple[T, T]:
+    """Reorder (primal, dual) as (leader, follower), or back."""
+    return (second, first) if saddle.dual_first else (first, second)

@@ -1,0 +1,108 @@
+"""Proximal Newton steps, for working sets too ill-conditioned for gradient steps.
+
+Each step minimises the quadratic model of the loss plus the exact penalty by an active-set method:
+fix the signs, solve the linear system, drop the entries that cross zero, and once none does, admit
+those whose gradient exceeds their threshold. Its cost does not depend on the conditioning.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ...convex.algebra import dot, inner, ratio
+from ...convex.normal_equations import cholesky_solver
+from ...convex.penalties import ElasticNet
+from .subproblem import Point, Subproblem
+
+_MAX_NEWTON_STEPS = 10
+_MAX_PIVOTS = 100  # The model decreases at every pivot, so stopping early is safe.
+_MAX_HALVINGS = 60
+_DAMPING = 16  # In roundings: enough to factor the Hessian of duplicated columns.
+
+
+def newton_descent(problem: Subproblem, start: Point, target: Array) -> Point:
+    """Take Newton steps until the estimated gap is at most `target`, or they stop helping."""
+    columns, loss, penalty = problem.columns, problem.loss, problem.columns.penalty
+
+    def iterate(carry: tuple[Point, Array, Array]) -> tuple[Point, Array, Array]:
+        point, _, steps = carry
+        hessian = columns.gram(loss.curvature(point.prediction))
+        move = _minimise_model(point, hessian, penalty, columns.movable) - point.x
+        shift = columns.apply(move)
+
+        def too_long(t: Array) -> Array:
+            gain = -t * inner(point.gradient, move) - penalty.change(point.x, point.x + t * move)
+            # On the ball, rounding in the norm can hide a gain this small.
+            noise = jnp.finfo(t.dtype).eps * inner(jnp.abs(point.gradient), jnp.abs(point.x))
+            return ~(loss.divergence(point.prediction, t * shift) <= 0.99 * gain + 4 * noise)
+
+        shortest = 0.5**_MAX_HALVINGS
+        one = jnp.ones_like(target)
+        t = jax.lax.while_loop(lambda t: (t > shortest) & too_long(t), lambda t: t / 2, one)
+        x = jnp.where(t > shortest, point.x + t * move, point.x)
+        return problem.point(x, columns.apply(x)), t > shortest, steps + 1
+
+    return jax.lax.while_loop(
+        lambda c: (c[0].gap > target) & c[1] & (c[2] < _MAX_NEWTON_STEPS),
+        iterate,
+        (start, jnp.bool_(True), jnp.int32(0)),
+    )[0]
+
+
+class _Pivot(NamedTuple):
+    x: Array
+    signs: Array  # Zero for a kinked entry that is held at zero.
+    last_optimum: Array  # The model's value at the last minimiser of a face.
+    done: Array
+    pivots: Array
+
+
+def _minimise_model(point: Point, hessian: Array, penalty: ElasticNet, movable: Array) -> Array:
+    kinked, weights = penalty.kinked, jnp.asarray(penalty.weights)
+    curvature = hessian + jnp.diag(penalty.l2 * weights)
+    damping = _DAMPING * float(jnp.finfo(hessian.dtype).eps)
+
+    def model(x: Array) -> Array:
+        move = x - point.x
+        return inner(point.gradient + dot(hessian, move) / 2, move) + penalty.change(point.x, x)
+
+    def slope(x: Array) -> Array:
+        return point.gradient + dot(hessian, x - point.x) + penalty.l2 * weights * x
+
+    def pivot(state: _Pivot) -> _Pivot:
+        x, signs = state.x, state.signs
+        solve = cholesky_solver(curvature, movable & (~kinked | (signs != 0)), damping)
+        normal = weights * signs
+        move, price = -solve(slope(x) + penalty.l1 * normal), jnp.zeros((), x.dtype)
+        if penalty.radius is not None:
+            along = solve(normal)
+            price = ratio(inner(normal, x + move) - penalty.radius, inner(normal, along))
+            price = jnp.maximum(price, 0)
+            move -= price * along
+
+        # If entries cross zero: either stop at the first, or go on and put them all at zero.
+        crosses = kinked & (signs * (x + move) < 0)
+        reach = jnp.where(crosses, jnp.abs(x / move), 1)
+        first = crosses & (reach <= jnp.min(reach))
+        cautious = penalty.into_ball(jnp.where(first, 0, x + jnp.min(reach) * move))
+        bold = penalty.into_ball(jnp.where(crosses, 0, x + move))
+        go_bold = model(bold) < model(cautious)
+        x = jnp.where(go_bold, bold, cautious)
+        signs = jnp.where(jnp.where(go_bold, crosses, first), 0, signs)
+
+        optimal, value, gradient = ~jnp.any(crosses), model(x), slope(x)
+        enters = jnp.abs(gradient) > (penalty.l1 + price) * weights
+        enters &= optimal & movable & kinked & (signs == 0)
+        return _Pivot(
+            x=x,
+            signs=jnp.where(enters, -jnp.sign(gradient), signs),
+            last_optimum=jnp.where(optimal, value, state.last_optimum),
+            done=optimal & ~(jnp.any(enters) & (value < state.last_optimum)),
+            pivots=state.pivots + 1,
+        )
+
+    never = jnp.full_like(point.gap, jnp.inf)
+    start = _Pivot(point.x, jnp.sign(point.x), never, jnp.bool_(False), jnp.int32(0))
+    return jax.lax.while_loop(lambda s: ~s.done & (s.pivots < _MAX_PIVOTS), pivot, start).x

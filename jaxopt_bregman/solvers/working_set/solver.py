@@ -1,0 +1,178 @@
+"""The outer loop: rank the columns, solve on the best, and pass over the matrix once.
+
+That one pass gives both the certificate and the next ranking, as in Celer (Massias, Gramfort and
+Salmon, 2018). The small problem gets gradient steps for about as long as Newton's method would
+take, and Newton steps only if those did not suffice.
+"""
+
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple, Protocol, runtime_checkable
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import PyTree
+
+from ...convex.algebra import count, ratio
+from ...convex.columns import SMALL, Columns, gather_limit, on_columns, tier_of
+from ...convex.linear_model import Fit, LinearModel
+from ...convex.normal_equations import gram_sizes
+from ...convex.penalties import ElasticNet
+from ...core.batching import when
+from ...core.problem import Finding
+from ...core.solver import Solver
+from .newton import newton_descent
+from .spectral import spectral_descent
+from .subproblem import Point, Progress, Subproblem, estimate_gap
+
+# The share of the tolerance that the inner methods aim for, since their gap is an estimate.
+_SAFETY = 0.5
+# While useful columns are still left out, the small problem is solved to this share of the gap.
+_COARSE = 0.05
+# Gradient steps before Newton takes over, plus one for every two non-zeros.
+_GRADIENT_STEPS = 40
+
+
+@runtime_checkable
+class HasLinearModel(Protocol):
+    """A problem that is a penalised linear model."""
+
+    penalty_fields: ClassVar[frozenset[str]]
+
+    @property
+    def default_tol(self) -> float: ...
+
+    def linear_model(self) -> LinearModel: ...
+
+    def to_vector(self, params: PyTree) -> Array: ...
+
+    def from_vector(self, x: Array) -> PyTree: ...
+
+    def examine_fit(self, fit: Fit) -> Finding: ...
+
+
+class WorkingSetState(NamedTuple):
+    """The current fit, and the tolerance that the inner methods aim for."""
+
+    fit: Fit
+    tol: Array
+
+
+class WorkingSet(Solver):
+    """The tuned method for sparse linear models. Coefficients outside the support are exactly 0."""
+
+    requires: ClassVar[type] = HasLinearModel
+    default_max_steps: ClassVar[int] = 200
+    patience: ClassVar[int] = 3
+
+    def init(
+        self, problem: HasLinearModel, params: PyTree = None, *, tol: Array | float | None = None
+    ) -> WorkingSetState:
+        model = problem.linear_model()
+        tol = jnp.asarray(problem.default_tol if tol is None else tol, model.matrix.dtype)
+        if params is None:
+            return WorkingSetState(model.null_fit(), tol)
+        x = model.padded_penalty().into_ball(problem.to_vector(params))
+        return WorkingSetState(model.fit_at(x, model.predict(x)), tol)
+
+    def resume(
+        self, problem: HasLinearModel, state: WorkingSetState, changed: frozenset[str]
+    ) -> WorkingSetState | None:
+        # A new penalty leaves both products valid, unless the point must move into a new ball.
+        unconstrained = problem.linear_model().penalty.radius is None
+        return state if unconstrained and changed <= problem.penalty_fields else None
+
+    def step(self, problem: HasLinearModel, state: WorkingSetState) -> WorkingSetState:
+        model, fit = problem.linear_model(), state.fit
+        coef, width = fit.x[:-1], model.matrix.shape[1]
+        value = model.loss.value(fit.prediction) + jnp.sum(model.penalty.terms(coef))
+        excess = model.loss.fenchel_gap(fit.prediction, jnp.zeros_like(fit.dual))
+        goal = _SAFETY * state.tol * jnp.maximum(1, jnp.abs(value))
+
+        sizes = _gradient_sizes(model)
+        chosen, complete = _choose(model.penalty, coef, fit.gradient, sizes, min(width // 32, 512))
+        coarse = _COARSE * estimate_gap(model.penalty, coef, fit.gradient, excess)
+        coarse = jnp.where(complete, 0, coarse)
+
+        def descend(columns: Columns) -> tuple[Progress, Array]:
+            small = Subproblem(columns, model.loss, excess)
+            start = small.point(columns.restrict(fit.x), fit.prediction)
+            # Always gain something: the certificate may be stricter than the estimate.
+            fine = jnp.minimum(goal, start.gap / 10)
+            target = jnp.maximum(fine, coarse)
+            # These cost as much as one pass, which they save if the set proves to be complete.
+            cheap_steps = width // (2 * jnp.maximum(count(chosen), 1))
+
+            def keep_going(point: Point, steps: Array) -> Array:
+                wanted = (point.gap > target) | ((point.gap > fine) & (steps < cheap_steps))
+                return wanted & (steps < _GRADIENT_STEPS + count(point.x != 0) // 2)
+
+            point = spectral_descent(small, start, keep_going)
+            return small.report(point, point.gap <= target), target
+
+        curvature = model.loss.curvature(fit.prediction)
+        progress, target = on_columns(model, chosen, curvature, sizes, descend)
+        progress = _polish(model, progress, excess, target)
+        return state._replace(fit=model.fit_at(progress.x, progress.prediction))
+
+    def params(self, problem: HasLinearModel, state: WorkingSetState) -> PyTree:
+        return problem.from_vector(state.fit.x)
+
+    def propose(self, problem: HasLinearModel, state: WorkingSetState) -> tuple[PyTree, Finding]:
+        return self.params(problem, state), problem.examine_fit(state.fit)
+
+
+def _polish(model: LinearModel, progress: Progress, excess: Array, target: Array) -> Progress:
+    """Continue with Newton steps, if the gradient steps fell short and the support is small."""
+    sizes, coef = gram_sizes(model), progress.x[:-1]
+    if not sizes:
+        return progress
+    needed = ~progress.finished & (count(_kept(model.penalty, coef)) <= sizes[-1])
+
+    def descend(columns: Columns) -> Progress:
+        small = Subproblem(columns, model.loss, excess)
+        start = small.point(columns.restrict(progress.x), progress.prediction)
+        point = newton_descent(small, start, jnp.where(needed, target, jnp.inf))
+        return small.report(point, point.gap <= target)
+
+    def run() -> Progress:
+        chosen, _ = _choose(model.penalty, coef, progress.gradient[:-1], sizes, 8)
+        curvature = model.loss.curvature(progress.prediction)
+        return on_columns(model, chosen & needed, curvature, sizes, descend)
+
+    return when(needed, run, progress)
+
+
+def _kept(penalty: ElasticNet, coef: Array) -> Array:
+    return (coef != 0) | ~penalty.kinked
+
+
+def _choose(
+    penalty: ElasticNet, coef: Array, gradient: Array, sizes: Sequence[int], newcomers: int
+) -> tuple[Array, Array]:
+    """Pick the support and the most promising other columns, filling one of `sizes`.
+
+    Also tells whether every column that violates its optimality condition got in.
+    """
+    width, kept = len(coef), _kept(penalty, coef)
+    if list(sizes) == [width]:
+        return jnp.ones(width, bool), jnp.bool_(True)
+    pull = ratio(jnp.abs(gradient), jnp.asarray(penalty.weights))
+    threshold = penalty.l1 + penalty.ball_price(jnp.where(kept, gradient, 0))
+    support, violators = count(kept), count(~kept & (pull > threshold))
+    wanted = support + jnp.minimum(violators, jnp.maximum(newcomers, support // 4) + 1)
+    size = jnp.asarray(sizes, jnp.int32)[tier_of(wanted + support // 16, sizes)]
+    # top_k is over ten times faster in float32, which is plenty for a ranking.
+    score = jnp.where(kept, 2, ratio(pull, jnp.max(jnp.where(kept, 0, pull)))).astype(jnp.float32)
+    _, best = jax.lax.top_k(score, max(k for k in sizes if k < width))
+    chosen = jnp.zeros(width, bool).at[best].set(jnp.arange(len(best), dtype=jnp.int32) < size)
+    return chosen | (size == width), support + violators <= size
+
+
+def _gradient_sizes(model: LinearModel) -> list[int]:
+    """Powers of two, from the size at which a product costs more than the loop around it."""
+    rows, width = model.matrix.shape
+    if rows * width <= SMALL:
+        return [width]
+    limit = min(gather_limit(model), width // 2)
+    return [k for k in (2**i for i in range(5, 31)) if SMALL // 4 <= rows * k and k <= limit] + [width]
