@@ -7,6 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
+Real = Array | float
+
 
 def dot(a: Array, b: Array) -> Array:
     """`a @ b` without the TF32 or bfloat16 shortcut that would void a certificate."""
@@ -28,17 +30,17 @@ def subtract(a: PyTree, b: PyTree) -> PyTree:
     return jax.tree.map(jnp.subtract, a, b)
 
 
-def add_scaled(a: PyTree, factor: Array | float, b: PyTree) -> PyTree:
+def add_scaled(a: PyTree, factor: Real, b: PyTree) -> PyTree:
     """a + factor·b."""
     return jax.tree.map(lambda x, y: x + factor * y, a, b)
 
 
-def scale(factor: Array | float, a: PyTree) -> PyTree:
+def scale(factor: Real, a: PyTree) -> PyTree:
     """factor·a."""
     return jax.tree.map(lambda x: factor * x, a)
 
 
-def ratio(numerator: Array | float, denominator: Array, otherwise: Array | float = 0.0) -> Array:
+def ratio(numerator: Real, denominator: Array, otherwise: Real = 0.0) -> Array:
     """The quotient where the denominator is positive, with no NaN in it or in its gradient."""
     positive = denominator > 0
     return jnp.where(positive, numerator / jnp.where(positive, denominator, 1), otherwise)

@@ -81,7 +81,7 @@ class Columns(eqx.Module):
         return self._centre_gradient(self.take(gradient))
 
     def take(self, vector: Array) -> Array:
-        """Our entries of a vector that has one for each of the model's columns and the intercept."""
+        """Our entries of a vector with one for each of the model's columns and the intercept."""
         return pad(vector[:-1].at[self.indices].get(mode="fill", fill_value=0), vector[-1])
 
     def put(self, vector: Array) -> Array:
@@ -115,7 +115,7 @@ def on_columns(
         if size == width:
             matrix, indices = model.matrix, jnp.where(chosen, everything, width)
         else:
-            matrix, indices = model.matrix.at[:, order[:size]].get(mode="clip"), order[:size]
+            matrix, indices = _gather(model.matrix, order[:size]), order[:size]
         return work(_standardise(model, matrix, indices, curvature))
 
     tier = batch_max(tier_of(count(chosen), sizes))
@@ -131,6 +131,12 @@ def gather_limit(model: LinearModel) -> int:
     """The most columns to copy: a third of the data, which bounds the extra memory."""
     width = model.matrix.shape[1]
     return min(width - 1, max(width // 3, SMALL // len(model.matrix)))
+
+
+def _gather(matrix: Array, indices: Array) -> Array:
+    # XLA gathers matrix[:, indices] transposed and then copies it. Row by row, it does neither.
+    per_row = jnp.broadcast_to(indices[None], (len(matrix), len(indices)))
+    return jax.vmap(lambda row, at: row.at[at].get(mode="clip"))(matrix, per_row)
 
 
 def _standardise(model: LinearModel, matrix: Array, indices: Array, curvature: Array) -> Columns:

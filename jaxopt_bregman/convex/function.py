@@ -7,10 +7,9 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
 from jaxtyping import PyTree
 
-from .algebra import add_scaled, scale, total
+from .algebra import Real, add_scaled, scale, total
 from .geometry import Euclidean, Geometry, Product
 
 
@@ -29,7 +28,7 @@ class ConvexFunction(eqx.Module):
         """f*(y) = sup ⟨y, x⟩ − f(x)."""
 
     @abc.abstractmethod
-    def prox(self, x: PyTree, step: ArrayLike = 1.0) -> PyTree:
+    def prox(self, x: PyTree, step: Real = 1.0) -> PyTree:
         """The minimiser of f(u) + ‖u − x‖²/(2·step)."""
 
     @property
@@ -38,11 +37,11 @@ class ConvexFunction(eqx.Module):
         return Euclidean()
 
     @property
-    def modulus(self) -> ArrayLike:
+    def modulus(self) -> Real:
         """The largest known γ for which f − γφ is convex, φ being the geometry's generator."""
         return 0.0
 
-    def mirror_step(self, coordinates: PyTree, direction: PyTree, step: ArrayLike) -> PyTree:
+    def mirror_step(self, coordinates: PyTree, direction: PyTree, step: Real) -> PyTree:
         """The minimiser of f(u) + ⟨direction, u⟩ + D(u, x)/step, from and to coordinates."""
         return self.prox(add_scaled(coordinates, -step, direction), step)
 
@@ -57,7 +56,7 @@ class Zero(ConvexFunction):
         size = total(jax.tree.map(jnp.abs, y))
         return indicator(size == 0, size)
 
-    def prox(self, x: PyTree, step: ArrayLike = 1.0) -> PyTree:
+    def prox(self, x: PyTree, step: Real = 1.0) -> PyTree:
         return x
 
 
@@ -72,7 +71,7 @@ class Conjugate(ConvexFunction):
     def conjugate(self, y: PyTree) -> Array:
         return self.function.value(y)
 
-    def prox(self, x: PyTree, step: ArrayLike = 1.0) -> PyTree:
+    def prox(self, x: PyTree, step: Real = 1.0) -> PyTree:
         return add_scaled(x, -step, self.function.prox(scale(1 / step, x), 1 / step))
 
 
@@ -87,11 +86,11 @@ class InEuclidean(ConvexFunction):
     def conjugate(self, y: PyTree) -> Array:
         return self.function.conjugate(y)
 
-    def prox(self, x: PyTree, step: ArrayLike = 1.0) -> PyTree:
+    def prox(self, x: PyTree, step: Real = 1.0) -> PyTree:
         return self.function.prox(x, step)
 
     @property
-    def modulus(self) -> ArrayLike:
+    def modulus(self) -> Real:
         return self.function.modulus
 
 
@@ -106,7 +105,7 @@ class SeparableSum(ConvexFunction):
     def conjugate(self, y: tuple) -> Array:
         return total([f.conjugate(block) for f, block in zip(self.terms, y, strict=True)])
 
-    def prox(self, x: tuple, step: ArrayLike = 1.0) -> tuple:
+    def prox(self, x: tuple, step: Real = 1.0) -> tuple:
         return tuple(f.prox(block, step) for f, block in zip(self.terms, x, strict=True))
 
     @property
@@ -114,10 +113,10 @@ class SeparableSum(ConvexFunction):
         return Product(tuple(f.geometry for f in self.terms))
 
     @property
-    def modulus(self) -> ArrayLike:
+    def modulus(self) -> Real:
         return functools.reduce(jnp.minimum, (f.modulus for f in self.terms))
 
-    def mirror_step(self, coordinates: tuple, direction: tuple, step: ArrayLike) -> tuple:
+    def mirror_step(self, coordinates: tuple, direction: tuple, step: Real) -> tuple:
         blocks = zip(self.terms, coordinates, direction, strict=True)
         return tuple(f.mirror_step(block, slope, step) for f, block, slope in blocks)
 
@@ -127,6 +126,6 @@ def indicator(inside: Array, like: Array) -> Array:
     return jnp.where(inside, jnp.zeros((), like.dtype), jnp.inf)
 
 
-def at_most(size: Array, limit: ArrayLike) -> Array:
+def at_most(size: Array, limit: Real) -> Array:
     """size <= limit, allowing for the rounding that a projection leaves behind."""
     return size <= limit + 64 * jnp.finfo(size.dtype).eps * jnp.abs(limit)

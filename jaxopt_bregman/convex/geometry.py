@@ -10,10 +10,9 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
 from jaxtyping import PyTree
 
-from .algebra import inner, ratio, subtract
+from .algebra import Real, inner, ratio, subtract
 
 
 class Geometry(eqx.Module):
@@ -65,8 +64,8 @@ class BinaryEntropy(Geometry):
     With x = lower + width·p, φ = Σ (width²/4)·(p log p + (1 − p) log(1 − p)).
     """
 
-    lower: ArrayLike = 0.0
-    width: ArrayLike = 1.0
+    lower: Real = 0.0
+    width: Real = 1.0
 
     def encode(self, x: Array) -> Array:
         width, info = jnp.asarray(self.width, x.dtype), jnp.finfo(x.dtype)

@@ -6,9 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import xlog1py, xlogy
-from jax.typing import ArrayLike
 
-from .algebra import ratio
+from .algebra import Real, ratio
 from .function import ConvexFunction, at_most
 from .geometry import BinaryEntropy, Geometry, exp_remainder, softplus_divergence
 from .roots import log_wright_omega, monotone_root
@@ -84,7 +83,7 @@ class Loss(ConvexFunction):
         """value(z) + conjugate(dual) − ⟨dual, z⟩, for a dual that is zero where the weight is."""
         return jnp.sum(self.weights * self._fenchel_gap(self._eta(z), ratio(dual, self.weights)))
 
-    def prox(self, x: Array, step: ArrayLike = 1.0) -> Array:
+    def prox(self, x: Array, step: Real = 1.0) -> Array:
         return self._prox(x + self.offset, step * self.weights) - self.offset
 
     def dual(self) -> "LossConjugate":
@@ -93,7 +92,7 @@ class Loss(ConvexFunction):
 
     @property
     @abc.abstractmethod
-    def smoothness(self) -> Array | float:
+    def smoothness(self) -> Real:
         """The Lipschitz constant of the gradient."""
 
 
@@ -108,12 +107,12 @@ class LossConjugate(ConvexFunction):
     def conjugate(self, y: Array) -> Array:
         return self.loss.value(y)
 
-    def prox(self, x: Array, step: ArrayLike = 1.0) -> Array:
+    def prox(self, x: Array, step: Real = 1.0) -> Array:
         # Moreau's identity, in a form that has no subtraction and stays in the domain.
         return self.loss.gradient(self.loss.prox(x / step, 1 / step))
 
     @property
-    def modulus(self) -> ArrayLike:
+    def modulus(self) -> Real:
         return 1 / self.loss.smoothness
 
     def coordinates_at(self, z: Array) -> Array:
@@ -216,7 +215,7 @@ class LogisticConjugate(LossConjugate):
         weights = self.loss.weights
         return BinaryEntropy(jnp.where(self.loss.y > 0, -weights, 0), weights)
 
-    def mirror_step(self, coordinates: Array, direction: Array, step: ArrayLike) -> Array:
+    def mirror_step(self, coordinates: Array, direction: Array, step: Real) -> Array:
         inertia = self.loss.weights / 4
         return (inertia * coordinates + step * (self.loss.offset - direction)) / (inertia + step)
 

@@ -19,7 +19,7 @@ _MAX_CG_STEPS = 1000
 
 
 def gram_limit(model: LinearModel) -> int:
-    """The most columns whose Hessian is formed: its few copies stay within a quarter of the data."""
+    """The most columns whose Hessian is formed. On large data it is a sixteenth of the matrix."""
     return min(2048, max(512, math.isqrt(model.matrix.size) // 4))
 
 

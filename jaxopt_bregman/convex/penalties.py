@@ -2,9 +2,8 @@
 
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
 
-from .algebra import ratio
+from .algebra import Real, ratio
 from .function import ConvexFunction, at_most, indicator
 from .roots import water_level
 
@@ -15,10 +14,10 @@ class ElasticNet(ConvexFunction):
     `l1`, `l2` and `radius` are numbers. `weights`, and the step of `prox`, may vary by entry.
     """
 
-    l1: ArrayLike = 0.0
-    l2: ArrayLike = 0.0
-    weights: ArrayLike = 1.0
-    radius: ArrayLike | None = None
+    l1: Real = 0.0
+    l2: Real = 0.0
+    weights: Real = 1.0
+    radius: Real | None = None
 
     def value(self, x: Array) -> Array:
         value = jnp.sum(self.terms(x))
@@ -32,11 +31,13 @@ class ElasticNet(ConvexFunction):
         squares = jnp.sum(self.weights * excess**2)
         # Without the quadratic term any excess is infinite, but the ball's price removes it all.
         none_left = self.radius is not None or jnp.all(at_most(self._pull(y), self.l1))
-        value = ratio(squares, 2 * jnp.asarray(self.l2, y.dtype), indicator(jnp.asarray(none_left), y))
+        value = ratio(
+            squares, 2 * jnp.asarray(self.l2, y.dtype), indicator(jnp.asarray(none_left), y)
+        )
         value += indicator(jnp.all((self.weights > 0) | (y == 0)), y)
         return value if self.radius is None else value + price * self.radius
 
-    def prox(self, x: Array, step: ArrayLike = 1.0) -> Array:
+    def prox(self, x: Array, step: Real = 1.0) -> Array:
         reach = jnp.broadcast_to(jnp.asarray(step * self.weights, x.dtype), x.shape)
         damping = 1 + reach * self.l2
         threshold = self.l1
@@ -47,7 +48,7 @@ class ElasticNet(ConvexFunction):
         return self.into_ball(jnp.where(size <= 0, 0, jnp.sign(x) * size / damping))
 
     @property
-    def modulus(self) -> ArrayLike:
+    def modulus(self) -> Real:
         return self.l2 * jnp.min(self.weights)
 
     def terms(self, x: Array) -> Array:
@@ -89,7 +90,9 @@ class ElasticNet(ConvexFunction):
 
     def dual_scale(self, gradient: Array) -> Array:
         """The factor that brings a gradient within the ℓ₁ threshold, or one if there is none."""
-        return jnp.where(self.l1 > 0, jnp.minimum(1, ratio(self.l1, self._pull(gradient).max(), 1)), 1)
+        return jnp.where(
+            self.l1 > 0, jnp.minimum(1, ratio(self.l1, self._pull(gradient).max(), 1)), 1
+        )
 
     def fenchel_gap(self, x: Array, gradient: Array) -> Array:
         """value(x) + conjugate(−gradient) + ⟨gradient, x⟩ over the entries that are not free."""
@@ -103,19 +106,19 @@ class ElasticNet(ConvexFunction):
 class L1(ElasticNet):
     """Σ weights·|x|."""
 
-    def __init__(self, weights: ArrayLike = 1.0) -> None:
+    def __init__(self, weights: Real = 1.0) -> None:
         super().__init__(l1=1.0, weights=weights)
 
 
 class SquaredNorm(ElasticNet):
     """Σ weights·x²/2."""
 
-    def __init__(self, weights: ArrayLike = 1.0) -> None:
+    def __init__(self, weights: Real = 1.0) -> None:
         super().__init__(l2=1.0, weights=weights)
 
 
 class L1Ball(ElasticNet):
     """‖x‖₁ <= radius."""
 
-    def __init__(self, radius: ArrayLike = 1.0) -> None:
+    def __init__(self, radius: Real = 1.0) -> None:
         super().__init__(radius=radius)

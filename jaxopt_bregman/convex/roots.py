@@ -22,7 +22,7 @@ def monotone_root(f: Callable[[Array], Array], lower: Array, upper: Array, start
     def settled(x: Array, move: Array) -> Array:
         return ~(move > 4 * eps * jnp.maximum(jnp.abs(x), 1))
 
-    def refine(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+    def refine(carry: tuple) -> tuple:
         x, lower, upper, move, steps = carry
         residual, slope = jax.jvp(f, (x,), (jnp.ones_like(x),))
         lower, upper = jnp.where(residual <= 0, x, lower), jnp.where(residual >= 0, x, upper)

@@ -14,14 +14,28 @@ from .operators import LinearOperator
 class Saddle(eqx.Module):
     """A problem written as a saddle, with the way from its `params` to (x, y) and back.
 
-    `primal` is g and `dual` is h*; each brings its own geometry. `dual_first` says which player
-    moves first, and should name the one that is strongly convex if only one is.
+    Each of the two functions brings its own geometry.
     """
 
-    primal: eqx.AbstractVar[ConvexFunction]
-    dual: eqx.AbstractVar[ConvexFunction]
-    operator: eqx.AbstractVar[LinearOperator]
-    dual_first: eqx.AbstractVar[bool]
+    @property
+    @abc.abstractmethod
+    def primal(self) -> ConvexFunction:
+        """g."""
+
+    @property
+    @abc.abstractmethod
+    def dual(self) -> ConvexFunction:
+        """h*."""
+
+    @property
+    @abc.abstractmethod
+    def operator(self) -> LinearOperator:
+        """A."""
+
+    @property
+    def dual_first(self) -> bool:
+        """Who moves first. If only one player is strongly convex, it should be that one."""
+        return True
 
     @abc.abstractmethod
     def norm(self) -> Array:

@@ -4,10 +4,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import xlogy
-from jax.typing import ArrayLike
 from jaxtyping import PyTree
 
-from .algebra import inner, ratio, scale
+from .algebra import Real, inner, ratio, scale
 from .function import ConvexFunction, at_most, indicator
 from .geometry import Entropy, Geometry
 from .roots import log_wright_omega, monotone_root, water_level
@@ -16,8 +15,8 @@ from .roots import log_wright_omega, monotone_root, water_level
 class Box(ConvexFunction):
     """lower <= x <= upper. Bounds may be infinite."""
 
-    lower: ArrayLike = -1.0
-    upper: ArrayLike = 1.0
+    lower: Real = -1.0
+    upper: Real = 1.0
 
     def value(self, x: Array) -> Array:
         return indicator(jnp.all(at_most(x, self.upper) & at_most(-x, -self.lower)), x)
@@ -25,14 +24,14 @@ class Box(ConvexFunction):
     def conjugate(self, y: Array) -> Array:
         return jnp.sum(y * jnp.where(y > 0, self.upper, jnp.where(y < 0, self.lower, 0)))
 
-    def prox(self, x: Array, step: ArrayLike = 1.0) -> Array:
+    def prox(self, x: Array, step: Real = 1.0) -> Array:
         return jnp.clip(x, self.lower, self.upper)
 
 
 class Ball(ConvexFunction):
     """‖x‖₂ <= radius, over any pytree."""
 
-    radius: ArrayLike = 1.0
+    radius: Real = 1.0
 
     def value(self, x: PyTree) -> Array:
         norm = jnp.sqrt(inner(x, x))
@@ -41,14 +40,14 @@ class Ball(ConvexFunction):
     def conjugate(self, y: PyTree) -> Array:
         return self.radius * jnp.sqrt(inner(y, y))
 
-    def prox(self, x: PyTree, step: ArrayLike = 1.0) -> PyTree:
+    def prox(self, x: PyTree, step: Real = 1.0) -> PyTree:
         return scale(jnp.minimum(1, ratio(self.radius, jnp.sqrt(inner(x, x)), 1)), x)
 
 
 class Simplex(ConvexFunction):
     """The probability simplex, with an optional linear `cost`. Its geometry is the entropy."""
 
-    cost: ArrayLike = 0.0
+    cost: Real = 0.0
 
     def value(self, x: Array) -> Array:
         inside = jnp.all(x >= 0) & at_most(jnp.sum(x), 1) & at_most(-jnp.sum(x), -1)
@@ -57,7 +56,7 @@ class Simplex(ConvexFunction):
     def conjugate(self, y: Array) -> Array:
         return jnp.max(y - self.cost)
 
-    def prox(self, x: Array, step: ArrayLike = 1.0) -> Array:
+    def prox(self, x: Array, step: Real = 1.0) -> Array:
         x = x - step * self.cost
         x = x - jnp.max(x)  # Changes nothing, but keeps a large common part from costing digits.
         projection = jnp.maximum(x - water_level(x, jnp.ones_like(x), 1), 0)
@@ -67,14 +66,14 @@ class Simplex(ConvexFunction):
     def geometry(self) -> Geometry:
         return Entropy()
 
-    def mirror_step(self, coordinates: Array, direction: Array, step: ArrayLike) -> Array:
+    def mirror_step(self, coordinates: Array, direction: Array, step: Real) -> Array:
         return jax.nn.log_softmax(coordinates - step * (direction + self.cost), axis=None)
 
 
 class NegativeEntropy(ConvexFunction):
     """temperature·Σ x log x on the simplex, for a positive temperature."""
 
-    temperature: ArrayLike = 1.0
+    temperature: Real = 1.0
 
     def value(self, x: Array) -> Array:
         inside = jnp.maximum(x, 0)
@@ -83,7 +82,7 @@ class NegativeEntropy(ConvexFunction):
     def conjugate(self, y: Array) -> Array:
         return self.temperature * jax.nn.logsumexp(y / self.temperature)
 
-    def prox(self, x: Array, step: ArrayLike = 1.0) -> Array:
+    def prox(self, x: Array, step: Real = 1.0) -> Array:
         # With a = step·temperature, u + a·log u = x − t in each entry, and t makes the sum one.
         a = jnp.asarray(step * self.temperature, x.dtype)
         x = x - jnp.max(x)
@@ -100,9 +99,9 @@ class NegativeEntropy(ConvexFunction):
         return Entropy()
 
     @property
-    def modulus(self) -> ArrayLike:
+    def modulus(self) -> Real:
         return self.temperature
 
-    def mirror_step(self, coordinates: Array, direction: Array, step: ArrayLike) -> Array:
+    def mirror_step(self, coordinates: Array, direction: Array, step: Real) -> Array:
         logits = (coordinates - step * direction) / (1 + step * self.temperature)
         return jax.nn.log_softmax(logits, axis=None)

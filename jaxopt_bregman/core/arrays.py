@@ -24,9 +24,9 @@ def as_float(name: str, value: Any, dtype: DTypeLike | None = None) -> Array:
     if isinstance(array, np.ndarray):
         with np.errstate(over="ignore"):  # Reported as an infinite entry by the problem's checks.
             array = array.astype(dtype, copy=False)
-        # Several times faster than jnp.asarray on large matrices. Without the copy, a later
-        # write to the caller's array would change the problem.
-        return jax.device_put(array, may_alias=False)
+        # Several times faster than jnp.asarray on large matrices. Unless the copy is made, and
+        # finished, a later write to the caller's array would change the problem.
+        return jax.block_until_ready(jax.device_put(array, may_alias=False))
     return array if array.dtype == dtype and not array.weak_type else array.astype(dtype)
 
 
@@ -56,7 +56,7 @@ def _as_array(name: str, value: Any) -> Any:
     if hasattr(value, "todense"):
         raise ValueError(f"{name} is a sparse matrix, but only dense arrays are supported.")
     if isinstance(value, np.ma.MaskedArray):
-        return value.astype(float).filled(np.nan)
+        return np.ma.filled(value.astype(float), np.nan)
     try:
         array = np.asarray(value)
         if array.dtype.kind in "OSU":

@@ -15,6 +15,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.flatten_util import ravel_pytree
 from jaxtyping import PyTree
 
 from .problem import Face, Problem, constant
@@ -65,13 +66,16 @@ def _stationary_jvp(primals: Any, tangents: Any) -> Any:
     point = _stationary(problem, face)
     residual = jax.grad(face.lagrangian, argnums=1)
     _, push = eqx.filter_jvp(lambda problem: residual(problem, point), (problem,), (tangents[0],))
-    change = jax.lax.custom_linear_solve(
-        lambda v: jax.jvp(lambda point: residual(problem, point), (point,), (v,))[1],
-        _fill(push, point),
-        solve=lambda _, rhs: face.solve(constant(problem), rhs),
-        symmetric=True,
-    )
-    return point, jax.tree.map(jnp.negative, change)
+    # As one vector: JAX cannot transpose a solve whose right side has a leaf that is always zero.
+    rhs, unravel = ravel_pytree(_fill(push, point))
+
+    def hessian(v: Array) -> Array:
+        return ravel_pytree(jax.jvp(lambda u: residual(problem, u), (point,), (unravel(v),))[1])[0]
+
+    def solve(_: Any, v: Array) -> Array:
+        return ravel_pytree(face.solve(constant(problem), unravel(v)))[0]
+
+    return point, unravel(-jax.lax.custom_linear_solve(hessian, rhs, solve, symmetric=True))
 
 
 def _fill(tangent: PyTree, like: PyTree) -> PyTree:

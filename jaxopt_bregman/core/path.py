@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,6 +12,7 @@ from jax.typing import ArrayLike
 
 from .arrays import as_float, concrete
 from .batching import select
+from .compilation import compiled
 from .driver import drive
 from .implicit import differentiable
 from .outcome import announce
@@ -69,7 +69,7 @@ def _as_grids(problem: Problem, over: Mapping[str, Any]) -> dict[str, Array]:
     return grids
 
 
-@eqx.filter_jit
+@compiled
 def _run(problem: Problem, grids: dict[str, Array], request: Request) -> Solution:
     request = constant(request)
     solver, options = request.solver, request.options

@@ -45,20 +45,25 @@ def make_request(
     require_fit(solver, problem)
     max_steps = solver.default_max_steps if max_steps is None else max_steps
     history_size = 0
-    if not isinstance(max_steps, jax.core.Tracer):
-        max_steps = np.int32(min(_step_count(max_steps), np.iinfo(np.int32).max))
-        history_size = 1 - (-int(max_steps) // solver.check_every) if history else 0
-    elif history:
-        raise ValueError("history=True needs a concrete max_steps, which sets its length.")
+    if isinstance(max_steps, jax.core.Tracer):
+        if history:
+            raise ValueError("history=True needs a concrete max_steps, which sets its length.")
+        limit = jnp.asarray(max_steps, jnp.int32)
+    else:
+        count = min(_step_count(max_steps), np.iinfo(np.int32).max)
+        limit = jax.device_put(np.int32(count))
+        history_size = 1 - (-count // solver.check_every) if history else 0
     tol = as_scalar("tol", problem.default_tol if tol is None else tol, problem.dtype)
-    options = Options(tol, jnp.asarray(max_steps, jnp.int32), history_size, bool(progress))
+    options = Options(tol, limit, history_size, bool(progress))
     return Request(solver, options, None if init is None else params_of(problem, init))
 
 
 def require_problem(problem: Any) -> None:
     """Refuse a first argument that is not a problem."""
     if not isinstance(problem, Problem):
-        raise TypeError(f"problem must be a problem such as GLM(X, y), not {type(problem).__name__}.")
+        raise TypeError(
+            f"problem must be a problem such as GLM(X, y), not {type(problem).__name__}."
+        )
 
 
 def params_of(problem: Problem, answer: Any) -> PyTree:

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
@@ -10,6 +9,7 @@ from jaxtyping import PyTree
 
 from .arrays import concrete
 from .checks import Check, enforce, first_failure
+from .compilation import compiled
 from .driver import drive
 from .implicit import differentiable
 from .outcome import announce
@@ -52,7 +52,7 @@ def solve(
     return solution
 
 
-@eqx.filter_jit
+@compiled
 def run(problem: Problem, request: Request) -> Solution:
     """The compiled part of `solve`, which neither raises nor warns."""
     data, request = constant((problem, request))
@@ -64,7 +64,7 @@ def run(problem: Problem, request: Request) -> Solution:
 def certify(problem: Problem, params: Any) -> Certificate:
     """The value, gap and infeasibility of anybody's answer: a `Solution` or the problem's `params`.
 
-    Bad input raises `ValueError`; under jit or vmap it gives a NaN value. The result has no gradient.
+    Bad input raises `ValueError`; under jit or vmap it gives a NaN value. There is no gradient.
     """
     require_problem(problem)
     problem, params = constant((problem, params_of(problem, params)))
@@ -75,7 +75,7 @@ def certify(problem: Problem, params: Any) -> Certificate:
     return certificate
 
 
-@eqx.filter_jit
+@compiled
 def _certify(problem: Problem, params: PyTree) -> Certificate:
     value, gap, infeasibility = problem.examine(params).certificate
     refused = first_failure(_all_checks(problem, params), jnp.int32(0)) != 0

@@ -1,6 +1,6 @@
 """The duality gap of a penalised linear model.
 
-For any θ with θ·(unpenalised column) = 0, the intercept's included, weak duality bounds the error by
+For any θ orthogonal to the unpenalised columns and the intercept's, the error is at most
 
     [loss(z) + loss*(θ) − ⟨θ, z⟩] + [penalty(w) + penalty*(−Xᵀθ) + ⟨Xᵀθ, w⟩].
 
@@ -88,7 +88,9 @@ def _respect_free_columns(model: LinearModel, fit: Fit) -> _Dual:
 
     sizes = solve_sizes(model)
     # Few columns are unpenalised, or all of them.
-    corrected, unbounded = on_columns(model, free, curvature, sorted({sizes[0], sizes[-1]}), correct)
+    corrected, unbounded = on_columns(
+        model, free, curvature, sorted({sizes[0], sizes[-1]}), correct
+    )
     return _Dual(corrected, dot(corrected, model.matrix), unbounded)
 
 

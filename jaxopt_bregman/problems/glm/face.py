@@ -74,7 +74,9 @@ class GLMFace(Face):
                 return columns.extend(solve(push)), jnp.zeros_like(rhs[1])
             normal = columns.penalty.weights * columns.take(self.signs)
             x, along = jax.vmap(solve)(jnp.stack([push, normal]))
-            price = jnp.where(self.binding, ratio(inner(normal, x) - rhs[1], inner(normal, along)), 0)
+            price = jnp.where(
+                self.binding, ratio(inner(normal, x) - rhs[1], inner(normal, along)), 0
+            )
             return columns.extend(x - price * along), price
 
         return on_columns(model, self.active[:-1], self.curvature, solve_sizes(model), eliminate)

@@ -17,6 +17,7 @@ from ...convex.penalties import ElasticNet
 from ...convex.saddle import Saddle
 from ...core.arrays import as_float, as_scalar, as_shaped, concrete
 from ...core.checks import Check, enforce, entries, finite, non_negative
+from ...core.compilation import compiled
 from ...core.problem import Face, Finding, Problem, constant
 from ...core.request import make_request
 from ...core.solution import Solution
@@ -171,7 +172,9 @@ class GLM(Problem):
         checks = [finite(name, x) for name, x in signed.items() if x is not None]
         checks += [non_negative(name, x) for name, x in unsigned.items() if x is not None]
         if self.sample_weight is not None:
-            checks.append(Check(jnp.any(self.sample_weight > 0), lambda: "sample_weight is all zero."))
+            checks.append(
+                Check(jnp.any(self.sample_weight > 0), lambda: "sample_weight is all zero.")
+            )
         if self.family == "logistic":
             negative = jnp.where(jnp.any(self.y == -1), -1, jnp.zeros((), self.dtype))
             labels = (self.y == 1) | (self.y == negative)
@@ -182,7 +185,9 @@ class GLM(Problem):
             loss = self.linear_model().loss
             drift = jnp.where(loss.weights > 0, loss.escape, loss.escape[jnp.argmax(loss.weights)])
             cause = "only one class" if self.family == "logistic" else "only zeros"
-            message = f"y has {cause} among the weighted samples, so no finite intercept is optimal."
+            message = (
+                f"y has {cause} among the weighted samples, so no finite intercept is optimal."
+            )
             checks.append(Check(jnp.any(drift != drift[0]) | (drift[0] == 0), lambda: message))
         return checks
 
@@ -237,10 +242,10 @@ class GLM(Problem):
         """The problem in the form that PDHG takes."""
         if self.radius is None or euclidean:
             return CoefficientSaddle(self.linear_model(), euclidean)
-        return SimplexSaddle(self.linear_model())
+        return SimplexSaddle(self.linear_model(), self.radius)
 
 
-@eqx.filter_jit
+@compiled
 def _l1_max(problem: GLM) -> Array:
     model = problem.linear_model()
     fit = model.null_fit()

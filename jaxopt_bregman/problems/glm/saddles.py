@@ -1,5 +1,6 @@
 """A GLM as a saddle problem, for PDHG. The dual variable is the gradient of the loss."""
 
+import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
@@ -18,18 +19,21 @@ class CoefficientSaddle(Saddle):
     """x is the coefficients, and the intercept if there is one, in the Euclidean geometry."""
 
     model: LinearModel
-    primal: ConvexFunction
-    dual: ConvexFunction
-    operator: LinearOperator
-    dual_first: bool = True
+    euclidean: bool = eqx.field(static=True)
 
-    def __init__(self, model: LinearModel, euclidean: bool) -> None:
-        self.model, dual = model, model.loss.dual()
-        self.dual = InEuclidean(dual) if euclidean else dual
-        self.primal, self.operator = model.penalty, MatrixOperator(model.matrix)
-        if model.has_intercept:
-            self.primal = model.padded_penalty()
-            self.operator = _WithIntercept(model.matrix)
+    @property
+    def primal(self) -> ConvexFunction:
+        return self.model.padded_penalty() if self.model.has_intercept else self.model.penalty
+
+    @property
+    def dual(self) -> ConvexFunction:
+        dual = self.model.loss.dual()
+        return InEuclidean(dual) if self.euclidean else dual
+
+    @property
+    def operator(self) -> LinearOperator:
+        matrix = self.model.matrix
+        return _WithIntercept(matrix) if self.model.has_intercept else MatrixOperator(matrix)
 
     def norm(self) -> Array:
         return self.operator.norm(2, 2)
@@ -37,8 +41,9 @@ class CoefficientSaddle(Saddle):
     def start(self, params: GLMParams | None) -> tuple[Array, Array]:
         model = self.model
         x, prediction = _start(model, params)
-        euclidean = isinstance(self.dual, InEuclidean)
-        y = (model.loss.gradient if euclidean else model.loss.dual().coordinates_at)(prediction)
+        y = (model.loss.gradient if self.euclidean else model.loss.dual().coordinates_at)(
+            prediction
+        )
         return x if model.has_intercept else x[:-1], y
 
     def params(self, x: Array, y: Array) -> GLMParams:
@@ -69,12 +74,12 @@ class SimplexSaddle(Saddle):
     """
 
     model: LinearModel
-    dual_first: bool = True
+    radius: Array
 
     @property
     def primal(self) -> ConvexFunction:
         penalty = self.model.penalty
-        cost = jnp.full(2 * len(self._reach), penalty.l1 * penalty.radius)
+        cost = jnp.full(2 * len(self._reach), penalty.l1 * self.radius)
         return SeparableSum((Simplex(pad(cost)), Zero()))
 
     @property
@@ -115,8 +120,7 @@ class SimplexSaddle(Saddle):
     @property
     def _reach(self) -> Array:
         """How far each coefficient can go."""
-        penalty = self.model.penalty
-        return ratio(jnp.asarray(penalty.radius), jnp.asarray(penalty.weights))
+        return ratio(self.radius, jnp.asarray(self.model.penalty.weights))
 
     @property
     def _unpenalised(self) -> Array:

@@ -72,7 +72,9 @@ def move(
 
     def attempt(trial: _Trial) -> _Trial:
         leader_step, follower_step, theta = schedule._replace(norm=trial.norm).steps()
-        direction = add_scaled(opponent.push, jnp.where(extrapolates, theta, 0), opponent.push_change)
+        direction = add_scaled(
+            opponent.push, jnp.where(extrapolates, theta, 0), opponent.push_change
+        )
         step = leader_step if leads else follower_step
         coordinates = role.function.mirror_step(player.coordinates, direction, step)
         point = geometry.decode(coordinates)
@@ -83,7 +85,9 @@ def move(
         norm = jnp.where(redo, jnp.minimum(_OVERSHOOT * needed, cap), trial.norm)
         return _Trial(coordinates, point, movement, norm, ~redo)
 
-    trial = _Trial(player.coordinates, player.point, player.movement, schedule.norm, jnp.bool_(False))
+    trial = _Trial(
+        player.coordinates, player.point, player.movement, schedule.norm, jnp.bool_(False)
+    )
     trial = jax.lax.while_loop(lambda trial: ~trial.accepted, attempt, trial)
     push = role.push(trial.point)
     player = player._replace(

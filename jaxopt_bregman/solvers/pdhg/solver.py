@@ -83,7 +83,9 @@ class PDHG(Solver):
         for role, coordinates in zip(roles, saddle.start(params), strict=True):
             point = role.function.geometry.decode(coordinates)
             players.append(Player.at(coordinates, point, role.push(point)))
-        first, second = (jnp.asarray(r.function.modulus, norm.dtype) for r in _turns(saddle, *roles))
+        first, second = (
+            jnp.asarray(r.function.modulus, norm.dtype) for r in _turns(saddle, *roles)
+        )
         schedule = Schedule.start(first, second, norm)
         zero, never = jnp.zeros_like(norm), jnp.full_like(norm, jnp.inf)
         epoch = Epoch(jnp.int32(0), never, never, schedule.balance)

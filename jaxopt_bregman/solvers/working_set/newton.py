@@ -61,15 +61,17 @@ class _Pivot(NamedTuple):
 
 def _minimise_model(point: Point, hessian: Array, penalty: ElasticNet, movable: Array) -> Array:
     kinked, weights = penalty.kinked, jnp.asarray(penalty.weights)
+    # The ridge moves into the quadratic, so that only one large matrix stays alive.
     curvature = hessian + jnp.diag(penalty.l2 * weights)
+    tilt = point.gradient + penalty.l2 * weights * point.x
     damping = _DAMPING * float(jnp.finfo(hessian.dtype).eps)
 
     def model(x: Array) -> Array:
-        move = x - point.x
-        return inner(point.gradient + dot(hessian, move) / 2, move) + penalty.change(point.x, x)
+        move, growth = x - point.x, jnp.abs(x) - jnp.abs(point.x)
+        return inner(tilt + dot(curvature, move) / 2, move) + penalty.l1 * inner(weights, growth)
 
     def slope(x: Array) -> Array:
-        return point.gradient + dot(hessian, x - point.x) + penalty.l2 * weights * x
+        return tilt + dot(curvature, x - point.x)
 
     def pivot(state: _Pivot) -> _Pivot:
         x, signs = state.x, state.signs

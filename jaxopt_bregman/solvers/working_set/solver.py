@@ -84,35 +84,11 @@ class WorkingSet(Solver):
 
     def step(self, problem: HasLinearModel, state: WorkingSetState) -> WorkingSetState:
         model, fit = problem.linear_model(), state.fit
-        coef, width = fit.x[:-1], model.matrix.shape[1]
-        value = model.loss.value(fit.prediction) + jnp.sum(model.penalty.terms(coef))
+        value = model.loss.value(fit.prediction) + jnp.sum(model.penalty.terms(fit.x[:-1]))
         excess = model.loss.fenchel_gap(fit.prediction, jnp.zeros_like(fit.dual))
         goal = _SAFETY * state.tol * jnp.maximum(1, jnp.abs(value))
-
-        sizes = _gradient_sizes(model)
-        chosen, complete = _choose(model.penalty, coef, fit.gradient, sizes, min(width // 32, 512))
-        coarse = _COARSE * estimate_gap(model.penalty, coef, fit.gradient, excess)
-        coarse = jnp.where(complete, 0, coarse)
-
-        def descend(columns: Columns) -> tuple[Progress, Array]:
-            small = Subproblem(columns, model.loss, excess)
-            start = small.point(columns.restrict(fit.x), fit.prediction)
-            # Always gain something: the certificate may be stricter than the estimate.
-            fine = jnp.minimum(goal, start.gap / 10)
-            target = jnp.maximum(fine, coarse)
-            # These cost as much as one pass, which they save if the set proves to be complete.
-            cheap_steps = width // (2 * jnp.maximum(count(chosen), 1))
-
-            def keep_going(point: Point, steps: Array) -> Array:
-                wanted = (point.gap > target) | ((point.gap > fine) & (steps < cheap_steps))
-                return wanted & (steps < _GRADIENT_STEPS + count(point.x != 0) // 2)
-
-            point = spectral_descent(small, start, keep_going)
-            return small.report(point, point.gap <= target), target
-
-        curvature = model.loss.curvature(fit.prediction)
-        progress, target = on_columns(model, chosen, curvature, sizes, descend)
-        progress = _polish(model, progress, excess, target)
+        progress, target = _gradient_stage(model, fit, excess, goal)
+        progress = _newton_stage(model, progress, excess, target)
         return state._replace(fit=model.fit_at(progress.x, progress.prediction))
 
     def params(self, problem: HasLinearModel, state: WorkingSetState) -> PyTree:
@@ -122,7 +98,36 @@ class WorkingSet(Solver):
         return self.params(problem, state), problem.examine_fit(state.fit)
 
 
-def _polish(model: LinearModel, progress: Progress, excess: Array, target: Array) -> Progress:
+def _gradient_stage(
+    model: LinearModel, fit: Fit, excess: Array, goal: Array
+) -> tuple[Progress, Array]:
+    """Choose the working set and take gradient steps on it. Also returns the gap they aimed for."""
+    coef, width, sizes = fit.x[:-1], model.matrix.shape[1], _gradient_sizes(model)
+    chosen, complete = _choose(model.penalty, coef, fit.gradient, sizes, min(width // 32, 512))
+    coarse = jnp.where(
+        complete, 0, _COARSE * estimate_gap(model.penalty, coef, fit.gradient, excess)
+    )
+
+    def descend(columns: Columns) -> tuple[Progress, Array]:
+        small = Subproblem(columns, model.loss, excess)
+        start = small.point(columns.restrict(fit.x), fit.prediction)
+        # Always gain something: the certificate may be stricter than the estimate.
+        fine = jnp.minimum(goal, start.gap / 10)
+        target = jnp.maximum(fine, coarse)
+        # These cost as much as one pass, which they save if the set proves to be complete.
+        cheap_steps = width // (2 * jnp.maximum(count(chosen), 1))
+
+        def keep_going(point: Point, steps: Array) -> Array:
+            wanted = (point.gap > target) | ((point.gap > fine) & (steps < cheap_steps))
+            return wanted & (steps < _GRADIENT_STEPS + count(point.x != 0) // 2)
+
+        point = spectral_descent(small, start, keep_going)
+        return small.report(point, point.gap <= target), target
+
+    return on_columns(model, chosen, model.loss.curvature(fit.prediction), sizes, descend)
+
+
+def _newton_stage(model: LinearModel, progress: Progress, excess: Array, target: Array) -> Progress:
     """Continue with Newton steps, if the gradient steps fell short and the support is small."""
     sizes, coef = gram_sizes(model), progress.x[:-1]
     if not sizes:
@@ -160,8 +165,9 @@ def _choose(
     pull = ratio(jnp.abs(gradient), jnp.asarray(penalty.weights))
     threshold = penalty.l1 + penalty.ball_price(jnp.where(kept, gradient, 0))
     support, violators = count(kept), count(~kept & (pull > threshold))
-    wanted = support + jnp.minimum(violators, jnp.maximum(newcomers, support // 4) + 1)
-    size = jnp.asarray(sizes, jnp.int32)[tier_of(wanted + support // 16, sizes)]
+    # About half of the violators end up in the support.
+    wanted = support + jnp.minimum((violators + 1) // 2, jnp.maximum(newcomers, support // 4) + 1)
+    size = jnp.asarray(sizes, jnp.int32)[tier_of(wanted + support // 32, sizes)]
     # top_k is over ten times faster in float32, which is plenty for a ranking.
     score = jnp.where(kept, 2, ratio(pull, jnp.max(jnp.where(kept, 0, pull)))).astype(jnp.float32)
     _, best = jax.lax.top_k(score, max(k for k in sizes if k < width))
@@ -170,9 +176,13 @@ def _choose(
 
 
 def _gradient_sizes(model: LinearModel) -> list[int]:
-    """Powers of two, from the size at which a product costs more than the loop around it."""
+    """Three powers of two from the size that fits in cache, the most we may copy, and all.
+
+    Each size adds about a second of compiling, and smaller ones save little beside the full pass.
+    """
     rows, width = model.matrix.shape
     if rows * width <= SMALL:
         return [width]
-    limit = min(gather_limit(model), width // 2)
-    return [k for k in (2**i for i in range(5, 31)) if SMALL // 4 <= rows * k and k <= limit] + [width]
+    limit, first = min(gather_limit(model), width // 2), min(256, SMALL // rows + 1)
+    powers = [k for k in (2**i for i in range(5, 31)) if first <= k <= limit]
+    return sorted({*powers[:3], *powers[-1:], width})

@@ -42,7 +42,9 @@ class Subproblem(eqx.Module):
         penalty = self.columns.penalty
         # A free entry has no term in the gap. This stands in for the change that its gradient
         # causes in the dual point, and errs on the side of more steps.
-        drift = jnp.abs(gradient) * (jnp.abs(x) + jnp.abs(gradient) * self.columns.inverse_curvature)
+        drift = jnp.abs(gradient) * (
+            jnp.abs(x) + jnp.abs(gradient) * self.columns.inverse_curvature
+        )
         gap = estimate_gap(penalty, x, gradient, self.excess)
         return Point(x, prediction, gradient, gap + jnp.sum(jnp.where(penalty.free, drift, 0)))
 
