@@ -1,0 +1,40 @@
+"""Every test runs with x64 on, strict promotion, and quick compilation."""
+
+import os
+from pathlib import Path
+
+import hypothesis
+import jax
+import pytest
+
+jax.config.update("jax_enable_x64", True)
+jax.config.update("jax_numpy_dtype_promotion", "strict")
+jax.config.update("jax_numpy_rank_promotion", "raise")
+# Compiling is nearly all of the suite's time. The examples run in their own processes without this.
+jax.config.update("jax_disable_most_optimizations", True)
+
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=25
+)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _release_compiled_code():
+    """Each compiled kernel takes memory mappings, of which a process has a limited number."""
+    yield
+    jax.clear_caches()
+
+
+@pytest.fixture
+def data_file():
+    """Find a public data set that is not shipped with the project, or skip the test."""
+    default = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("JAXOPT_BREGMAN_DATA", default))
+
+    def find(name):
+        if not (folder / name).exists():
+            pytest.skip(f"{name} is not in the folder named by JAXOPT_BREGMAN_DATA")
+        return folder / name
+
+    return find

@@ -1,0 +1,21 @@
+"""The independent oracle."""
+
+import cvxpy as cp
+import numpy as np
+
+ACCURACY = 2e-8  # How far the oracle's values are trusted, relative to max(1, |value|).
+
+
+def solve_conic(objective, constraints):
+    problem = cp.Problem(objective, constraints)
+    problem.solve(cp.CLARABEL, tol_gap_abs=1e-9, tol_gap_rel=1e-9, tol_feas=1e-9)
+    assert problem.status == cp.OPTIMAL
+    return problem.value
+
+
+def assert_brackets(solution, optimum):
+    """The optimum lies within the gap of the value, up to the rounding of either side."""
+    rounding = ACCURACY + 8 * float(np.finfo(solution.value.dtype).eps)
+    assert abs(float(solution.value) - optimum) <= float(solution.gap) + rounding * max(
+        1, abs(optimum)
+    )

@@ -1,0 +1,90 @@
+"""Value, conjugate, prox and mirror step of every convex function."""
+
+import cvxpy as cp
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import jaxopt_bregman as jb
+from jaxopt_bregman.convex.function import Conjugate
+from jaxopt_bregman.convex.losses import GaussianLoss, LogisticLoss, PoissonLoss
+from tests.conic import solve_conic
+
+W = np.array([0.5, 1, 2, 1, 0.2])
+Y, OFFSET = np.array([0.0, 1, 1, 0, 1]), np.linspace(-1, 1, 5)
+LOSS = jnp.asarray(Y), jnp.asarray(W), jnp.asarray(OFFSET)
+
+# Each function, and the same in CVXPY as (objective, constraints).
+FUNCTIONS = {
+    "l1": (jb.L1(W), lambda u: (W @ cp.abs(u), [])),
+    "squared": (jb.SquaredNorm(W), lambda u: (W @ cp.square(u) / 2, [])),
+    "l1-ball": (jb.L1Ball(1.5), lambda u: (0, [cp.norm1(u) <= 1.5])),
+    "net-in-ball": (
+        jb.ElasticNet(0.3, 0.7, W, 1.0),
+        lambda u: (W @ (0.3 * cp.abs(u) + 0.35 * cp.square(u)), [W @ cp.abs(u) <= 1]),
+    ),
+    "box": (jb.Box(-W, 0.5), lambda u: (0, [u >= -W, u <= 0.5])),
+    "ball": (jb.Ball(2.0), lambda u: (0, [cp.norm2(u) <= 2])),
+    "simplex": (jb.Simplex(), lambda u: (0, [u >= 0, cp.sum(u) == 1])),
+    "entropy": (jb.NegativeEntropy(0.5), lambda u: (-cp.sum(cp.entr(u)) / 2, [cp.sum(u) == 1])),
+    "conjugate": (Conjugate(jb.Ball(2.0)), lambda u: (2 * cp.norm2(u), [])),
+    "gaussian": (GaussianLoss(*LOSS), lambda u: (W @ cp.square(u + OFFSET - Y) / 2, [])),
+    "logistic": (
+        LogisticLoss(*LOSS),
+        lambda u: (W @ cp.logistic(cp.multiply(1 - 2 * Y, u + OFFSET)), []),
+    ),
+    "poisson": (
+        PoissonLoss(*LOSS),
+        lambda u: (W @ (cp.exp(u + OFFSET) - cp.multiply(Y, u + OFFSET)), []),
+    ),
+}
+each_function = pytest.mark.parametrize("name", FUNCTIONS)
+
+
+@eqx.filter_jit
+def prox_and_values(f, x, step):
+    u = f.prox(x, step)
+    # Shrunk a little, since the subgradient may lie on the edge of the conjugate's domain.
+    return u, f.value(u), f.conjugate((1 - 1e-11) * (x - u) / step)
+
+
+@each_function
+def test_prox_and_value_match_a_conic_solver(name):
+    f, model = FUNCTIONS[name]
+    x, u = np.array([2.0, -1.5, 0.1, 0.7, -0.05]), cp.Variable(5)
+    objective, constraints = model(u)
+    optimum = solve_conic(cp.Minimize(objective + cp.sum_squares(u - x) / 1.4), constraints)
+    own, value, _ = prox_and_values(f, x, jnp.asarray(np.float64(0.7)))
+    np.testing.assert_allclose(own, u.value, atol=1e-4)
+    assert value + np.sum((own - x) ** 2) / 1.4 == pytest.approx(optimum, abs=1e-7)
+
+
+@each_function
+@given(seed=st.integers(0, 10**6), size=st.floats(0.01, 10), step=st.floats(0.01, 100))
+def test_fenchel_young_is_tight_at_a_prox(name, seed, size, step):
+    x = size * np.random.default_rng(seed).normal(size=5)
+    u, value, conjugate = prox_and_values(FUNCTIONS[name][0], x, jnp.asarray(np.float64(step)))
+    assert value + conjugate == pytest.approx(np.dot(u, (x - u) / step), abs=1e-7, rel=1e-7)
+
+
+@pytest.mark.parametrize("name", ["l1-ball", "net-in-ball", "box", "ball", "simplex", "entropy"])
+def test_points_outside_a_set_are_infinite(name):
+    assert FUNCTIONS[name][0].value(jnp.full(5, 3.0)) == np.inf
+
+
+@pytest.mark.parametrize("f", [jb.Simplex(W), jb.NegativeEntropy(0.5), LogisticLoss(*LOSS).dual()])
+def test_a_mirror_step_beats_every_other_point(f):
+    rng, geometry = np.random.default_rng(0), f.geometry
+    start, direction = jnp.log(rng.dirichlet(np.ones(5))), rng.normal(size=5)
+
+    def objective(c):
+        u = geometry.decode(c)
+        return f.value(u) + u @ direction + geometry.divergence(c, start) / 0.7
+
+    best = f.mirror_step(start, direction, 0.7)
+    for _ in range(20):
+        near = 0.999 * geometry.decode(best) + 0.001 * geometry.decode(np.log(rng.dirichlet(W)))
+        assert objective(best) < objective(geometry.encode(near))

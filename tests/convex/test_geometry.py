@@ -1,0 +1,44 @@
+"""Divergences against their textbook formulas."""
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy.special import rel_entr, wrightomega
+
+import jaxopt_bregman as jb
+from jaxopt_bregman.convex.roots import log_wright_omega, monotone_root
+
+P, Q = np.array([0.2, 0.5, 0.3]), np.array([0.6, 0.1, 0.3])
+
+
+@pytest.mark.parametrize(
+    ("geometry", "expected"),
+    [
+        (jb.Euclidean(), np.sum((P - Q) ** 2) / 2),
+        (jb.Entropy(), rel_entr(P, Q).sum()),
+        (jb.BinaryEntropy(), (rel_entr(P, Q) + rel_entr(1 - P, 1 - Q)).sum() / 4),
+    ],
+)
+def test_divergence_and_coordinates(geometry, expected):
+    p, q = geometry.encode(jnp.asarray(P)), geometry.encode(jnp.asarray(Q))
+    assert geometry.divergence(p, q) == pytest.approx(expected)
+    np.testing.assert_allclose(geometry.decode(p), P)
+
+
+def test_entropy_handles_zeros_and_nearly_equal_points():
+    entropy = jb.Entropy()
+    assert entropy.divergence(jnp.log(jnp.array([0, 1.0])), jnp.log(jnp.full(2, 0.5))) == np.log(2)
+    shift = np.array([1e-9, -1e-9])
+    tiny = entropy.divergence(jnp.log(jnp.full(2, 0.5)), jnp.log(0.5 + shift))
+    assert tiny == pytest.approx(2e-18, rel=1e-5, abs=0)
+
+
+def test_monotone_root_survives_newton_steps_that_diverge():
+    roots, bound = jnp.array([-30.0, 0.0, 7.0]), jnp.full(3, 100.0)
+    found = monotone_root(lambda x: jnp.arctan(x - roots), -bound, bound, bound / 2)
+    np.testing.assert_allclose(found, roots, atol=1e-12)
+
+
+def test_log_wright_omega_matches_scipy():
+    t = np.r_[np.linspace(-600, 30, 200), 1e3, 1e12]
+    np.testing.assert_allclose(log_wright_omega(t), np.log(wrightomega(t)), rtol=1e-13, atol=1e-14)

@@ -1,0 +1,42 @@
+"""Problems large enough that columns are gathered, judged by the benchmarks' own certificate."""
+
+import jax
+import numpy as np
+import pytest
+
+import jaxopt_bregman as jb
+from benchmarks.glm.cases import make_case
+
+
+@pytest.fixture(scope="module")
+def wide():
+    return make_case(300, 3000, 0.9, True)
+
+
+def test_supports_of_every_size_from_empty_to_dense(wide):
+    for share, most in [(1.01, 0), (0.3, 100), (0.01, 300)]:
+        l1 = share * wide.l1_max
+        solution = jb.solve(jb.GLM(wide.X, wide.y, l1=l1))
+        assert wide.accurate(l1, jax.device_get(solution.params)) and solution.num_steps <= 10
+        assert np.count_nonzero(solution.params.coef) <= most
+    coef, intercept = jb.solve(jb.GLM(wide.X, wide.y, l2=0.1), tol=1e-12).params
+    slope = -wide.y / (1 + np.exp(wide.y * (wide.X @ coef + intercept))) / len(wide.y)
+    np.testing.assert_allclose(slope @ wide.X, -0.1 * coef, atol=1e-6)
+
+
+def test_a_batch_whose_elements_need_different_sizes_with_gradients(wide):
+    def fit(l1):
+        solution = jb.solve(jb.GLM(wide.X, wide.y, l1=l1), tol=1e-10)
+        return solution.params.coef.sum(), solution.params
+
+    l1 = wide.l1_max * np.array([0.9, 0.02, 0.02 * (1 + 1e-4), 0.02 * (1 - 1e-4)])
+    (totals, params), slopes = jax.vmap(jax.value_and_grad(fit, has_aux=True))(l1)
+    assert all(map(wide.accurate, l1, zip(*jax.device_get(params), strict=True)))
+    np.testing.assert_allclose(slopes[1], (totals[2] - totals[3]) / (l1[2] - l1[3]), rtol=1e-3)
+
+
+@pytest.mark.parametrize("solver", [jb.WorkingSet(), jb.PDHG()], ids=["default", "pdhg"])
+def test_the_matrix_is_never_copied(solver):
+    X, y = (jax.ShapeDtypeStruct(shape, np.float64) for shape in [(4000, 5000), (4000,)])
+    program = jax.jit(lambda X, y: jb.solve(jb.GLM(X, y, radius=3.0), solver)).lower(X, y).compile()
+    assert program.memory_analysis().temp_size_in_bytes < 0.5 * 8 * X.size

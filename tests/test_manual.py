@@ -1,0 +1,40 @@
+"""The examples run, and so does every Python block of the README and the docs."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import jax
+import pytest
+
+ROOT = Path(__file__).parents[1]
+BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+PAGES = {
+    page.name: page.read_text(encoding="utf-8")
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+}
+
+
+def run_example(name, out):
+    command = [sys.executable, ROOT / "examples" / name, "--out", out]
+    return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+
+
+@pytest.mark.parametrize("name", [name for name, text in PAGES.items() if BLOCK.search(text)])
+def test_the_code_on_a_page_runs_from_top_to_bottom(name):
+    with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
+        exec(compile("\n".join(BLOCK.findall(PAGES[name])), name, "exec"), {"__name__": name})
+
+
+def test_links_between_pages_lead_somewhere():
+    for name, text in PAGES.items():
+        for target in re.findall(r"\]\((?!https?:)([^)#]+)", BLOCK.sub("", text)):
+            assert (ROOT / ("" if name == "README.md" else "docs") / target).exists(), target
+
+
+def test_the_demo_prints_a_certified_model_and_saves_a_plot(tmp_path):
+    text = run_example("breast_cancer.py", tmp_path)
+    assert "60 converged" in text and "worst radius" in text
+    assert float(re.search(r"certified gap = (\S+)", text)[1]) <= 1e-6
+    assert (tmp_path / "breast_cancer.png").read_bytes().startswith(b"\x89PNG")
