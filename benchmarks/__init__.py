@@ -1,0 +1,1 @@
+"""Our solvers beside their peers, at equal accuracy. Run with `make bench`."""

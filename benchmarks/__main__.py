@@ -1,0 +1,33 @@
+"""Run the named benchmarks, or all, and print their tables as Markdown."""
+
+import argparse
+import importlib
+
+import jax
+
+from .harness import describe_machine
+
+# Each name maps to a module with a function `report()` that yields tables.
+BENCHMARKS = {
+    "glm": "glm.single",
+    "glm-path": "glm.path",
+    "glm-cold": "glm.cold",
+    "pdhg-step": "pdhg_step",
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
+    names = parser.parse_args().names or list(BENCHMARKS)
+    if unknown := set(names) - set(BENCHMARKS):
+        parser.error(f"unknown benchmarks {sorted(unknown)}; choose from {list(BENCHMARKS)}")
+    jax.config.update("jax_enable_x64", True)
+    print(describe_machine(), end="\n\n", flush=True)
+    for name in names:
+        for table in importlib.import_module(f".{BENCHMARKS[name]}", __package__).report():
+            print(table, end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Sparse logistic regression against skglm, liblinear and adelie."""

@@ -1,0 +1,143 @@
+"""Timing to a given accuracy, measuring in a fresh process, and printing tables."""
+
+import functools
+import importlib.metadata
+import json
+import math
+import os
+import platform
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+T = TypeVar("T")
+
+# From 1e-1 to 1e-12 in half decades, so that no peer works much harder than it must.
+TOLERANCES = tuple(10 ** (-k / 2) for k in range(2, 25))
+
+
+class Timing(NamedTuple):
+    """A warm time, and whether the answer was accurate enough."""
+
+    seconds: float
+    accurate: bool = True
+
+    def __str__(self) -> str:
+        return ("" if self.accurate else "> ") + duration(self.seconds)
+
+
+class Entrant(NamedTuple):
+    """A call that is ready to be timed, and whether its answer is accurate enough."""
+
+    run: Callable[[], Any]
+    accurate: bool = True
+
+
+def warm_time(run: Callable[[], Any], budget: float = 1.0) -> float:
+    """The median of as many calls as fit in `budget` seconds."""
+    times: list[float] = []
+    while sum(times) < budget:
+        times.append(stopwatch(run)[0])
+    return statistics.median(times)
+
+
+def stopwatch(run: Callable[[], T]) -> tuple[float, T]:
+    """The time and the result of one call."""
+    start = time.perf_counter()
+    result = run()
+    return time.perf_counter() - start, result
+
+
+def loosest(
+    run: Callable[[float], T],
+    accurate: Callable[[T], bool],
+    settings: Iterable[float] = TOLERANCES,
+    give_up: float = 60.0,
+) -> Entrant:
+    """Fix `run` at the first of `settings` whose answer is accurate.
+
+    If none is, or an inaccurate run takes `give_up` seconds, its time is only a lower bound.
+    """
+    for setting in settings:
+        call = functools.partial(run, setting)
+        seconds, answer = stopwatch(call)
+        if accurate(answer):
+            return Entrant(call)
+        if seconds > give_up:
+            break
+    return Entrant(call, accurate=False)
+
+
+def race(entrants: Mapping[str, Entrant]) -> dict[str, Timing]:
+    """Each entrant's best of three turns, taken in rotation so that a busy spell hits all."""
+    turns = [{name: warm_time(e.run) for name, e in entrants.items()} for _ in range(3)]
+    return {name: Timing(min(t[name] for t in turns), e.accurate) for name, e in entrants.items()}
+
+
+def in_fresh_process(module: str, *arguments: Any, python: str = sys.executable) -> Any:
+    """Run a module that prints JSON as its last line, and return that."""
+    command = [python, "-m", module, json.dumps(arguments)]
+    root = Path(__file__).parent.parent
+    output = subprocess.run(command, cwd=root, check=True, stdout=subprocess.PIPE, text=True).stdout
+    return json.loads(output.splitlines()[-1])
+
+
+def serve(function: Callable[..., Any]) -> None:
+    """The other end of `in_fresh_process`."""
+    print(json.dumps(function(*json.loads(sys.argv[1]))))
+
+
+def extra_memory(run: Callable[[], Any]) -> float:
+    """The bytes by which a call raises the resident memory at its peak. NaN except on Linux."""
+    status = Path("/proc/self/status")
+    if not status.exists():
+        return math.nan
+
+    def read(field: str) -> int:
+        return 1024 * int(status.read_text().split(field + ":")[1].split()[0])
+
+    Path("/proc/self/clear_refs").write_text("5")  # Resets this process's recorded peak.
+    before = read("VmRSS")
+    run()
+    return read("VmHWM") - before
+
+
+def duration(seconds: float) -> str:
+    """Three significant digits, in milliseconds or seconds."""
+    return f"{1e3 * seconds:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
+
+
+def speedup(peer: Timing, ours: Timing) -> str:
+    """The peer's time with our speed-up over it."""
+    bound = "" if peer.accurate else "> "
+    return f"{peer} ({bound}{times(peer.seconds / ours.seconds)})"
+
+
+def mean_speedup(peers: Sequence[Timing], ours: Sequence[Timing]) -> str:
+    """The geometric mean of the speed-ups."""
+    ratios = [peer.seconds / own.seconds for peer, own in zip(peers, ours, strict=True)]
+    bound = "" if all(peer.accurate for peer in peers) else "> "
+    return f"**{bound}{times(statistics.geometric_mean(ratios))}**"
+
+
+def times(ratio: float) -> str:
+    """A ratio, to the digits that a timing supports."""
+    return f"{ratio:.{0 if ratio >= 10 else 1 if ratio >= 2 else 2}f}x"
+
+
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """A titled Markdown table."""
+    lines = [header, ["---"] * len(header), *rows]
+    return f"{title}\n\n" + "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def describe_machine() -> str:
+    """The hardware and the versions that the figures belong to."""
+    names = ("jax", "numpy", "skglm", "scikit-learn")
+    versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in names)
+    python = platform.python_version()
+    return f"{os.cpu_count()} cores ({platform.machine()}), Python {python}, {versions}"
