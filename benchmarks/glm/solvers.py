@@ -69,18 +69,19 @@ def liblinear(case: Case) -> Fit:
     return fit
 
 
-def adelie(case: Case, threads: int) -> Fit:
-    """Its group-lasso path solver, with groups of one."""
+def adelie(case: Case, threads: int, lead_in: int) -> Fit:
+    """Its group-lasso path solver, with groups of one, led in by `lead_in` larger penalties."""
     import adelie as ad
 
     X, glm = np.asfortranarray(case.X), ad.glm.binomial((case.y > 0).astype(float))
+    l1_max = case.l1_max
 
     def fit(grid: Sequence[float], tol: float) -> list[Answer]:
         squared = tol**2  # Both of its tolerances bound squared changes.
         state = ad.grpnet(
             X,
             glm,
-            lmda_path=np.asarray(grid),
+            lmda_path=np.append(np.geomspace(l1_max, grid[0], lead_in + 2)[1:-1], grid),
             intercept=case.intercept,
             tol=squared,
             irls_tol=squared,
@@ -88,7 +89,7 @@ def adelie(case: Case, threads: int) -> Fit:
             n_threads=threads,
             progress_bar=False,
         )
-        return list(zip(state.betas.toarray(), state.intercepts, strict=True))
+        return list(zip(state.betas.toarray(), state.intercepts, strict=True))[lead_in:]
 
     return fit
 

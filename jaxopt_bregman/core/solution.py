@@ -45,7 +45,8 @@ class Solution(eqx.Module):
         gap, steps = concrete(self.gap), concrete(self.num_steps)
         assert gap is not None and steps is not None
         if status.ndim == 0:
-            head = f"{Status(int(status)).name.lower()}, value={concrete(self.value):.9g}, gap={gap:.2g}"
+            name = Status(int(status)).name.lower()
+            head = f"{name}, value={concrete(self.value):.9g}, gap={gap:.2g}"
         else:
             counts = collections.Counter(Status(code).name.lower() for code in status.flat)
             tally = ", ".join(f"{count} {name}" for name, count in counts.items())

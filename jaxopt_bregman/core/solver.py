@@ -66,7 +66,7 @@ def require_fit(solver: Solver, problem: Any) -> None:
         )
 
 
-def _concrete(base: type) -> Iterator[type[Solver]]:
+def _concrete(base: Any) -> Iterator[type[Solver]]:
     for solver in base.__subclasses__():
         if not inspect.isabstract(solver) and hasattr(solver, "requires"):
             yield solver

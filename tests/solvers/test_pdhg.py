@@ -99,7 +99,7 @@ def test_the_five_schemes_and_their_averages(scheme):
 
 def test_adaptive_steps_and_restarts_solve_a_game_that_the_basic_scheme_does_not():
     def exploitability(solver):
-        state = iterate(solver, game(0, 0, False), 3000)
+        state = iterate(solver, game(0, 0, False), 10_000)
         pairs = [(state.primal.point, state.dual.point), (state.primal.mean, state.dual.mean)]
         return min(np.max(A @ x) - np.min(y @ A) for x, y in pairs)
 
