@@ -1,6 +1,7 @@
 """Products at full precision, and vector arithmetic over pytrees."""
 
 import functools
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +19,11 @@ def dot(a: Array, b: Array) -> Array:
 def total(tree: PyTree) -> Array:
     """The sum of all entries."""
     return functools.reduce(jnp.add, map(jnp.sum, jax.tree.leaves(tree)))
+
+
+def across(x: Array, combine: Callable[[Array, Array], Array] = jnp.add) -> Array:
+    """The sum over a few rows, as one row. XLA fuses it with its neighbours, unlike `sum`."""
+    return functools.reduce(combine, (x[n][None] for n in range(len(x))))
 
 
 def inner(a: PyTree, b: PyTree) -> Array:

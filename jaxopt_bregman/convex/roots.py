@@ -1,11 +1,13 @@
 """Roots of monotone functions, for whole arrays at once."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ..core.batching import select
 from .algebra import count, ratio
 
 # Bisection alone narrows any bracket met in practice to rounding within this many steps.
@@ -65,3 +67,62 @@ def log_wright_omega(t: Array) -> Array:
     start = jnp.where(t < 1, t, jnp.log(jnp.maximum(t, 1)))
     u = jax.lax.fori_loop(0, 6, lambda _, u: u - (u + jnp.exp(u) - t) / (1 + jnp.exp(u)), start)
     return jnp.where(jnp.isinf(t), t, u)
+
+
+class Bracket(NamedTuple):
+    """The last trial of a search, whether it was a root, and the interval that holds the root."""
+
+    x: Array
+    found: Array
+    lower: Array
+    upper: Array
+
+
+def bracket_root(
+    f: Callable[[Array], tuple[Array, Array]],
+    lower: Array,
+    upper: Array,
+    start: Array,
+    tolerance: Array | float,
+    skip: Array | bool = False,
+) -> Bracket:
+    """Search each entry until |f| ≤ tolerance or its bracket has closed, as it does at a jump.
+
+    `f` gives an increasing function and its slope. Only the function's sign is trusted: a Newton
+    step that leaves the bracket or fails to halve |f| gives way to bisection, so noise in either
+    costs time and nothing else. The ends may be infinite, and the root of any magnitude.
+    """
+    eps = jnp.finfo(start.dtype).eps
+
+    def refine(carry: tuple) -> tuple:
+        (x, _, lower, upper), done, last, steps = carry
+        residual, slope = f(x)
+        lower, upper = jnp.where(residual < 0, x, lower), jnp.where(residual < 0, upper, x)
+        middle, found = _middle(lower, upper), ~(jnp.abs(residual) > tolerance)
+        closed = (upper - lower <= 4 * eps * jnp.abs(x)) | (middle <= lower) | (middle >= upper)
+        # A step of at least two roundings lands beyond a root that is that near, and so closes in.
+        newton = x - jnp.sign(residual) * jnp.maximum(jnp.abs(residual / slope), 2 * eps * abs(x))
+        trusted = (lower < newton) & (newton < upper) & (2 * jnp.abs(residual) <= last)
+        new = jnp.where(found | closed, x, jnp.where(trusted, newton, middle))
+        bracket = select(done, carry[0], Bracket(new, found, lower, upper))
+        last = jnp.where(trusted, jnp.abs(residual), jnp.inf)
+        return bracket, done | found | closed, last, steps + 1
+
+    start = jnp.clip(start, lower, upper)
+    skip = jnp.broadcast_to(skip, start.shape)
+    carry = Bracket(start, skip, lower, upper), skip, jnp.full_like(start, jnp.inf), jnp.int32(0)
+    return jax.lax.while_loop(lambda c: ~jnp.all(c[1]) & (c[3] < _MAX_STEPS), refine, carry)[0]
+
+
+def _middle(lower: Array, upper: Array) -> Array:
+    """The float halfway in order between two, so that 64 bisections close any bracket."""
+    integer = jnp.dtype(f"int{8 * lower.dtype.itemsize}")
+
+    def rank(x: Array) -> Array:
+        bits = jax.lax.bitcast_convert_type(jnp.abs(x), integer)
+        return jnp.where(x < 0, -bits, bits)
+
+    a, b = rank(lower), rank(upper)
+    middle = (a >> 1) + (b >> 1) + (a & b & 1)
+    magnitude = jax.lax.bitcast_convert_type(jnp.abs(middle), lower.dtype)
+    return jnp.where(middle < 0, -magnitude, magnitude)

@@ -30,7 +30,9 @@ def as_float(name: str, value: Any, dtype: DTypeLike | None = None) -> Array:
     return array if array.dtype == dtype and not array.weak_type else array.astype(dtype)
 
 
-def as_shaped(name: str, value: Any, shape: tuple[int, ...], dtype: DTypeLike, why: str) -> Array:
+def as_shaped(
+    name: str, value: Any, shape: tuple[int, ...], dtype: DTypeLike | None, why: str
+) -> Array:
     """Like `as_float`, for an argument whose shape is known; `why` explains that shape."""
     array = as_float(name, value, dtype)
     if array.shape != shape:
@@ -38,7 +40,7 @@ def as_shaped(name: str, value: Any, shape: tuple[int, ...], dtype: DTypeLike, w
     return array
 
 
-def as_scalar(name: str, value: Any, dtype: DTypeLike) -> Array:
+def as_scalar(name: str, value: Any, dtype: DTypeLike | None = None) -> Array:
     """Like `as_float`, for a single number."""
     return as_shaped(name, value, (), dtype, "a single number (use path or vmap for several)")
 

@@ -16,7 +16,7 @@ import numpy as np
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_SMALL = 2**16  # Entries in all arguments together.
+SMALL = 2**16  # Entries in all arguments together. A first argument may have its own `small_size`.
 _QUICK: dict[str, Any] = {
     "xla_backend_optimization_level": 0,
     "xla_llvm_disable_expensive_passes": True,
@@ -35,18 +35,21 @@ def compiled(function: Callable[P, T]) -> Callable[P, T]:
 
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> T:
-        return (quick() if _is_small_plain_call((args, kwargs)) else thorough)(*args, **kwargs)
+        limit = getattr(args[0], "small_size", SMALL)
+        return (quick() if _is_small_plain_call((args, kwargs), limit) else thorough)(
+            *args, **kwargs
+        )
 
     return call
 
 
-def _is_small_plain_call(arguments: Any) -> bool:
+def _is_small_plain_call(arguments: Any, limit: int) -> bool:
     arrays = [leaf for leaf in jax.tree.leaves(arguments) if eqx.is_array(leaf)]
     # Under jit even an operation on a constant is traced. A nested jit takes no compiler options.
     probe = jax.lax.stop_gradient(np.float32(0))
     if any(isinstance(array, jax.core.Tracer) for array in (probe, *arrays)):
         return False
-    return sum(array.size for array in arrays) <= _SMALL and jax.default_backend() == "cpu"
+    return sum(array.size for array in arrays) <= limit and jax.default_backend() == "cpu"
 
 
 @functools.cache

@@ -66,7 +66,7 @@ def drive(
             jnp.int32(0), batch_max(due), lambda _, state: solver.step(problem, state), run.state
         )
         params, finding = solver.propose(problem, state)
-        new = _record(run._replace(state=state, steps=run.steps + due), params, finding)
+        new = _record(run._replace(state=state, steps=run.steps + due), params, finding, solver)
         status = jnp.where(refusal == _RUNNING, _judge(new, finding, solver, options), refusal)
         if options.progress:
             running = run.status == _RUNNING
@@ -89,12 +89,12 @@ def _start(problem: Problem, state: Any, params: PyTree, options: Options) -> _R
     return _Run(state, params, best, jnp.int32(_RUNNING), zero, zero, nan, zero, history)
 
 
-def _record(run: _Run, params: PyTree, finding: Finding) -> _Run:
+def _record(run: _Run, params: PyTree, finding: Finding, solver: Solver) -> _Run:
     """Take note of a new certificate."""
     new = finding.certificate
     rounding = jnp.finfo(new.value.dtype).eps * jnp.maximum(1, jnp.abs(new.value))
     moving = jnp.abs(new.value - run.last_value) > _SETTLED * rounding
-    progressed = moving | (new.error < _PROGRESS * run.best.error)
+    progressed = (moving & solver.value_shows_progress) | (new.error < _PROGRESS * run.best.error)
     keep = (new.error <= run.best.error) & (jnp.isfinite(new.value) | (run.rounds == 0))
     keep |= finding.unbounded | finding.infeasible
     history = run.history

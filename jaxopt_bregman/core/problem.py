@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
@@ -11,6 +11,7 @@ from jax import Array
 from jaxtyping import PyTree
 
 from .checks import Check
+from .compilation import SMALL
 from .status import Status
 
 if TYPE_CHECKING:
@@ -81,6 +82,9 @@ class Problem(eqx.Module):
 
     The constructor checks shapes. Values are checked by `checks`, which also works under jit.
     """
+
+    small_size: ClassVar[int] = SMALL
+    """Up to this many numbers, a plain call compiles quickly and runs unoptimised code."""
 
     @property
     @abc.abstractmethod

@@ -26,6 +26,14 @@ class Solver(eqx.Module):
     patience: ClassVar[int] = 5
     """Certificates in a row without progress before the run counts as stalled."""
 
+    value_shows_progress: ClassVar[bool] = True
+    """Whether a value that still moves counts as progress, as a falling gap always does."""
+
+    @classmethod
+    def fits(cls, problem: Any) -> bool:
+        """Whether this method can solve `problem`."""
+        return isinstance(problem, cls.requires)
+
     @abc.abstractmethod
     def init(self, problem: Any, params: PyTree = None, *, tol: Array | float | None = None) -> Any:
         """The state before the first step, at `params` if given.
@@ -58,8 +66,8 @@ def require_fit(solver: Solver, problem: Any) -> None:
     """Refuse a solver that does not fit the problem, and name those that do."""
     if not isinstance(solver, Solver):
         raise TypeError(f"solver must be a solver instance such as PDHG(), but is {solver!r}.")
-    if not isinstance(problem, solver.requires):
-        fitting = sorted({s.__name__ for s in _concrete(Solver) if isinstance(problem, s.requires)})
+    if not solver.fits(problem):
+        fitting = sorted({s.__name__ for s in _concrete(Solver) if s.fits(problem)})
         raise ValueError(
             f"solver {type(solver).__name__} does not fit {type(problem).__name__}. "
             f"Solvers that do: {', '.join(fitting)}."
