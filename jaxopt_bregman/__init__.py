@@ -11,8 +11,28 @@ from .core.solution import Solution
 from .core.solve import certify, solve
 from .core.solver import Solver
 from .core.status import ConvergenceWarning, InfeasibleError, Status
+from .problems.bands import (
+    Band,
+    BandFunctional,
+    BandParams,
+    BandProblem,
+    ChiSquared,
+    DetectionCost,
+    Hellinger,
+    JensenShannon,
+    LeastFavorablePair,
+    TotalVariationDistance,
+    WeightedKL,
+    confidence_band,
+    contamination_band,
+    least_favorable_pair,
+    scaled_band,
+)
 from .problems.glm import GLM, GLMParams
+from .solvers.block_descent import BlockDescent, ProximalBlockDescent
+from .solvers.interior_point import InteriorPoint
 from .solvers.pdhg import PDHG
+from .solvers.reduced_newton import ReducedNewton
 from .solvers.working_set import WorkingSet
 
 __version__ = "0.1.0"
@@ -22,30 +42,49 @@ __all__ = [
     "L1",
     "PDHG",
     "Ball",
+    "Band",
+    "BandFunctional",
+    "BandParams",
+    "BandProblem",
     "BinaryEntropy",
+    "BlockDescent",
     "Box",
     "Certificate",
+    "ChiSquared",
     "ConvergenceWarning",
     "ConvexFunction",
+    "DetectionCost",
     "ElasticNet",
     "Entropy",
     "Euclidean",
     "FunctionOperator",
     "GLMParams",
     "Geometry",
+    "Hellinger",
     "InfeasibleError",
+    "InteriorPoint",
+    "JensenShannon",
     "L1Ball",
+    "LeastFavorablePair",
     "LinearOperator",
     "MatrixOperator",
     "NegativeEntropy",
     "Problem",
+    "ProximalBlockDescent",
+    "ReducedNewton",
     "Simplex",
     "Solution",
     "Solver",
     "SquaredNorm",
     "Status",
+    "TotalVariationDistance",
+    "WeightedKL",
     "WorkingSet",
     "certify",
+    "confidence_band",
+    "contamination_band",
+    "least_favorable_pair",
     "path",
+    "scaled_band",
     "solve",
 ]

@@ -10,7 +10,7 @@ def solve_conic(objective, constraints):
     problem = cp.Problem(objective, constraints)
     problem.solve(cp.CLARABEL, tol_gap_abs=1e-9, tol_gap_rel=1e-9, tol_feas=1e-9)
     assert problem.status == cp.OPTIMAL
-    return problem.value
+    return problem.solution.opt_val  # `value` is infinite a rounding outside a cone.
 
 
 def assert_brackets(solution, optimum):

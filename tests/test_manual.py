@@ -38,3 +38,8 @@ def test_the_demo_prints_a_certified_model_and_saves_a_plot(tmp_path):
     assert "60 converged" in text and "worst radius" in text
     assert float(re.search(r"certified gap = (\S+)", text)[1]) <= 1e-6
     assert (tmp_path / "breast_cancer.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_band_example_finds_the_minimax_risk_and_saves_its_figures(tmp_path):
+    assert "minimax risk: 0.79382768" in run_example("density_bands.py", tmp_path)
+    assert (tmp_path / "density_bands.png").read_bytes().startswith(b"\x89PNG")

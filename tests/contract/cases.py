@@ -4,10 +4,12 @@ import dataclasses
 import functools
 from collections.abc import Callable
 
+import cvxpy as cp
 import jax.numpy as jnp
 import numpy as np
 
 import jaxopt_bregman as jb
+from tests.problems.bands import reference as bands
 from tests.problems.glm import reference as glm
 
 
@@ -49,9 +51,55 @@ def glm_case(family, solver=None, extras=False, fit_intercept=True, **penalty):
     )
 
 
+def band_case(f, integrand, densities, solver=None, /, **parameters):
+    """`f` takes the parameters, and its conic twin `integrand` the grid as well."""
+
+    def build(lower, upper, grid, weights, **parameters):
+        return jb.BandProblem(f(**parameters), lower, upper, grid=grid, weights=weights)
+
+    def oracle(lower, upper, grid, weights, **parameters):
+        return bands.minimum(integrand(grid, **parameters), lower, upper, weights)
+
+    return Case(build, oracle, bands.sample(densities) | parameters, solver)
+
+
+def kl_case(solver=None):
+    alpha = np.array([0.7, 0.4])
+    return band_case(
+        jb.WeightedKL, lambda _, alpha: bands.weighted_kl(alpha), 3, solver, alpha=alpha
+    )
+
+
+def closure_case(solver=None):
+    def f(f):
+        return lambda omega, x: (
+            f[0] * (x[0] - x[1]) ** 2 + f[1] * jnp.exp(omega) * jnp.sum(x * jnp.log(x))
+        )
+
+    def integrand(grid, f):
+        return lambda x: (
+            f[0] * (x[0] - x[1]) ** 2
+            - cp.multiply(f[1] * np.exp(grid), cp.entr(x[0]) + cp.entr(x[1]))
+        )
+
+    return band_case(f, integrand, 2, solver, f=np.array([1.0, 0.8]))
+
+
 CASES = {
     "glm-logistic-net": glm_case("logistic", extras=True, l1=0.04, l2=0.02),
     "glm-poisson-ball": glm_case("poisson", extras=True, radius=1.2),
     "glm-gaussian-lasso-pdhg": glm_case("gaussian", jb.PDHG(), l1=0.1),
     "glm-logistic-ball-pdhg": glm_case("logistic", jb.PDHG(), fit_intercept=False, radius=1.0),
+    "bands-kl": kl_case(),
+    "bands-kl-block": kl_case(jb.BlockDescent()),
+    "bands-closure": closure_case(),
+    "bands-closure-proximal": closure_case(jb.ProximalBlockDescent()),
+    "bands-detection": band_case(
+        jb.DetectionCost,
+        lambda _, costs: bands.detection(costs),
+        2,
+        # With these costs the densities tie at most points, and are unique.
+        costs=np.random.default_rng(8).uniform(0.5, 1, (2, 9))
+        * bands.sample(2)["upper"][::-1] ** 0.8,
+    ),
 }

@@ -124,7 +124,9 @@ def test_new_values_never_recompile(case, caplog):
     other = moved(case.arrays(), case.direction(), 0.02)
     with jax.log_compiles():
         case.solve(other, tol=1e-3, max_steps=54321)
-        assert not caplog.records
+        # A user's function is traced, not compiled, to find the arrays that it closes over.
+        assert all("tracing user_function" in message for message in caplog.messages)
+        caplog.clear()
         jax.jit(lambda x: x + 1)(1.0)
         assert caplog.records
 

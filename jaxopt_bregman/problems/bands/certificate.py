@@ -1,0 +1,34 @@
+"""The gap of a band problem: f lies above a plane at each point, which is easy to minimise."""
+
+import jax.numpy as jnp
+
+from ...convex.algebra import ratio
+from ...convex.bands import Densities, mass_rounding
+from ...convex.functional import BandModel, Plane
+from ...core.batching import when
+from ...core.problem import Finding
+from .params import BandParams
+
+
+def examine_inside(model: BandModel, params: BandParams, plane: Plane | None = None) -> Finding:
+    """For densities between the ends of their bands, with the right mass up to rounding."""
+    bands, (x, multipliers) = model.bands, params
+    slopes, slack, value = model.plane(x, multipliers) if plane is None else plane
+    gap = slack + jnp.sum(bands.residuals(x, slopes, multipliers))
+    # A mass is known only to a rounding, which its multiplier turns into an error of the value.
+    errors, eps = jnp.abs(bands.integrate(x) - 1), jnp.finfo(x.dtype).eps
+    prices = jnp.where(bands.closed, 0, jnp.abs(multipliers))
+    priced = jnp.sum(prices * jnp.clip(errors, eps, 8 * eps))
+    return Finding.of(value, jnp.maximum(gap, priced), jnp.max(errors))
+
+
+def examine(model: BandModel, params: BandParams) -> Finding:
+    """For any densities. If they are infeasible, the optimum is bracketed at a repaired point."""
+    (f, grid, bands), x = model, params.densities
+    outside = jnp.max(ratio(jnp.abs(x - bands.clip(x)), jnp.max(bands.centre(), 1, keepdims=True)))
+    infeasibility = jnp.maximum(outside, jnp.max(jnp.abs(bands.integrate(x) - 1)))
+    feasible = (outside == 0) & (infeasibility <= mass_rounding(x.dtype))
+    near: Densities = when(~feasible, lambda: bands.repair(x), x)
+    high, gap, _ = examine_inside(model, params._replace(densities=near)).certificate
+    value = bands.integrate(f.values(grid, x))
+    return Finding.of(value, jnp.maximum(high - value, value - high + gap), infeasibility)
