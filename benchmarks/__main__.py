@@ -13,6 +13,8 @@ BENCHMARKS = {
     "glm-path": "glm.path",
     "glm-cold": "glm.cold",
     "pdhg-step": "pdhg_step",
+    "bands": "bands.conic",
+    "bands-scaling": "bands.scaling",
 }
 
 

@@ -1,5 +1,6 @@
 """Timing to a given accuracy, measuring in a fresh process, and printing tables."""
 
+import ctypes
 import functools
 import importlib.metadata
 import json
@@ -100,6 +101,7 @@ def extra_memory(run: Callable[[], Any]) -> float:
     def read(field: str) -> int:
         return 1024 * int(status.read_text().split(field + ":")[1].split()[0])
 
+    ctypes.CDLL(None).malloc_trim(0)  # Memory that was freed earlier must not hide the call's.
     Path("/proc/self/clear_refs").write_text("5")  # Resets this process's recorded peak.
     before = read("VmRSS")
     run()
@@ -137,7 +139,7 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> s
 
 def describe_machine() -> str:
     """The hardware and the versions that the figures belong to."""
-    names = ("jax", "numpy", "skglm", "scikit-learn")
+    names = ("jax", "numpy", "skglm", "scikit-learn", "clarabel", "ecos")
     versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in names)
     python = platform.python_version()
     return f"{os.cpu_count()} cores ({platform.machine()}), Python {python}, {versions}"

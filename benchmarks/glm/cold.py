@@ -1,7 +1,5 @@
 """The first call in a new process, which compiles, and the memory that a call takes."""
 
-import ctypes
-import sys
 from collections.abc import Iterator
 
 import jax
@@ -31,8 +29,6 @@ def _measure(name: str, shape: tuple) -> dict[str, float]:
     grid = [0.05 * case.l1_max]
     fit = solvers.ours(case, on_device=False) if name == "ours" else solvers.skglm(case)
     first, _ = stopwatch(lambda: fit(grid, GAP))
-    if sys.platform == "linux":  # Memory that the compiler has freed must not hide the call's.
-        ctypes.CDLL(None).malloc_trim(0)
     memory = extra_memory(lambda: fit(grid, GAP)) / case.X.nbytes
     copy, _ = stopwatch(lambda: jax.device_put(case.X, may_alias=False).block_until_ready())
     return {"first": first, "memory": memory, "copy": copy}
