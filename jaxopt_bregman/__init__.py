@@ -28,9 +28,11 @@ from .problems.bands import (
     least_favorable_pair,
     scaled_band,
 )
+from .problems.games import GameParams, MatrixGame
 from .problems.glm import GLM, GLMParams
 from .solvers.block_descent import BlockDescent, ProximalBlockDescent
 from .solvers.interior_point import InteriorPoint
+from .solvers.path_following import PathFollowing
 from .solvers.pdhg import PDHG
 from .solvers.reduced_newton import ReducedNewton
 from .solvers.working_set import WorkingSet
@@ -59,6 +61,7 @@ __all__ = [
     "Euclidean",
     "FunctionOperator",
     "GLMParams",
+    "GameParams",
     "Geometry",
     "Hellinger",
     "InfeasibleError",
@@ -67,8 +70,10 @@ __all__ = [
     "L1Ball",
     "LeastFavorablePair",
     "LinearOperator",
+    "MatrixGame",
     "MatrixOperator",
     "NegativeEntropy",
+    "PathFollowing",
     "Problem",
     "ProximalBlockDescent",
     "ReducedNewton",

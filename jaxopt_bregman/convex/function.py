@@ -9,8 +9,9 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
+from ..core.batching import select, when
 from .algebra import Real, add_scaled, scale, total
-from .geometry import Euclidean, Geometry, Product
+from .geometry import Euclidean, Geometry, Product, Switched
 
 
 class ConvexFunction(eqx.Module):
@@ -92,6 +93,25 @@ class InEuclidean(ConvexFunction):
     @property
     def modulus(self) -> Real:
         return self.function.modulus
+
+
+class InEuclideanIf(InEuclidean):
+    """`InEuclidean` where the traced flag `euclidean` is set, and the function itself elsewhere."""
+
+    euclidean: Array
+
+    @property
+    def geometry(self) -> Geometry:
+        return Switched(self.function.geometry, self.euclidean)
+
+    def mirror_step(self, coordinates: PyTree, direction: PyTree, step: Real) -> PyTree:
+        def ordinary() -> PyTree:
+            # The other elements of a batch must not keep the prox's own loops running.
+            moved = add_scaled(coordinates, -step, direction)
+            return self.prox(select(self.euclidean, moved, scale(0, direction)), step)
+
+        own = self.function.mirror_step(coordinates, direction, step)
+        return when(self.euclidean, ordinary, own)
 
 
 class SeparableSum(ConvexFunction):

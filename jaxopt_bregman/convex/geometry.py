@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
+from ..core.batching import select
 from .algebra import Real, inner, ratio, subtract
 
 
@@ -78,6 +79,22 @@ class BinaryEntropy(Geometry):
     def divergence(self, a: Array, b: Array) -> Array:
         # A Bregman divergence equals its conjugate's with the arguments swapped.
         return jnp.sum(self.width**2 / 4 * softplus_divergence(a, b - a))
+
+
+class Switched(Geometry):
+    """`geometry`, or the Euclidean one where the traced flag `euclidean` is set."""
+
+    geometry: Geometry
+    euclidean: Array
+
+    def encode(self, x: PyTree) -> PyTree:
+        return select(self.euclidean, x, self.geometry.encode(x))
+
+    def decode(self, coordinates: PyTree) -> PyTree:
+        return select(self.euclidean, coordinates, self.geometry.decode(coordinates))
+
+    def divergence(self, a: PyTree, b: PyTree) -> Array:
+        return select(self.euclidean, Euclidean().divergence(a, b), self.geometry.divergence(a, b))
 
 
 class Product(Geometry):

@@ -1,12 +1,13 @@
 """The saddle problem min over x, max over y of g(x) + ⟨y, A x⟩ − h*(y)."""
 
 import abc
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 from jax import Array
 from jaxtyping import PyTree
 
+from ..core.problem import Finding
 from .function import ConvexFunction
 from .operators import LinearOperator
 
@@ -16,6 +17,9 @@ class Saddle(eqx.Module):
 
     Each of the two functions brings its own geometry.
     """
+
+    reuses_products: ClassVar[bool] = False
+    """Whether `examine` relies on the products that it is given."""
 
     @property
     @abc.abstractmethod
@@ -48,3 +52,10 @@ class Saddle(eqx.Module):
     @abc.abstractmethod
     def params(self, x: PyTree, y: PyTree) -> Any:
         """The problem's `params` at the point (x, y)."""
+
+    def examine(
+        self, problem: Any, x: PyTree, y: PyTree, products: tuple[PyTree, PyTree]
+    ) -> tuple[Any, Finding]:
+        """The `params` at (x, y) and their certificate. Override it to reuse A·x and Aᵀ·y."""
+        params = self.params(x, y)
+        return params, problem.examine(params)

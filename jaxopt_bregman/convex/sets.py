@@ -3,9 +3,9 @@
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import xlogy
 from jaxtyping import PyTree
 
+from ..core.batching import when
 from .algebra import Real, inner, ratio, scale
 from .function import ConvexFunction, at_most, indicator
 from .geometry import Entropy, Geometry
@@ -71,28 +71,39 @@ class Simplex(ConvexFunction):
 
 
 class NegativeEntropy(ConvexFunction):
-    """temperature·Σ x log x on the simplex, for a positive temperature."""
+    """temperature·Σ x log(x/prior) on the simplex. Where the prior is zero, so is x."""
 
     temperature: Real = 1.0
+    prior: Real = 1.0
 
     def value(self, x: Array) -> Array:
-        inside = jnp.maximum(x, 0)
-        return Simplex().value(x) + self.temperature * jnp.sum(xlogy(inside, inside))
+        inside = jnp.where(x > 0, x, 1)
+        terms = jnp.where(x > 0, x * (jnp.log(inside) - self._log_prior(x)), 0)
+        return Simplex().value(self._allowed(x, 0)) + self.temperature * jnp.sum(terms)
 
     def conjugate(self, y: Array) -> Array:
-        return self.temperature * jax.nn.logsumexp(y / self.temperature)
+        y, t = self._allowed(y, -jnp.inf), jnp.asarray(self.temperature, y.dtype)
+        top = jnp.max(y)
+        return top + t * jax.nn.logsumexp(ratio(y - top, t) + self._log_prior(y))
 
     def prox(self, x: Array, step: Real = 1.0) -> Array:
         # With a = step·temperature, u + a·log u = x − t in each entry, and t makes the sum one.
         a = jnp.asarray(step * self.temperature, x.dtype)
-        x = x - jnp.max(x)
+        x = x + a * self._log_prior(x)
+        x = x - jnp.max(self._allowed(x, -jnp.inf))
+        projection = Simplex().prox(self._allowed(x, -2))
 
-        def entries(t: Array) -> Array:
-            return a * jnp.exp(log_wright_omega((x - t) / a - jnp.log(a)))
+        def smoothed() -> Array:
+            b = jnp.where(a > 0, a, 1)
 
-        lower, upper = -jnp.ones_like(a), a * jnp.log(jnp.asarray(x.size, x.dtype))
-        u = entries(monotone_root(lambda t: -jnp.log(jnp.sum(entries(t))), lower, upper, lower))
-        return u / jnp.sum(u)
+            def entries(t: Array) -> Array:
+                return self._allowed(b * jnp.exp(log_wright_omega((x - t) / b - jnp.log(b))), 0)
+
+            lower, upper = -jnp.ones_like(b), b * jnp.log(jnp.asarray(x.size, x.dtype))
+            level = monotone_root(lambda t: -jnp.log(jnp.sum(entries(t))), lower, upper, lower)
+            return entries(level) / jnp.sum(entries(level))
+
+        return when(jax.lax.stop_gradient(a) > 0, smoothed, projection)
 
     @property
     def geometry(self) -> Geometry:
@@ -103,5 +114,12 @@ class NegativeEntropy(ConvexFunction):
         return self.temperature
 
     def mirror_step(self, coordinates: Array, direction: Array, step: Real) -> Array:
-        logits = (coordinates - step * direction) / (1 + step * self.temperature)
-        return jax.nn.log_softmax(logits, axis=None)
+        heat = step * self.temperature
+        logits = (coordinates - step * direction + heat * self._log_prior(direction)) / (1 + heat)
+        return jax.nn.log_softmax(self._allowed(logits, -jnp.inf), axis=None)
+
+    def _log_prior(self, like: Array) -> Array:
+        return jnp.log(self._allowed(jnp.asarray(self.prior, like.dtype), 1))
+
+    def _allowed(self, x: Array, otherwise: float) -> Array:
+        return jnp.where(jnp.asarray(self.prior) > 0, x, otherwise)

@@ -238,10 +238,10 @@ class GLM(Problem):
         """`examine` for a point whose products are known."""
         return examine_fit(self.linear_model(), fit)
 
-    def saddle(self, euclidean: bool) -> Saddle:
+    def saddle(self, euclidean: bool | None) -> Saddle:
         """The problem in the form that PDHG takes."""
         if self.radius is None or euclidean:
-            return CoefficientSaddle(self.linear_model(), euclidean)
+            return CoefficientSaddle(self.linear_model(), bool(euclidean))
         return SimplexSaddle(self.linear_model(), self.radius)
 
 

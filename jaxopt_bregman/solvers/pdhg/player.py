@@ -55,6 +55,7 @@ class _Trial(NamedTuple):
     point: PyTree
     movement: Array
     norm: Array
+    needed: Array
     accepted: Array
 
 
@@ -83,11 +84,9 @@ def move(
         needed = coupling / (2 * jnp.sqrt(movement) * jnp.sqrt(opponent.movement))
         redo = extrapolates & (needed > trial.norm) & (trial.norm < cap)
         norm = jnp.where(redo, jnp.minimum(_OVERSHOOT * needed, cap), trial.norm)
-        return _Trial(coordinates, point, movement, norm, ~redo)
+        return _Trial(coordinates, point, movement, norm, needed, ~redo)
 
-    trial = _Trial(
-        player.coordinates, player.point, player.movement, schedule.norm, jnp.bool_(False)
-    )
+    trial = _Trial(*player[:2], player.movement, schedule.norm, schedule.needed, jnp.bool_(False))
     trial = jax.lax.while_loop(lambda trial: ~trial.accepted, attempt, trial)
     push = role.push(trial.point)
     player = player._replace(
@@ -97,4 +96,5 @@ def move(
         push_change=subtract(push, player.push),
         movement=trial.movement,
     )
-    return player, schedule._replace(norm=trial.norm)
+    needed = jnp.where(extrapolates & jnp.isfinite(trial.needed), trial.needed, schedule.needed)
+    return player, schedule._replace(norm=trial.norm, needed=needed)

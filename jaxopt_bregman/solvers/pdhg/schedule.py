@@ -18,6 +18,10 @@ from jax import Array
 from ...convex.algebra import ratio
 
 _STRICTLY_BELOW = 0.99  # The basic scheme needs a strict inequality.
+# The running norm shrinks by this factor each step, but not below this share of the global one.
+_SHRINK, _FLOOR = 0.95, 1e-6
+# Kept up for longer, large swings of the norm can prevent convergence.
+_EAGER_STEPS = 64
 
 
 class Schedule(NamedTuple):
@@ -28,13 +32,14 @@ class Schedule(NamedTuple):
     norm: Array
     balance: Array
     theta: Array
+    needed: Array  # The smallest norm with which the last step would have been safe.
 
     @classmethod
     def start(cls, leader_modulus: Array, follower_modulus: Array, norm: Array) -> "Schedule":
         """A strongly convex player starts with the step 2/γ, as in section 3.2.4."""
         balance = jnp.where(follower_modulus > 0, follower_modulus / (2 * norm), 1)
         balance = ratio(2 * norm, leader_modulus, balance)
-        return cls(leader_modulus, follower_modulus, norm, balance, jnp.zeros_like(norm))
+        return cls(leader_modulus, follower_modulus, norm, balance, jnp.zeros_like(norm), norm)
 
     @property
     def leader_extrapolates(self) -> Array:
@@ -58,6 +63,13 @@ class Schedule(NamedTuple):
             jnp.where(self.linear, ratio(rate, self.follower_modulus), size / self.balance),
             jnp.where(self.linear, 1 / (1 + rate), jnp.where(basic, 1, self.theta)),
         )
+
+    def bolder(self, cap: Array, steps: Array) -> "Schedule":
+        """Lower the running norm: with a linear rate, at first halfway to what was needed."""
+        norm = _SHRINK * self.norm
+        eager = jnp.clip(jnp.sqrt(self.norm) * jnp.sqrt(self.needed), self.norm / 10, norm)
+        norm = jnp.where(self.linear & (steps < _EAGER_STEPS), eager, norm)
+        return self._replace(norm=jnp.maximum(norm, _FLOOR * cap))
 
     def advance(self) -> "Schedule":
         """The recurrences (2.20) and (2.40)."""

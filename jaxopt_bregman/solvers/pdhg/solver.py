@@ -8,7 +8,7 @@ With the dual player first:
 With the primal player first the two swap roles. `schedule.py` picks τ, σ and θ.
 """
 
-from typing import ClassVar, NamedTuple, Protocol, TypeVar, runtime_checkable
+from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar, runtime_checkable
 
 import equinox as eqx
 import jax
@@ -27,16 +27,16 @@ from .schedule import Schedule
 
 T = TypeVar("T")
 
-# The running norm shrinks by this factor each step, but not below this share of the global one.
-_SHRINK, _FLOOR = 0.95, 1e-6
 _RESTART_EVERY = 8
+_CHECK_MEAN_EVERY = 32
+_IDLE_STEPS = 320  # Without progress, before a run counts as stalled.
 
 
 @runtime_checkable
 class HasSaddle(Protocol):
     """A problem that can be written as a saddle."""
 
-    def saddle(self, euclidean: bool) -> Saddle: ...
+    def saddle(self, euclidean: bool | None) -> Saddle: ...
 
     def examine(self, params: PyTree) -> Finding: ...
 
@@ -51,6 +51,7 @@ class PDHGState(NamedTuple):
     mean_weight: Array  # The weight of all averaged iterates, in units of the last one's.
     steps: Array
     epoch: Epoch
+    tol: Array
 
 
 class PDHG(Solver):
@@ -62,16 +63,25 @@ class PDHG(Solver):
     Args:
         adaptive: Use a running operator norm, restarts and rebalancing. False is the method as
             published.
-        euclidean: Use the Euclidean geometry on both sides, which is linear PDHG.
+        euclidean: Use the Euclidean geometry on both sides, which is linear PDHG. None lets
+            the problem choose from its values.
+        check_every: The steps between two certificates.
     """
 
     adaptive: bool = eqx.field(default=True, static=True)
-    euclidean: bool = eqx.field(default=False, static=True)
+    euclidean: bool | None = eqx.field(default=False, static=True)
+    check_every: int = eqx.field(default=32, static=True)  # type: ignore[misc]
 
     requires: ClassVar[type] = HasSaddle
-    check_every: ClassVar[int] = 32
     default_max_steps: ClassVar[int] = 100_000
-    patience: ClassVar[int] = 10
+
+    def __check_init__(self) -> None:
+        if not isinstance(self.check_every, int) or self.check_every < 1:
+            raise ValueError(f"check_every must be a positive integer, not {self.check_every!r}.")
+
+    @property
+    def patience(self) -> int:  # type: ignore[override]
+        return max(_IDLE_STEPS // self.check_every, Solver.patience)
 
     def init(
         self, problem: HasSaddle, params: PyTree = None, *, tol: Array | float | None = None
@@ -89,14 +99,15 @@ class PDHG(Solver):
         schedule = Schedule.start(first, second, norm)
         zero, never = jnp.zeros_like(norm), jnp.full_like(norm, jnp.inf)
         epoch = Epoch(jnp.int32(0), never, never, schedule.balance)
-        return PDHGState(players[0], players[1], schedule, norm, zero, jnp.int32(0), epoch)
+        tol = jnp.asarray(0 if tol is None else tol, norm.dtype)
+        return PDHGState(players[0], players[1], schedule, norm, zero, jnp.int32(0), epoch, tol)
 
     def step(self, problem: HasSaddle, state: PDHGState) -> PDHGState:
         saddle, schedule, cap = problem.saddle(self.euclidean), state.schedule, state.global_norm
         roles = _turns(saddle, *_roles(saddle))
         leader, follower = _turns(saddle, state.primal, state.dual)
         if self.adaptive:
-            schedule = schedule._replace(norm=jnp.maximum(_SHRINK * schedule.norm, _FLOOR * cap))
+            schedule = schedule.bolder(cap, state.steps)
 
         leader, schedule = move(roles[0], leader, follower, schedule, True, cap)
         schedule = select(schedule.leader_extrapolates, schedule, schedule.advance())
@@ -114,17 +125,34 @@ class PDHG(Solver):
                 (jnp.bool_(False), players, schedule, epoch),
             )
             weight = jnp.where(restarted, 0, weight)
-        return PDHGState(*_turns(saddle, *players), schedule, cap, weight, steps, epoch)
+        return PDHGState(*_turns(saddle, *players), schedule, cap, weight, steps, epoch, state.tol)
 
     def params(self, problem: HasSaddle, state: PDHGState) -> PyTree:
         return problem.saddle(self.euclidean).params(state.primal.point, state.dual.point)
 
     def propose(self, problem: HasSaddle, state: PDHGState) -> tuple[PyTree, Finding]:
-        mean = problem.saddle(self.euclidean).params(state.primal.mean, state.dual.mean)
-        both = jax.tree.map(lambda *xs: jnp.stack(xs), self.params(problem, state), mean)
-        findings = jax.lax.map(problem.examine, both)
-        better = jnp.argmin(findings.certificate.error)
-        return jax.tree.map(lambda x: x[better], (both, findings))
+        saddle, primal, dual = problem.saddle(self.euclidean), state.primal, state.dual
+
+        def examine(candidate: Any) -> tuple[PyTree, Finding]:
+            x, y, minus_forward, backward = candidate
+            return saddle.examine(problem, x, y, (scale(-1, minus_forward), backward))
+
+        last = primal.point, dual.point, primal.push, dual.push
+        mean = primal.mean, dual.mean, primal.mean_push, dual.mean_push
+        both = jax.lax.map(examine, jax.tree.map(lambda *xs: jnp.stack(xs), last, mean))
+        answer, averaged = (jax.tree.map(lambda x, k=k: x[k], both) for k in range(2))
+        error = averaged[1].certificate.error
+        better = error < answer[1].certificate.error
+        if not saddle.reuses_products:
+            return select(better, averaged, answer)
+
+        # Rounding makes the averaged products drift. They may choose an answer, but not end a run.
+        def afresh() -> tuple[PyTree, Finding]:
+            pushes = (role.push(p.mean) for role, p in zip(_roles(saddle), state[:2], strict=True))
+            return examine((primal.mean, dual.mean, *pushes))
+
+        due = (error <= state.tol) | (state.steps % _CHECK_MEAN_EVERY < self.check_every)
+        return when(better & due, afresh, answer)
 
 
 def _roles(saddle: Saddle) -> tuple[Role, Role]:

@@ -1,0 +1,34 @@
+"""The answer to a game."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Float
+
+from ...convex.game import Game, Pair, log_reply
+
+
+class GameParams(NamedTuple):
+    """Both mixed strategies, and their logarithms, which stay accurate where they underflow.
+
+    An action that is never played has the most negative float as its logarithm, so that a count of
+    zero times it is zero.
+    """
+
+    row: Float[Array, " m"]
+    column: Float[Array, " n"]
+    log_row: Float[Array, " m"]
+    log_column: Float[Array, " n"]
+
+
+def with_logarithms(game: Game, strategies: Pair, costs: Pair) -> GameParams:
+    """Complete two strategies. Where one has underflowed, the best reply gives its logarithm."""
+
+    def logarithm(p: Array, cost: Array, temperature: Array) -> Array:
+        info = jnp.finfo(p.dtype)
+        reply = jnp.clip(log_reply(p, cost, temperature), info.min, jnp.log(info.tiny))
+        return jnp.where(p > 0, jnp.log(p), reply)
+
+    return GameParams(*strategies, *jax.tree.map(logarithm, strategies, costs, game.temperatures))

@@ -1,0 +1,120 @@
+"""Zero-sum matrix games with entropy (Langlois, 2022, section 3.4)."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Float
+
+from ...convex.algebra import ratio
+from ...convex.game import Game, Pair
+from ...convex.saddle import Saddle
+from ...core.arrays import as_float, as_shaped
+from ...core.checks import Check, finite, non_negative
+from ...core.problem import Face, Finding, Problem
+from ...core.solver import Solver
+from ...solvers.path_following import PathFollowing
+from ...solvers.pdhg import PDHG
+from .face import GameFace
+from .params import GameParams, with_logarithms
+from .saddle import GameSaddle
+
+# Newton steps are the default up to this many actions of one player, and this many payoffs.
+_FEW_ACTIONS, _FEW_PAYOFFS = 256, 2**20
+
+
+class MatrixGame(Problem):
+    """max over row, min over column of row·payoff·column + T·H(row) − T·H(column).
+
+    H is the Shannon entropy. At T = 0 the solution is a Nash equilibrium, and the gap is its
+    exploitability. At T > 0 it is the logit quantal response equilibrium with precision 1/T.
+
+    Args:
+        payoff: What the column player pays the row player. Its precision is that of the solve.
+        temperature: T >= 0, or a pair: the row player's, then the column player's.
+    """
+
+    payoff: Float[Array, "rows columns"]
+    temperature: Float[Array, ""] | Float[Array, " 2"]
+
+    def __init__(self, payoff: Any, *, temperature: Any = 0.0) -> None:
+        self.payoff = as_float("payoff", payoff)
+        if self.payoff.ndim != 2 or self.payoff.size == 0:
+            raise ValueError(
+                f"payoff must be a non-empty matrix, but has shape {self.payoff.shape}. "
+                "For a batch of games, use jax.vmap."
+            )
+        self.temperature = as_float("temperature", temperature, self.dtype)
+        if self.temperature.shape not in ((), (2,)):
+            raise ValueError(
+                "temperature must be a number or a pair (row, column), but has shape "
+                f"{self.temperature.shape}. For several temperatures, use path or jax.vmap."
+            )
+
+    def temperature_grid(self, num: int = 50) -> Array:
+        """`num` temperatures from 10 down to 0.001 times half the spread of the payoffs."""
+        if num < 1:
+            raise ValueError(f"num must be at least 1, but is {num}.")
+        scale = self.game().half_range()
+        scale = jnp.where(jnp.isfinite(scale) & (scale > 0), scale, 1)
+        return scale * 10 ** jnp.linspace(1, -3, num, dtype=self.dtype)
+
+    @property
+    def dtype(self) -> jnp.dtype:
+        return self.payoff.dtype
+
+    def default_solver(self) -> Solver:
+        if min(self.payoff.shape) <= _FEW_ACTIONS and self.payoff.size <= _FEW_PAYOFFS:
+            return PathFollowing()
+        return PDHG(euclidean=None, check_every=2)
+
+    def default_path(self) -> Mapping[str, Array]:
+        return {"temperature": self.temperature_grid()}
+
+    def checks(self) -> list[Check]:
+        return [non_negative("temperature", self.temperature)]
+
+    def deferred_checks(self) -> list[Check]:
+        return [finite("payoff", self.payoff)]
+
+    def as_params(self, params: Any) -> GameParams:
+        if not isinstance(params, tuple | list) or len(params) not in (2, 4):
+            raise ValueError("params of a MatrixGame must be a Solution or a pair (row, column).")
+        arrays = [
+            as_shaped(name, x, (n,), self.dtype, "one entry per action")
+            for name, x, n in zip(GameParams._fields, params, 2 * self.payoff.shape, strict=False)
+        ]
+        info, logs = jnp.finfo(self.dtype), []
+        for p, given in zip(arrays[:2], arrays[2:] or (info.min, info.min), strict=True):
+            # Given logarithms count only where the probability itself has underflowed.
+            underflowed = jnp.clip(given, info.min, jnp.log(info.tiny))
+            logs.append(jnp.where(p > 0, jnp.log(jnp.maximum(p, info.tiny)), underflowed))
+        return GameParams(*arrays[:2], *logs)
+
+    def examine(self, params: GameParams) -> Finding:
+        game, strategies = self.game(), self.to_strategies(params)
+        value, gap, _ = game.examine(strategies, game.costs(strategies)).certificate
+        violations = [jnp.maximum(jnp.abs(jnp.sum(p) - 1), -jnp.min(p)) for p in params[:2]]
+        return Finding.of(value, gap, jnp.maximum(*violations))
+
+    def face(self, params: GameParams) -> Face:
+        return GameFace.at(self.game(), params)
+
+    def game(self) -> Game:
+        """The payoff with one temperature per player."""
+        return Game(self.payoff, Pair(*jnp.broadcast_to(self.temperature, (2,))))
+
+    def to_strategies(self, params: GameParams) -> Pair:
+        """The two strategies, without negative entries and scaled to sum to one."""
+        positive = Pair(jnp.maximum(params.row, 0), jnp.maximum(params.column, 0))
+        return jax.tree.map(lambda p: ratio(p, jnp.sum(p), 1 / len(p)), positive)
+
+    def from_strategies(self, strategies: Pair, costs: Pair) -> GameParams:
+        """The `params` of two strategies, whose actions have the given costs."""
+        return with_logarithms(self.game(), strategies, costs)
+
+    def saddle(self, euclidean: bool | None) -> Saddle:
+        """The problem in the form that PDHG takes."""
+        return GameSaddle(self.game(), euclidean)

@@ -1,0 +1,101 @@
+"""A game as a saddle problem, for PDHG: x is the column player and y the row player."""
+
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array
+
+from ...convex.function import ConvexFunction, InEuclidean, InEuclideanIf
+from ...convex.game import Game, Pair
+from ...convex.operators import LinearOperator, MatrixOperator
+from ...convex.saddle import Saddle
+from ...convex.sets import NegativeEntropy
+from ...core.batching import select, when
+from ...core.problem import Finding
+from .params import GameParams, with_logarithms
+
+# Below this temperature, relative to the payoffs, Euclidean steps are the faster: the entropy makes
+# it slow to take an action out of the support, or to bring one back.
+_COLD = 2e-4
+
+
+class GameSaddle(Saddle):
+    """Iteration (3.31) of Langlois (2022), or its Euclidean counterpart.
+
+    With `euclidean=None` the temperatures decide.
+    """
+
+    game: Game
+    euclidean: bool | None = eqx.field(static=True)
+
+    reuses_products: ClassVar[bool] = True
+
+    @property
+    def primal(self) -> ConvexFunction:
+        return self._side(self.game.temperatures.column)
+
+    @property
+    def dual(self) -> ConvexFunction:
+        return self._side(self.game.temperatures.row)
+
+    @property
+    def operator(self) -> LinearOperator:
+        return MatrixOperator(self.game.payoff)
+
+    def norm(self) -> Array:
+        def spectral() -> Array:
+            return _Centred(self.game.payoff).norm(2, 2)
+
+        if self.euclidean is None:
+            return when(self._cold, spectral, self.game.half_range())
+        return spectral() if self.euclidean else self.game.half_range()
+
+    def start(self, params: GameParams | None) -> tuple[Array, Array]:
+        payoff = self.game.payoff
+        if params is None:
+            row, column = (jnp.full(n, -jnp.log(n), payoff.dtype) for n in payoff.shape)
+        else:
+            row, column = map(_revived, params[2:], self.game.temperatures)
+        flat = self._cold if self.euclidean is None else jnp.bool_(self.euclidean)
+        return select(flat, (jnp.exp(column), jnp.exp(row)), (column, row))
+
+    def params(self, x: Array, y: Array) -> GameParams:
+        return with_logarithms(self.game, Pair(y, x), self.game.costs(Pair(y, x)))
+
+    def examine(self, problem: Any, x: Array, y: Array, products: Any) -> tuple[Any, Finding]:
+        strategies, costs = Pair(y, x), Pair(-products[0], products[1])
+        return with_logarithms(self.game, strategies, costs), self.game.examine(strategies, costs)
+
+    def _side(self, temperature: Array) -> ConvexFunction:
+        entropy = NegativeEntropy(temperature)
+        if self.euclidean is None:
+            return InEuclideanIf(entropy, self._cold)
+        return InEuclidean(entropy) if self.euclidean else entropy
+
+    @property
+    def _cold(self) -> Array:
+        # Every step asks, so the payoffs are judged by one row and one column.
+        payoff = self.game.payoff
+        spread = jnp.maximum(jnp.ptp(payoff[len(payoff) // 2]), jnp.ptp(payoff[:, 0]))
+        return jnp.minimum(*self.game.temperatures) <= _COLD * spread
+
+
+class _Centred(MatrixOperator):
+    """The matrix on vectors that sum to zero, as differences of strategies do."""
+
+    def apply(self, x: Array) -> Array:
+        y = super().apply(x - jnp.mean(x))
+        return y - jnp.mean(y)
+
+    def adjoint(self, y: Array) -> Array:
+        x = super().adjoint(y - jnp.mean(y))
+        return x - jnp.mean(x)
+
+
+def _revived(logarithms: Array, temperature: Array) -> Array:
+    """An action without probability could never gain any, so it starts with a trace."""
+    info = jnp.finfo(logarithms.dtype)
+    trace = 0.75 * jnp.log(info.eps) - jnp.log(jnp.asarray(len(logarithms), logarithms.dtype))
+    dead = (logarithms <= info.min) | ((temperature == 0) & (logarithms < trace))
+    return jnp.where(dead, trace, logarithms)
