@@ -4,7 +4,6 @@ Shapes are static under jit, so the subset is gathered into the smallest of a fe
 The full size uses the matrix in place.
 """
 
-import dataclasses
 import functools
 from collections.abc import Callable, Sequence
 from typing import TypeVar
@@ -41,6 +40,7 @@ class Columns(eqx.Module):
     centre: Array
     inverse_curvature: Array
     penalty: ElasticNet
+    tilt: Array | None
     width: int = eqx.field(static=True)
 
     @property
@@ -55,6 +55,13 @@ class Columns(eqx.Module):
     def adjoint(self, dual: Array) -> Array:
         """The transpose of `apply`, on the movable entries."""
         return self._centre_gradient(pad(dot(dual, self.matrix), jnp.sum(dual)))
+
+    def gradient(self, dual: Array) -> Array:
+        """The gradient of the smooth part of the objective, given that of the loss."""
+        gradient = pad(dot(dual, self.matrix), jnp.sum(dual))
+        if self.tilt is not None:
+            gradient -= self.take(self.tilt)
+        return self._centre_gradient(gradient)
 
     def gram(self, curvature: Array) -> Array:
         """The Hessian of the loss, given its curvature per sample."""
@@ -150,8 +157,11 @@ def _standardise(model: LinearModel, matrix: Array, indices: Array, curvature: A
     # large mean does not cancel. The floor is the share that this row itself must contribute.
     squares = sum_over_rows(lambda rows, w: dot(w, (rows - pivot[None]) ** 2), matrix, curvature)
     spread = jnp.maximum(squares - mass * (centre - pivot) ** 2, squares / (len(matrix) + 1))
-    weights = jnp.asarray(model.penalty.weights).at[indices].get(mode="fill", fill_value=0)
-    diagonal = jnp.where((indices < width) & (squares > 0), spread + model.penalty.l2 * weights, 0)
-    inverse = ratio(1, pad(diagonal, mass if model.has_intercept else 0))
-    penalty = dataclasses.replace(model.penalty, weights=pad(weights))
-    return Columns(matrix, indices, centre, inverse, penalty, width)
+    penalty = model.penalty.rearranged(lambda x: pad(x.at[indices].get(mode="fill", fill_value=0)))
+    ridge = penalty.l2 * jnp.asarray(penalty.weights)[:-1]
+    # Only a tilt can pull the coefficient of a constant column away from zero.
+    varies = (indices < width) & ((squares > 0) | (model.tilt is not None))
+    inverse = ratio(
+        1, pad(jnp.where(varies, spread + ridge, 0), mass if model.has_intercept else 0)
+    )
+    return Columns(matrix, indices, centre, inverse, penalty, model.tilt, width)

@@ -1,17 +1,19 @@
-"""The interface of a convex function, and ways to make new ones from old."""
+"""The interface of a convex function."""
 
 import abc
-import functools
+import math
+from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jaxtyping import PyTree
 
-from ..core.batching import select, when
-from .algebra import Real, add_scaled, scale, total
-from .geometry import Euclidean, Geometry, Product, Switched
+from ..core.checks import Check
+from .algebra import Real, add_scaled, scale, subtract, total
+from .geometry import Euclidean, Geometry
 
 
 class ConvexFunction(eqx.Module):
@@ -41,6 +43,28 @@ class ConvexFunction(eqx.Module):
     def modulus(self) -> Real:
         """The largest known γ for which f − γφ is convex, φ being the geometry's generator."""
         return 0.0
+
+    @property
+    def smoothness(self) -> Real:
+        """The smallest known Lipschitz constant of the gradient."""
+        return math.inf
+
+    @property
+    def homogeneous(self) -> Array | bool:
+        """Whether f(t·x) = t·f(x) is known for all t > 0, as it is for a norm."""
+        return False
+
+    def dual(self) -> "ConvexFunction":
+        """f*, as the function that a primal-dual method steps on."""
+        return Conjugate(self)
+
+    def checks(self, name: str) -> list[Check]:
+        """Conditions on the parameters, for the argument called `name`."""
+        return []
+
+    def nearest(self, x: PyTree) -> PyTree:
+        """The nearest point at which f is finite: the prox with a vanishing step."""
+        return self.prox(x, float(jnp.finfo(jax.tree.leaves(x)[0].dtype).eps) ** 2)
 
     def mirror_step(self, coordinates: PyTree, direction: PyTree, step: Real) -> PyTree:
         """The minimiser of f(u) + ⟨direction, u⟩ + D(u, x)/step, from and to coordinates."""
@@ -73,72 +97,29 @@ class Conjugate(ConvexFunction):
         return self.function.value(y)
 
     def prox(self, x: PyTree, step: Real = 1.0) -> PyTree:
-        return add_scaled(x, -step, self.function.prox(scale(1 / step, x), 1 / step))
+        # In this order, an entry that the inner prox leaves alone gives exactly zero.
+        u = scale(1 / step, x)
+        return scale(step, subtract(u, self.function.prox(u, 1 / step)))
 
-
-class InEuclidean(ConvexFunction):
-    """The same function, stepped by its ordinary prox whatever its own geometry."""
-
-    function: ConvexFunction
-
-    def value(self, x: PyTree) -> Array:
-        return self.function.value(x)
-
-    def conjugate(self, y: PyTree) -> Array:
-        return self.function.conjugate(y)
-
-    def prox(self, x: PyTree, step: Real = 1.0) -> PyTree:
-        return self.function.prox(x, step)
+    def dual(self) -> ConvexFunction:
+        return self.function
 
     @property
     def modulus(self) -> Real:
-        return self.function.modulus
+        return 1 / self.function.smoothness
 
 
-class InEuclideanIf(InEuclidean):
-    """`InEuclidean` where the traced flag `euclidean` is set, and the function itself elsewhere."""
+def numbers(**options: Any) -> Any:
+    """A field in which a whole number stands for a float, and a list of numbers for an array."""
 
-    euclidean: Array
+    def convert(value: Any) -> Any:
+        if isinstance(value, list) and all(isinstance(x, int | float) for x in value):
+            return np.asarray(value, float)
+        if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biu":
+            return np.asarray(value, float)
+        return float(value) if isinstance(value, int) else value
 
-    @property
-    def geometry(self) -> Geometry:
-        return Switched(self.function.geometry, self.euclidean)
-
-    def mirror_step(self, coordinates: PyTree, direction: PyTree, step: Real) -> PyTree:
-        def ordinary() -> PyTree:
-            # The other elements of a batch must not keep the prox's own loops running.
-            moved = add_scaled(coordinates, -step, direction)
-            return self.prox(select(self.euclidean, moved, scale(0, direction)), step)
-
-        own = self.function.mirror_step(coordinates, direction, step)
-        return when(self.euclidean, ordinary, own)
-
-
-class SeparableSum(ConvexFunction):
-    """f₁(x₁) + f₂(x₂) + … on a tuple of blocks, each in its own geometry."""
-
-    terms: tuple[ConvexFunction, ...]
-
-    def value(self, x: tuple) -> Array:
-        return total([f.value(block) for f, block in zip(self.terms, x, strict=True)])
-
-    def conjugate(self, y: tuple) -> Array:
-        return total([f.conjugate(block) for f, block in zip(self.terms, y, strict=True)])
-
-    def prox(self, x: tuple, step: Real = 1.0) -> tuple:
-        return tuple(f.prox(block, step) for f, block in zip(self.terms, x, strict=True))
-
-    @property
-    def geometry(self) -> Geometry:
-        return Product(tuple(f.geometry for f in self.terms))
-
-    @property
-    def modulus(self) -> Real:
-        return functools.reduce(jnp.minimum, (f.modulus for f in self.terms))
-
-    def mirror_step(self, coordinates: tuple, direction: tuple, step: Real) -> tuple:
-        blocks = zip(self.terms, coordinates, direction, strict=True)
-        return tuple(f.mirror_step(block, slope, step) for f, block, slope in blocks)
+    return eqx.field(converter=convert, **options)
 
 
 def indicator(inside: Array, like: Array) -> Array:

@@ -5,6 +5,8 @@ geometry's own coordinates, such as logarithms, in which nothing underflows.
 """
 
 import abc
+from collections.abc import Callable
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -13,7 +15,7 @@ from jax import Array
 from jaxtyping import PyTree
 
 from ..core.batching import select
-from .algebra import Real, inner, ratio, subtract
+from .algebra import Real, inner, ratio, subtract, total
 
 
 class Geometry(eqx.Module):
@@ -98,19 +100,23 @@ class Switched(Geometry):
 
 
 class Product(Geometry):
-    """One geometry per block of a tuple, for the root of the sum of the squared norms."""
+    """A pytree of geometries, one per block, for the root of the sum of the squared norms."""
 
-    blocks: tuple[Geometry, ...]
+    blocks: PyTree
 
-    def encode(self, x: tuple) -> tuple:
-        return tuple(g.encode(block) for g, block in zip(self.blocks, x, strict=True))
+    def encode(self, x: PyTree) -> PyTree:
+        return blockwise(Geometry, lambda g, block: g.encode(block), self.blocks, x)
 
-    def decode(self, coordinates: tuple) -> tuple:
-        return tuple(g.decode(block) for g, block in zip(self.blocks, coordinates, strict=True))
+    def decode(self, coordinates: PyTree) -> PyTree:
+        return blockwise(Geometry, lambda g, block: g.decode(block), self.blocks, coordinates)
 
-    def divergence(self, a: tuple, b: tuple) -> Array:
-        parts = [g.divergence(x, y) for g, x, y in zip(self.blocks, a, b, strict=True)]
-        return sum(parts[1:], parts[0])
+    def divergence(self, a: PyTree, b: PyTree) -> Array:
+        return total(blockwise(Geometry, lambda g, *pair: g.divergence(*pair), self.blocks, a, b))
+
+
+def blockwise(kind: type, apply: Callable[..., Any], parts: PyTree, *trees: PyTree) -> PyTree:
+    """Map over a pytree whose leaves are of this `kind`, and the matching blocks of `trees`."""
+    return jax.tree.map(apply, parts, *trees, is_leaf=lambda part: isinstance(part, kind))
 
 
 def exp_remainder(t: Array) -> Array:

@@ -1,6 +1,5 @@
 """The problem min loss(X·coef + intercept) + penalty(coef), for the methods that exploit it."""
 
-import dataclasses
 from typing import NamedTuple
 
 import equinox as eqx
@@ -17,7 +16,8 @@ class Fit(NamedTuple):
     """A point with the products that both a step and a certificate need.
 
     `x` holds the coefficients and then the intercept. `dual` is the loss's gradient at
-    `prediction`, balanced so that it sums to zero if there is an intercept; `gradient` is dual·X.
+    `prediction`, balanced so that it sums to zero if there is an intercept; `gradient` is dual·X,
+    less any tilt.
     """
 
     x: Float[Array, " d+1"]
@@ -33,6 +33,15 @@ class LinearModel(eqx.Module):
     loss: Loss
     penalty: ElasticNet
     has_intercept: bool = eqx.field(static=True)
+
+    @property
+    def tilt(self) -> Array | None:
+        """A vector whose product with x is subtracted from the objective."""
+        return None
+
+    def objective(self, fit: Fit) -> Array:
+        """The loss and the penalty, leaving out any ball."""
+        return self.loss.value(fit.prediction) + jnp.sum(self.penalty.terms(fit.x[:-1]))
 
     def predict(self, x: Array) -> Array:
         """X·coef + intercept."""
@@ -57,7 +66,7 @@ class LinearModel(eqx.Module):
 
     def padded_penalty(self) -> ElasticNet:
         """The penalty on a vector that ends with the intercept."""
-        return dataclasses.replace(self.penalty, weights=pad(jnp.asarray(self.penalty.weights)))
+        return self.penalty.rearranged(pad)
 
 
 def pad(vector: Array, last: Array | float = 0) -> Array:

@@ -87,7 +87,6 @@ class Loss(ConvexFunction):
         return self._prox(x + self.offset, step * self.weights) - self.offset
 
     def dual(self) -> "LossConjugate":
-        """The conjugate, as the function that a primal-dual method steps on."""
         return LossConjugate(self)
 
     @property

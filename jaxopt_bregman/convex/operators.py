@@ -13,6 +13,7 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Float, PyTree
 
 from ..core.arrays import as_float
+from ..core.closure import Closure
 from .algebra import dot, inner, ratio, scale
 
 _DUAL_EXPONENT = {1: math.inf, 2: 2, math.inf: 1}
@@ -107,21 +108,28 @@ class MatrixOperator(LinearOperator):
 class FunctionOperator(LinearOperator):
     """A matrix-free operator: any linear JAX function, with its adjoint derived automatically.
 
-    `like` is a pytree of arrays with the shapes and dtypes of the input.
+    `like` is a pytree of arrays with the shapes and dtypes of the input. Arrays that the function
+    closes over have gradients, and new values of them do not recompile.
     """
 
-    function: Callable[[PyTree], PyTree]
-    like: PyTree
+    function: Closure
+
+    def __init__(self, function: Callable[[PyTree], PyTree], like: PyTree) -> None:
+        def shape(x: Any) -> jax.ShapeDtypeStruct:
+            x = x if isinstance(x, jax.ShapeDtypeStruct) else as_float("like", x)
+            return jax.ShapeDtypeStruct(x.shape, x.dtype)
+
+        with jax.default_matmul_precision("highest"):
+            self.function = Closure(function, jax.tree.map(shape, like))
 
     def apply(self, x: PyTree) -> PyTree:
-        with jax.default_matmul_precision("highest"):
-            return self.function(x)
+        return self.function(x)
 
     def adjoint(self, y: PyTree) -> PyTree:
         return jax.linear_transpose(self.apply, self.input_zeros())(y)[0]
 
     def input_zeros(self) -> PyTree:
-        return jax.tree.map(jnp.zeros_like, self.like)
+        return jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), self.function.arguments[0])
 
 
 def sum_over_rows(

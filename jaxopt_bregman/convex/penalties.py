@@ -1,23 +1,31 @@
 """The elastic net, optionally inside an ℓ₁ ball, and its special cases."""
 
+from collections.abc import Callable
+
 import jax.numpy as jnp
 from jax import Array
 
+from ..core.checks import Check, non_negative
 from .algebra import Real, ratio
-from .function import ConvexFunction, at_most, indicator
+from .function import ConvexFunction, at_most, indicator, numbers
 from .roots import water_level
 
 
 class ElasticNet(ConvexFunction):
     """Σ weights·(l1·|x| + l2·x²/2), subject to Σ weights·|x| <= radius if a radius is given.
 
-    `l1`, `l2` and `radius` are numbers. `weights`, and the step of `prox`, may vary by entry.
+    `l2` and `radius` are numbers. `weights` and the step of `prox` may vary by entry, and so may
+    `l1` if there is no radius.
     """
 
-    l1: Real = 0.0
-    l2: Real = 0.0
-    weights: Real = 1.0
-    radius: Real | None = None
+    l1: Real = numbers(default=0.0)
+    l2: Real = numbers(default=0.0)
+    weights: Real = numbers(default=1.0)
+    radius: Real | None = numbers(default=None)
+
+    def __check_init__(self) -> None:
+        if self.radius is not None and jnp.ndim(self.l1):
+            raise ValueError("With a radius, l1 must be a single number. Use weights to vary it.")
 
     def value(self, x: Array) -> Array:
         value = jnp.sum(self.terms(x))
@@ -50,6 +58,25 @@ class ElasticNet(ConvexFunction):
     @property
     def modulus(self) -> Real:
         return self.l2 * jnp.min(self.weights)
+
+    @property
+    def smoothness(self) -> Real:
+        smooth = self.radius is None and jnp.all(self.l1 * self.weights == 0)
+        return jnp.where(smooth, self.l2 * jnp.max(self.weights), jnp.inf)
+
+    @property
+    def homogeneous(self) -> Array | bool:
+        return self.radius is None and self.l2 == 0
+
+    def checks(self, name: str) -> list[Check]:
+        fields = {key: getattr(self, key) for key in ("l1", "l2", "weights", "radius")}
+        given = {key: jnp.asarray(x) for key, x in fields.items() if x is not None}
+        return [non_negative(f"{name}.{key}", x) for key, x in given.items()]
+
+    def rearranged(self, rearrange: Callable[[Array], Array]) -> "ElasticNet":
+        """The penalty on other entries: `rearrange` maps each array that varies by entry."""
+        l1 = rearrange(jnp.asarray(self.l1)) if jnp.ndim(self.l1) else self.l1
+        return ElasticNet(l1, self.l2, rearrange(jnp.asarray(self.weights)), self.radius)
 
     def terms(self, x: Array) -> Array:
         """The penalty on each entry, leaving out the ball."""
@@ -90,8 +117,8 @@ class ElasticNet(ConvexFunction):
 
     def dual_scale(self, gradient: Array) -> Array:
         """The factor that brings a gradient within the ℓ₁ threshold, or one if there is none."""
-        return jnp.where(
-            self.l1 > 0, jnp.minimum(1, ratio(self.l1, self._pull(gradient).max(), 1)), 1
+        return jnp.minimum(
+            1, jnp.min(jnp.where(self.l1 > 0, ratio(self.l1, self._pull(gradient), 1), 1))
         )
 
     def fenchel_gap(self, x: Array, gradient: Array) -> Array:

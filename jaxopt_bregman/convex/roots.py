@@ -18,7 +18,16 @@ def monotone_root(f: Callable[[Array], Array], lower: Array, upper: Array, start
     """Solve f(x) = 0 in each entry, for f increasing entry by entry with its root in the bracket.
 
     Takes Newton steps, and bisects where one leaves the bracket or fails to halve the last move.
+    The root's derivatives are implicit.
     """
+
+    def search(f: Callable[[Array], Array], start: Array) -> Array:
+        return _search(f, *jax.lax.stop_gradient((lower, upper)), start)
+
+    return jax.lax.custom_root(f, start, search, lambda slope, y: y / slope(jnp.ones_like(y)))
+
+
+def _search(f: Callable[[Array], Array], lower: Array, upper: Array, start: Array) -> Array:
     eps = jnp.finfo(start.dtype).eps
 
     def settled(x: Array, move: Array) -> Array:

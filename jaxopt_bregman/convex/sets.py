@@ -6,8 +6,9 @@ from jax import Array
 from jaxtyping import PyTree
 
 from ..core.batching import when
+from ..core.checks import Check, entries, non_negative
 from .algebra import Real, inner, ratio, scale
-from .function import ConvexFunction, at_most, indicator
+from .function import ConvexFunction, at_most, indicator, numbers
 from .geometry import Entropy, Geometry
 from .roots import log_wright_omega, monotone_root, water_level
 
@@ -15,8 +16,8 @@ from .roots import log_wright_omega, monotone_root, water_level
 class Box(ConvexFunction):
     """lower <= x <= upper. Bounds may be infinite."""
 
-    lower: Real = -1.0
-    upper: Real = 1.0
+    lower: Real = numbers(default=-1.0)
+    upper: Real = numbers(default=1.0)
 
     def value(self, x: Array) -> Array:
         return indicator(jnp.all(at_most(x, self.upper) & at_most(-x, -self.lower)), x)
@@ -25,13 +26,17 @@ class Box(ConvexFunction):
         return jnp.sum(y * jnp.where(y > 0, self.upper, jnp.where(y < 0, self.lower, 0)))
 
     def prox(self, x: Array, step: Real = 1.0) -> Array:
-        return jnp.clip(x, self.lower, self.upper)
+        return jnp.where(x <= self.lower, self.lower, jnp.where(x > self.upper, self.upper, x))
+
+    def checks(self, name: str) -> list[Check]:
+        lower, upper = jnp.broadcast_arrays(self.lower, self.upper)
+        return [entries(f"{name}.lower", lower, lower <= upper, f"at most {name}.upper")]
 
 
 class Ball(ConvexFunction):
     """‖x‖₂ <= radius, over any pytree."""
 
-    radius: Real = 1.0
+    radius: Real = numbers(default=1.0)
 
     def value(self, x: PyTree) -> Array:
         norm = jnp.sqrt(inner(x, x))
@@ -43,11 +48,14 @@ class Ball(ConvexFunction):
     def prox(self, x: PyTree, step: Real = 1.0) -> PyTree:
         return scale(jnp.minimum(1, ratio(self.radius, jnp.sqrt(inner(x, x)), 1)), x)
 
+    def checks(self, name: str) -> list[Check]:
+        return [non_negative(f"{name}.radius", jnp.asarray(self.radius))]
+
 
 class Simplex(ConvexFunction):
     """The probability simplex, with an optional linear `cost`. Its geometry is the entropy."""
 
-    cost: Real = 0.0
+    cost: Real = numbers(default=0.0)
 
     def value(self, x: Array) -> Array:
         inside = jnp.all(x >= 0) & at_most(jnp.sum(x), 1) & at_most(-jnp.sum(x), -1)
@@ -73,8 +81,8 @@ class Simplex(ConvexFunction):
 class NegativeEntropy(ConvexFunction):
     """temperature·Σ x log(x/prior) on the simplex. Where the prior is zero, so is x."""
 
-    temperature: Real = 1.0
-    prior: Real = 1.0
+    temperature: Real = numbers(default=1.0)
+    prior: Real = numbers(default=1.0)
 
     def value(self, x: Array) -> Array:
         inside = jnp.where(x > 0, x, 1)
@@ -96,12 +104,12 @@ class NegativeEntropy(ConvexFunction):
         def smoothed() -> Array:
             b = jnp.where(a > 0, a, 1)
 
-            def entries(t: Array) -> Array:
+            def shares(t: Array) -> Array:
                 return self._allowed(b * jnp.exp(log_wright_omega((x - t) / b - jnp.log(b))), 0)
 
             lower, upper = -jnp.ones_like(b), b * jnp.log(jnp.asarray(x.size, x.dtype))
-            level = monotone_root(lambda t: -jnp.log(jnp.sum(entries(t))), lower, upper, lower)
-            return entries(level) / jnp.sum(entries(level))
+            level = monotone_root(lambda t: -jnp.log(jnp.sum(shares(t))), lower, upper, lower)
+            return shares(level) / jnp.sum(shares(level))
 
         return when(jax.lax.stop_gradient(a) > 0, smoothed, projection)
 
@@ -117,6 +125,10 @@ class NegativeEntropy(ConvexFunction):
         heat = step * self.temperature
         logits = (coordinates - step * direction + heat * self._log_prior(direction)) / (1 + heat)
         return jax.nn.log_softmax(self._allowed(logits, -jnp.inf), axis=None)
+
+    def checks(self, name: str) -> list[Check]:
+        fields = {"temperature": self.temperature, "prior": self.prior}
+        return [non_negative(f"{name}.{key}", jnp.asarray(x)) for key, x in fields.items()]
 
     def _log_prior(self, like: Array) -> Array:
         return jnp.log(self._allowed(jnp.asarray(self.prior, like.dtype), 1))

@@ -5,7 +5,7 @@ a new closure over new values of the same shape does not recompile.
 """
 
 from collections.abc import Callable, Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.extend import core
+from jaxtyping import PyTree
 
 
 class _Program:
@@ -32,27 +33,49 @@ class _Program:
         return f"<{len(self.jaxpr.eqns)} operations>"
 
 
+class _Layout(NamedTuple):
+    """A pytree of shapes, in a form that can be hashed."""
+
+    structure: Any
+    leaves: tuple[jax.ShapeDtypeStruct, ...]
+
+    @classmethod
+    def of(cls, tree: PyTree) -> "_Layout":
+        leaves, structure = jax.tree.flatten(tree)
+        return cls(structure, tuple(jax.ShapeDtypeStruct(x.shape, x.dtype) for x in leaves))
+
+
 class Closure(eqx.Module):
-    """`function`, traced for arguments of the given shapes. It must return one array."""
+    """`function`, traced for the given pytrees of shapes. It may return a pytree of arrays."""
 
     program: _Program = eqx.field(static=True)
-    argument_shapes: tuple[tuple[int, ...], ...] = eqx.field(static=True)
-    result_shape: tuple[int, ...] = eqx.field(static=True)
+    _arguments: _Layout = eqx.field(static=True)
+    _result: _Layout = eqx.field(static=True)
     captured: list[Array]
 
-    def __init__(self, function: Callable[..., Any], *arguments: jax.ShapeDtypeStruct) -> None:
+    def __init__(self, function: Callable[..., Any], *arguments: PyTree) -> None:
         # A new wrapper defeats JAX's cache of traces, which would miss a changed global variable.
-        def user_function(*xs: Array) -> Array:
-            return jnp.asarray(function(*xs))
+        def user_function(*xs: PyTree) -> PyTree:
+            return function(*xs)
 
-        closed = jax.make_jaxpr(user_function)(*arguments)
+        closed, result = jax.make_jaxpr(user_function, return_shape=True)(*arguments)
         self.program = _Program(closed.jaxpr)
-        self.argument_shapes = tuple(argument.shape for argument in arguments)
-        self.result_shape = closed.out_avals[0].shape
+        self._arguments, self._result = _Layout.of(arguments), _Layout.of(result)
         self.captured = [jnp.asarray(array) for array in closed.consts]
 
-    def __call__(self, *arguments: Array) -> Array:
-        return core.jaxpr_as_fun(core.ClosedJaxpr(self.program.jaxpr, self.captured))(*arguments)[0]
+    @property
+    def arguments(self) -> tuple[PyTree, ...]:
+        """The shapes and dtypes of the arguments."""
+        return jax.tree.unflatten(*self._arguments)
+
+    @property
+    def result(self) -> PyTree:
+        """The shapes and dtypes of the result."""
+        return jax.tree.unflatten(*self._result)
+
+    def __call__(self, *arguments: PyTree) -> PyTree:
+        function = core.jaxpr_as_fun(core.ClosedJaxpr(self.program.jaxpr, self.captured))
+        return jax.tree.unflatten(self._result.structure, function(*jax.tree.leaves(arguments)))
 
 
 def _jaxpr_key(jaxpr: core.Jaxpr) -> Hashable:

@@ -43,6 +43,22 @@ def compiled(function: Callable[P, T]) -> Callable[P, T]:
     return call
 
 
+def shapes_of(function: Callable[..., Any], *arguments: Any) -> Any:
+    """`eqx.filter_eval_shape`, but traced only once for arguments of the same shapes."""
+    leaves, structure = jax.tree.flatten(arguments)
+    shaped = [eqx.is_array(x) or isinstance(x, jax.ShapeDtypeStruct) for x in leaves]
+    key = tuple(
+        jax.ShapeDtypeStruct(x.shape, x.dtype) if is_array else x
+        for x, is_array in zip(leaves, shaped, strict=True)
+    )
+    return _shapes_of(function, structure, key, jax.config.jax_enable_x64)
+
+
+@functools.lru_cache(maxsize=256)
+def _shapes_of(function: Callable[..., Any], structure: Any, leaves: tuple, x64: bool) -> Any:
+    return eqx.filter_eval_shape(function, *jax.tree.unflatten(structure, leaves))
+
+
 def _is_small_plain_call(arguments: Any, limit: int) -> bool:
     arrays = [leaf for leaf in jax.tree.leaves(arguments) if eqx.is_array(leaf)]
     # Under jit even an operation on a constant is traced. A nested jit takes no compiler options.

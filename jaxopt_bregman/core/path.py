@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -37,8 +38,9 @@ def path(
     """Solve `problem` for each value of some of its arguments, in order, with warm starts.
 
     `over` maps argument names to arrays with a common leading axis, for example `{"l1": grid}`;
-    several names move together. The default is the problem's own grid. The other options are those
-    of `solve` and apply to each point. Every field of the result gains the leading axis.
+    several names move together, and a dotted name such as "g.weights" reaches inside an argument.
+    The default is the problem's own grid. The other options are those of `solve` and apply to each
+    point. Every field of the result gains the leading axis.
     """
     request = make_request(problem, solver, tol, max_steps, init, history, progress)
     grids = _as_grids(problem, problem.default_path() if over is None else over)
@@ -52,12 +54,14 @@ def path(
             f"{np.count_nonzero(status)} of {status.size} points of the path failed. "
             f"At index {index}: "
         )
-        announce(dataclasses.replace(problem, **values), request, solution, context)
+        announce(_replaced(problem, values), request, solution, context)
     return solutions
 
 
 def _as_grids(problem: Problem, over: Mapping[str, Any]) -> dict[str, Array]:
     names = [f.name for f in dataclasses.fields(problem) if not f.metadata.get("static")]
+    inside = jax.tree.leaves_with_path(eqx.filter(problem, eqx.is_inexact_array))
+    names += [name for path, _ in inside if len(path) > 1 and (name := _dotted(path))]
     if not isinstance(over, Mapping) or not over or not set(over) <= set(names):
         given = list(over) if isinstance(over, Mapping) else type(over).__name__
         raise ValueError(f"over must map some of {names} to their values, but is {given}.")
@@ -69,6 +73,17 @@ def _as_grids(problem: Problem, over: Mapping[str, Any]) -> dict[str, Array]:
     return grids
 
 
+def _dotted(path: Any) -> str:
+    return jax.tree_util.keystr(path, simple=True, separator=".")
+
+
+def _replaced(problem: Problem, values: Mapping[str, Array]) -> Problem:
+    """The problem with new arguments, or new arrays inside them, checked by its constructor."""
+    inside = {name: value for name, value in values.items() if "." in name}
+    problem = jax.tree.map_with_path(lambda path, x: inside.get(_dotted(path), x), problem)
+    return dataclasses.replace(problem, **{k: x for k, x in values.items() if k not in inside})
+
+
 @compiled
 def _run(problem: Problem, grids: dict[str, Array], request: Request) -> Solution:
     request = constant(request)
@@ -77,7 +92,7 @@ def _run(problem: Problem, grids: dict[str, Array], request: Request) -> Solutio
 
     def visit(carry: Any, point: tuple[Array, dict[str, Array]]) -> tuple[Any, Solution]:
         (state, params), (index, values) = carry, point
-        current = dataclasses.replace(problem, **values)
+        current = _replaced(problem, values)
         data = constant(current)
         start = solver.resume(data, state, frozenset(grids))
         if start is None:
@@ -88,7 +103,7 @@ def _run(problem: Problem, grids: dict[str, Array], request: Request) -> Solutio
         usable = solution.status <= int(Status.STALLED)
         return select(usable, (state, solution.params), carry), differentiable(current, solution)
 
-    first = constant(dataclasses.replace(problem, **{k: grid[0] for k, grid in grids.items()}))
+    first = constant(_replaced(problem, {k: grid[0] for k, grid in grids.items()}))
     state = solver.init(first, request.init, tol=options.tol)
     params = jax.tree.map(lambda x: jnp.where(jnp.isnan(x), 0, x), solver.params(first, state))
     return jax.lax.scan(visit, (state, params), (jnp.arange(count), grids))[1]

@@ -9,8 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxopt_bregman as jb
+from tests.conic import solve_conic
 from tests.problems.bands import reference as bands
+from tests.problems.games import reference as games
 from tests.problems.glm import reference as glm
+from tests.problems.maxent import reference as maxent
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -85,6 +88,45 @@ def closure_case(solver=None):
     return band_case(f, integrand, 2, solver, f=np.array([1.0, 0.8]))
 
 
+def game_case(solver=None, **temperature):
+    return Case(jb.MatrixGame, games.conic_value, {"payoff": games.sample()} | temperature, solver)
+
+
+def maxent_case(solver=None, **penalty):
+    return Case(jb.MaxEnt, maxent.conic_value, maxent.sample() | penalty, solver)
+
+
+def group_case():
+    def build(weights, **data):
+        return jb.MaxEnt(**data, potential=jb.GroupL1(maxent.GROUPS, weights))
+
+    def oracle(weights, **data):
+        return maxent.conic_value(**data, potential=maxent.group_norm(weights))
+
+    return Case(build, oracle, maxent.sample() | {"weights": np.array([0.1, 0.9, 0.05])})
+
+
+def saddle_case():
+    """A lasso on one block and a box on the other, through a matrix-free operator."""
+
+    def build(operator, centre, weights, upper):
+        like = {"sparse": weights, "boxed": upper}
+        linear = jb.FunctionOperator(lambda x: operator @ jnp.append(x["sparse"], x["boxed"]), like)
+        g = {"sparse": jb.L1(weights), "boxed": jb.Box(-1.0, upper)}
+        return jb.SaddlePoint(g, jb.Shifted(jb.SquaredNorm(), centre), linear)
+
+    def oracle(operator, centre, weights, upper):
+        x = cp.Variable(5)
+        objective = weights @ cp.abs(x[:3]) + cp.sum_squares(operator @ x - centre) / 2
+        return solve_conic(cp.Minimize(objective), [x[3:] >= -1, x[3:] <= upper])
+
+    rng = np.random.default_rng(1)
+    operator = rng.normal(size=(8, 5)) / 2
+    centre = operator @ np.array([1.0, 0, -1, 1, 0.2]) + 0.1 * rng.normal(size=8)
+    data = {"operator": operator, "centre": centre}
+    return Case(build, oracle, data | {"weights": np.full(3, 0.3), "upper": np.array([0.5, 2.0])})
+
+
 CASES = {
     "glm-logistic-net": glm_case("logistic", extras=True, l1=0.04, l2=0.02),
     "glm-poisson-ball": glm_case("poisson", extras=True, radius=1.2),
@@ -102,4 +144,9 @@ CASES = {
         costs=np.random.default_rng(8).uniform(0.5, 1, (2, 9))
         * bands.sample(2)["upper"][::-1] ** 0.8,
     ),
+    "game-nash": game_case(),
+    "game-logit-pdhg": game_case(jb.PDHG(), temperature=np.array([0.2, 0.1])),
+    "maxent-l1": maxent_case(l1=np.array([0.05, 0, 0.6, 0.1, 0.02])),
+    "maxent-group-pdhg": group_case(),
+    "saddle-point": saddle_case(),
 }

@@ -9,7 +9,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxopt_bregman as jb
-from jaxopt_bregman.convex.function import Conjugate
 from jaxopt_bregman.convex.losses import GaussianLoss, LogisticLoss, PoissonLoss
 from tests.conic import solve_conic
 
@@ -30,7 +29,7 @@ FUNCTIONS = {
     "ball": (jb.Ball(2.0), lambda u: (0, [cp.norm2(u) <= 2])),
     "simplex": (jb.Simplex(), lambda u: (0, [u >= 0, cp.sum(u) == 1])),
     "entropy": (jb.NegativeEntropy(0.5), lambda u: (-cp.sum(cp.entr(u)) / 2, [cp.sum(u) == 1])),
-    "conjugate": (Conjugate(jb.Ball(2.0)), lambda u: (2 * cp.norm2(u), [])),
+    "conjugate": (jb.Conjugate(jb.Ball(2.0)), lambda u: (2 * cp.norm2(u), [])),
     "gaussian": (GaussianLoss(*LOSS), lambda u: (W @ cp.square(u + OFFSET - Y) / 2, [])),
     "logistic": (
         LogisticLoss(*LOSS),

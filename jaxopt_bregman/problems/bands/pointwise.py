@@ -128,13 +128,14 @@ class Traced(BandFunctional):
         if not callable(f):
             raise ValueError(f"f must be a function f(omega, x) or a built-in, but is {f!r}.")
         shapes = grid.shape[1:], (densities,)
-        return cls(Closure(f, *(jax.ShapeDtypeStruct(shape, grid.dtype) for shape in shapes)))
+        arguments = (jax.ShapeDtypeStruct(shape, grid.dtype) for shape in shapes)
+        return cls(Closure(lambda omega, x: jnp.asarray(f(omega, x)), *arguments))
 
     def __call__(self, omega: Array, x: Array) -> Array:
         return self.function(omega, x).astype(x.dtype)
 
     def require_shape(self, densities: int, points: int) -> None:
-        (_, traced), result = self.function.argument_shapes, self.function.result_shape
+        traced, result = self.function.arguments[1].shape, self.function.result.shape
         if traced != (densities,):
             raise ValueError(f"f was traced for {traced[0]} densities, not {densities}.")
         if math.prod(result) != 1:

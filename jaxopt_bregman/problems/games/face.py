@@ -1,7 +1,7 @@
 """The optimality conditions of a game, with the supports frozen.
 
 Each strategy is written p = p₀ + u·(a − ⟨u, a⟩u/‖u‖²), so that it sums to one for every a. With
-u² = p₀/T the entropy's Hessian in a is the identity, however rare an action is. Without a
+u² about p₀/T the entropy's Hessian in a is about the identity, however rare an action is. Without a
 temperature, u is constant on the support and zero outside it.
 """
 
@@ -59,11 +59,10 @@ class GameFace(Face):
         game, strategies = problem.game(), self._strategies(point)
 
         def logarithm(p: Array, known: Array, unit: Array, cost: Array, t: Array) -> Array:
-            # An action too rare to be a variable follows the best reply.
+            # The linear solve is not accurate relative to a rare action, but the best reply is.
             own = jnp.log(jnp.where(unit > 0, p, 1))
             reply = ratio(inner(p, cost + t * own) - cost, t)
-            change = jnp.where(unit * unit * t > jnp.where(t > 0, p / 2, -1), reply, own)
-            change = jnp.where(unit > 0, change, reply)
+            change = jnp.where(p > jnp.where(t > 0, jnp.finfo(p.dtype).eps ** 0.5, 0), own, reply)
             return known + (change - jax.lax.stop_gradient(change))
 
         logs = Pair(self.solution.log_row, self.solution.log_column)

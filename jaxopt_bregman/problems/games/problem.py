@@ -87,7 +87,7 @@ class MatrixGame(Problem):
             for name, x, n in zip(GameParams._fields, params, 2 * self.payoff.shape, strict=False)
         ]
         info, logs = jnp.finfo(self.dtype), []
-        for p, given in zip(arrays[:2], arrays[2:] or (info.min, info.min), strict=True):
+        for p, given in zip(arrays[:2], arrays[2:] or [jnp.asarray(info.min)] * 2, strict=True):
             # Given logarithms count only where the probability itself has underflowed.
             underflowed = jnp.clip(given, info.min, jnp.log(info.tiny))
             logs.append(jnp.where(p > 0, jnp.log(jnp.maximum(p, info.tiny)), underflowed))

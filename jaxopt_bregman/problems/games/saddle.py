@@ -6,11 +6,12 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
-from ...convex.function import ConvexFunction, InEuclidean, InEuclideanIf
+from ...convex.function import ConvexFunction
 from ...convex.game import Game, Pair
 from ...convex.operators import LinearOperator, MatrixOperator
 from ...convex.saddle import Saddle
 from ...convex.sets import NegativeEntropy
+from ...convex.transforms import InEuclidean, InEuclideanIf
 from ...core.batching import select, when
 from ...core.problem import Finding
 from .params import GameParams, with_logarithms

@@ -48,7 +48,7 @@ def examine_fit(model: LinearModel, fit: Fit) -> Finding:
     gaps = jax.vmap(gap_at)(jnp.stack([jnp.zeros_like(shrunk), shrunk, jnp.ones_like(shrunk)]))
     # A NaN or an infinity anywhere in the matrix reaches the gradient, and must not be lost.
     gap = jnp.where(jnp.all(jnp.isfinite(fit.gradient)), jnp.nanmin(gaps), jnp.nan)
-    value = loss.value(fit.prediction) + jnp.sum(penalty.terms(coef))
+    value = model.objective(fit)
     if penalty.radius is None:
         return Finding.of(value, gap, unbounded=dual.unbounded)
 

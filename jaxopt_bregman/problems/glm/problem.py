@@ -68,6 +68,7 @@ class GLM(Problem):
     offset: Float[Array, " samples"] | None
 
     penalty_fields: ClassVar[frozenset[str]] = frozenset({"l1", "l2", "penalty_factor"})
+    has_elastic_net: ClassVar[bool] = True
 
     def __init__(
         self,
@@ -233,6 +234,10 @@ class GLM(Problem):
     def from_vector(self, x: Array) -> GLMParams:
         """The inverse of `to_vector`."""
         return GLMParams(x[:-1], x[-1])
+
+    def from_fit(self, fit: Fit) -> GLMParams:
+        """The `params` of a fit."""
+        return self.from_vector(fit.x)
 
     def examine_fit(self, fit: Fit) -> Finding:
         """`examine` for a point whose products are known."""

@@ -6,12 +6,13 @@ from jax import Array
 from jaxtyping import PyTree
 
 from ...convex.algebra import dot, ratio
-from ...convex.function import ConvexFunction, InEuclidean, SeparableSum, Zero
+from ...convex.function import ConvexFunction, Zero
 from ...convex.linear_model import LinearModel, pad
 from ...convex.operators import LinearOperator, MatrixOperator
 from ...convex.penalties import SquaredNorm
 from ...convex.saddle import Saddle
 from ...convex.sets import Simplex
+from ...convex.transforms import InEuclidean, SeparableSum
 from .params import GLMParams
 
 

@@ -68,7 +68,7 @@ def _minimise_model(point: Point, hessian: Array, penalty: ElasticNet, movable: 
 
     def model(x: Array) -> Array:
         move, growth = x - point.x, jnp.abs(x) - jnp.abs(point.x)
-        return inner(tilt + dot(curvature, move) / 2, move) + penalty.l1 * inner(weights, growth)
+        return inner(tilt + dot(curvature, move) / 2, move) + inner(penalty.l1 * weights, growth)
 
     def slope(x: Array) -> Array:
         return tilt + dot(curvature, x - point.x)

@@ -6,7 +6,7 @@ take, and Newton steps only if those did not suffice.
 """
 
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple, Protocol, runtime_checkable
+from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 import jax
 import jax.numpy as jnp
@@ -42,11 +42,14 @@ class HasLinearModel(Protocol):
     @property
     def default_tol(self) -> float: ...
 
+    @property
+    def has_elastic_net(self) -> bool: ...
+
     def linear_model(self) -> LinearModel: ...
 
     def to_vector(self, params: PyTree) -> Array: ...
 
-    def from_vector(self, x: Array) -> PyTree: ...
+    def from_fit(self, fit: Fit) -> PyTree: ...
 
     def examine_fit(self, fit: Fit) -> Finding: ...
 
@@ -64,6 +67,10 @@ class WorkingSet(Solver):
     requires: ClassVar[type] = HasLinearModel
     default_max_steps: ClassVar[int] = 200
     patience: ClassVar[int] = 3
+
+    @classmethod
+    def fits(cls, problem: Any) -> bool:
+        return super().fits(problem) and problem.has_elastic_net
 
     def init(
         self, problem: HasLinearModel, params: PyTree = None, *, tol: Array | float | None = None
@@ -84,7 +91,7 @@ class WorkingSet(Solver):
 
     def step(self, problem: HasLinearModel, state: WorkingSetState) -> WorkingSetState:
         model, fit = problem.linear_model(), state.fit
-        value = model.loss.value(fit.prediction) + jnp.sum(model.penalty.terms(fit.x[:-1]))
+        value = model.objective(fit)
         excess = model.loss.fenchel_gap(fit.prediction, jnp.zeros_like(fit.dual))
         goal = _SAFETY * state.tol * jnp.maximum(1, jnp.abs(value))
         progress, target = _gradient_stage(model, fit, excess, goal)
@@ -92,7 +99,7 @@ class WorkingSet(Solver):
         return state._replace(fit=model.fit_at(progress.x, progress.prediction))
 
     def params(self, problem: HasLinearModel, state: WorkingSetState) -> PyTree:
-        return problem.from_vector(state.fit.x)
+        return problem.from_fit(state.fit)
 
     def propose(self, problem: HasLinearModel, state: WorkingSetState) -> tuple[PyTree, Finding]:
         return self.params(problem, state), problem.examine_fit(state.fit)
@@ -164,6 +171,8 @@ def _choose(
         return jnp.ones(width, bool), jnp.bool_(True)
     pull = ratio(jnp.abs(gradient), jnp.asarray(penalty.weights))
     threshold = penalty.l1 + penalty.ball_price(jnp.where(kept, gradient, 0))
+    if jnp.ndim(threshold):
+        pull, threshold = ratio(pull, threshold), jnp.ones((), pull.dtype)
     support, violators = count(kept), count(~kept & (pull > threshold))
     # About half of the violators end up in the support.
     wanted = support + jnp.minimum((violators + 1) // 2, jnp.maximum(newcomers, support // 4) + 1)

@@ -38,7 +38,7 @@ class Subproblem(eqx.Module):
 
     def point(self, x: Array, prediction: Array) -> Point:
         """Complete an iterate, in one product."""
-        gradient = self.columns.adjoint(self.loss.gradient(prediction))
+        gradient = self.columns.gradient(self.loss.gradient(prediction))
         penalty = self.columns.penalty
         # A free entry has no term in the gap. This stands in for the change that its gradient
         # causes in the dual point, and errs on the side of more steps.

@@ -1,0 +1,161 @@
+"""The duality gap of maximum entropy.
+
+With p the distribution of the weights w, every distribution q bounds the error of the value by
+
+    KL(q ‖ p) + [penalty(w) + penalty*(r) − ⟨r, w⟩],    r = targets − moments of q.
+
+Under a ridge, q = p will do. Otherwise penalty* is infinite unless r meets constraints, such as
+|r| <= l1. Then q is p corrected by a Newton step, to which the moments respond exactly linearly, so
+that the constraints hold to rounding. Until that succeeds, the bound is the largest divergence that
+any distribution has from the prior.
+"""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import xlogy
+
+from ...convex.algebra import count, dot, inner, ratio
+from ...convex.columns import Columns, on_columns
+from ...convex.envelope import supporting
+from ...convex.function import ConvexFunction
+from ...convex.linear_model import Fit, pad
+from ...convex.normal_equations import gram_limit, hessian_solver, solve_sizes
+from ...core.batching import when
+from ...core.problem import Finding
+from .model import GibbsModel
+
+_SAMPLED_POINTS = 64  # They give each feature its scale, without a pass over the matrix.
+_MAX_CORRECTIONS = 8
+# A correction costs as much as a Newton step, so it waits until the violation is this small.
+_NEARLY = 1e-3
+
+
+def examine_fit(model: GibbsModel, penalty: ConvexFunction, fit: Fit) -> Finding:
+    """Certify a fit of `model`, under `penalty` in place of the model's own."""
+    w, residual = fit.x[:-1], -fit.gradient
+    value = inner(model.tilt, fit.x) - penalty.value(w)
+    gap = penalty.value(w) + penalty.conjugate(residual) - inner(residual, w)
+    plain = gap, jnp.zeros_like(gap), jnp.bool_(False)
+    gap, violation, infeasible = when(
+        jnp.isinf(gap), lambda: _under_constraints(model, penalty, fit, value), plain
+    )
+    # Large weights cancel in the value, and leave their rounding behind.
+    gap = jnp.maximum(gap, 2 * jnp.finfo(gap.dtype).eps * jnp.linalg.norm(model.tilt * fit.x))
+    # A NaN or an infinity anywhere in the matrix reaches the residual, and must not be lost.
+    gap = jnp.where(jnp.all(jnp.isfinite(residual)), gap, jnp.nan)
+    return Finding.of(value, gap, violation, infeasible=infeasible)
+
+
+def _under_constraints(
+    model: GibbsModel, penalty: ConvexFunction, fit: Fit, value: Array
+) -> tuple[Array, Array, Array]:
+    """The gap, the largest violation, and whether no distribution meets the constraints."""
+    scales = feature_scales(model)
+    miss = -fit.gradient - penalty.dual().nearest(-fit.gradient)
+    violation = jnp.max(jnp.abs(miss) / scales)
+    farthest = -jnp.min(model.loss.offset)
+    gap = jnp.where(penalty.homogeneous, jnp.maximum(farthest - value, 0), jnp.inf)
+    gap = when(
+        violation <= _NEARLY,
+        lambda: jnp.fmin(gap, _corrected_gap(model, penalty, fit, scales)),
+        gap,
+    )
+    # The weights of an infeasible problem run off along a separating direction, unless the feature
+    # at fault is constant. Then it is the only one that is still violated.
+    worst = jnp.argmax(jnp.abs(miss) / scales)
+    alone = jnp.zeros_like(miss).at[worst].set(jnp.sign(miss[worst]))
+    infeasible = _separates(model, penalty, fit.x[:-1], fit.prediction - fit.x[-1], scales)
+    infeasible |= _separates(model, penalty, alone, alone[worst] * model.matrix[:, worst], scales)
+    return gap, violation, infeasible
+
+
+def feature_scales(model: GibbsModel) -> Array:
+    """The size of each feature's target plus that of its typical value."""
+    stride = -(-len(model.matrix) // _SAMPLED_POINTS)
+    weights = model.loss.weights[::stride]
+    typical = ratio(dot(weights, jnp.abs(model.matrix[::stride])), jnp.sum(weights))
+    scales = jnp.abs(model.targets) + typical
+    return jnp.where(scales > 0, scales, 1)
+
+
+def _rounding(model: GibbsModel) -> float:
+    """The relative error of a sum over the points."""
+    return (8 + math.sqrt(len(model.matrix)) / 8) * float(jnp.finfo(model.matrix.dtype).eps)
+
+
+def _separates(
+    model: GibbsModel, penalty: ConvexFunction, direction: Array, scores: Array, scales: Array
+) -> Array:
+    """Whether the value grows for ever along `direction`, whose product with X is `scores`."""
+    far = 1 / float(jnp.finfo(scores.dtype).eps) ** 2
+    size = jnp.max(jnp.abs(direction))
+    growth = (
+        inner(direction, model.targets) - penalty.value(far * ratio(direction, size)) / far * size
+    )
+    growth -= jnp.max(jnp.where(model.possible, scores, -jnp.inf))
+    return growth > 4 * _rounding(model) * inner(jnp.abs(direction), scales)
+
+
+class _Witness(NamedTuple):
+    """A distribution, and a point of the penalty whose subgradient is near its residual."""
+
+    q: Array
+    point: Array
+    slope: Array
+    miss: Array  # The residual less the subgradient.
+    last_violation: Array
+    corrections: Array
+
+
+def _corrected_gap(model: GibbsModel, penalty: ConvexFunction, fit: Fit, scales: Array) -> Array:
+    w, rounding = fit.x[:-1], _rounding(model)
+    # With this step, rounding in the weights costs no more than rounding in the moments.
+    step = jnp.max(jnp.abs(w) / scales)
+    step = jnp.where(step > 0, step, 1)
+    covariance = dataclasses.replace(model, penalty=dataclasses.replace(model.penalty, l2=0.0))
+    sizes = solve_sizes(model)
+    affordable = max(len(model.matrix), gram_limit(model))
+
+    def violation(witness: _Witness) -> Array:
+        return jnp.max(jnp.abs(witness.miss) / scales)
+
+    def involved(witness: _Witness) -> Array:
+        return (witness.point != 0) | (jnp.abs(witness.miss) > rounding * scales)
+
+    def worth_correcting(witness: _Witness) -> Array:
+        now = violation(witness)
+        helps = (now > rounding) & (now < witness.last_violation / 2)
+        return (
+            helps
+            & (witness.corrections < _MAX_CORRECTIONS)
+            & (count(involved(witness)) <= affordable)
+        )
+
+    def correct(old: _Witness) -> _Witness:
+        def shift(columns: Columns) -> Array:
+            # Where features repeat, the step along the null space is rounding over damping.
+            damping = float(jnp.finfo(w.dtype).eps) ** (2 / 3)
+            solve = hessian_solver(covariance, columns, old.q, damping)
+            return columns.apply(solve(columns.restrict_gradient(pad(old.miss))))
+
+        # Where the targets lie on the boundary, the points off it drop out here.
+        q = old.q * jnp.maximum(1 + on_columns(covariance, involved(old), old.q, sizes, shift), 0)
+        q /= jnp.sum(q)
+        residual = model.targets - dot(q, model.matrix)
+        point, slope = supporting(penalty, old.point, residual, step)
+        return _Witness(q, point, slope, residual - slope, violation(old), old.corrections + 1)
+
+    point, slope = supporting(penalty, w, -fit.gradient, step)
+    never = jnp.full_like(step, jnp.inf)
+    start = _Witness(fit.dual, point, slope, -fit.gradient - slope, never, jnp.int32(0))
+    end = jax.lax.while_loop(worth_correcting, correct, start)
+    gap = jnp.sum(xlogy(end.q, ratio(end.q, fit.dual, 1)) - end.q + fit.dual)
+    gap += penalty.value(w) - penalty.value(end.point) - inner(end.slope, w - end.point)
+    return jnp.where(
+        violation(end) <= rounding, gap + inner(jnp.abs(end.miss), jnp.abs(w)), jnp.inf
+    )

@@ -1,0 +1,61 @@
+"""The dual of maximum entropy as a penalised linear model.
+
+    log Σ prior·exp(X·w) − targets·w  =  min over b of Σ prior·exp(X·w + b) − targets·w − b − 1
+
+The right side is a Poisson regression on zero counts, with an intercept b and a linear tilt.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ...convex.algebra import dot, inner
+from ...convex.linear_model import Fit, LinearModel, pad
+from ...convex.losses import PoissonLoss
+from ...convex.penalties import ElasticNet
+
+
+class GibbsModel(LinearModel):
+    """In its fits, `dual` is the distribution, and `gradient` its moments less the targets."""
+
+    targets: Array
+
+    @classmethod
+    def of(cls, features: Array, targets: Array, prior: Array, penalty: ElasticNet) -> "GibbsModel":
+        """The model for a prior that sums to one."""
+        possible = prior > 0
+        log_prior = jnp.log(jnp.where(possible, prior, 1))
+        loss = PoissonLoss(jnp.zeros_like(prior), possible.astype(prior.dtype), log_prior)
+        return cls(features, loss, penalty, True, targets)
+
+    @property
+    def tilt(self) -> Array:
+        return pad(self.targets, 1)
+
+    @property
+    def possible(self) -> Array:
+        """The points that the prior allows."""
+        return self.loss.weights > 0
+
+    def log_partition(self, scores: Array) -> Array:
+        """log Σ prior·exp(scores)."""
+        return jax.nn.logsumexp(self._logits(scores))
+
+    def distribution(self, scores: Array) -> Array:
+        """The distribution in proportion to prior·exp(scores)."""
+        return jax.nn.softmax(self._logits(scores))
+
+    def objective(self, fit: Fit) -> Array:
+        return jnp.sum(self.penalty.terms(fit.x[:-1])) - inner(self.tilt, fit.x)
+
+    def fit_at(self, x: Array, prediction: Array) -> Fit:
+        excess, p = self.log_partition(prediction), self.distribution(prediction)
+        return Fit(
+            x.at[-1].add(-excess), prediction - excess, p, dot(p, self.matrix) - self.targets
+        )
+
+    def null_fit(self) -> Fit:
+        return self.fit_at(jnp.zeros_like(self.tilt), jnp.zeros_like(self.loss.offset))
+
+    def _logits(self, scores: Array) -> Array:
+        return jnp.where(self.possible, scores + self.loss.offset, -jnp.inf)

@@ -1,0 +1,282 @@
+"""Regularised maximum entropy (Langlois, 2022, section 3.3)."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import xlogy
+from jax.typing import ArrayLike
+from jaxtyping import Float
+
+from ...convex.algebra import dot, ratio
+from ...convex.function import ConvexFunction
+from ...convex.linear_model import Fit, pad
+from ...convex.parts import as_function, function_checks
+from ...convex.penalties import ElasticNet
+from ...convex.saddle import Saddle
+from ...convex.transforms import WithRidge
+from ...core.arrays import as_float, as_scalar, as_shaped
+from ...core.checks import Check, entries, finite, non_negative
+from ...core.problem import Face, Finding, Problem
+from ...core.solution import Solution
+from ...core.solver import Solver
+from ...core.status import Status
+from ...solvers.pdhg import PDHG
+from ...solvers.working_set import WorkingSet
+from .certificate import examine_fit, feature_scales
+from .face import EnvelopeFace, SupportFace
+from .model import GibbsModel
+from .params import MaxEntParams
+from .saddle import MaxEntSaddle
+from .samples import sample_means
+
+_OUTPUTS = ("raw", "log", "cloglog")
+
+
+class MaxEnt(Problem):
+    """The distribution nearest to a prior, in KL divergence, whose moments are near the targets.
+
+    The value is the maximum over w of w·targets − penalty(w) − log Σ prior·exp(features·w), with
+    penalty(w) = l1·‖w‖₁ + (l2/2)·‖w‖² + potential(w). Without a penalty the moments are exact.
+
+    Args:
+        features: One row per point. Its precision is that of the whole solve.
+        targets: The wanted mean of each feature.
+        prior: Non-negative weights of the points. Only their proportions matter.
+        l1: How far each moment may lie from its target: a number, or one per feature.
+        l2: The ridge penalty.
+        potential: Any `ConvexFunction` of the weights, such as `GroupL1` or `LInf`, in place of
+            `l1`.
+    """
+
+    features: Float[Array, "points features"]
+    targets: Float[Array, " features"]
+    prior: Float[Array, " points"] | None
+    l1: Float[Array, ""] | Float[Array, " features"]
+    l2: Float[Array, ""]
+    potential: ConvexFunction | None
+
+    penalty_fields: ClassVar[frozenset[str]] = frozenset({"l1", "l2"})
+
+    def __init__(
+        self,
+        features: Any,
+        targets: Any,
+        *,
+        prior: Any = None,
+        l1: Any = 0.0,
+        l2: ArrayLike = 0.0,
+        potential: ConvexFunction | None = None,
+    ) -> None:
+        self.features = _as_features(features)
+        (points, width), dtype = self.features.shape, self.features.dtype
+        self.targets = as_shaped("targets", targets, (width,), dtype, "one per column of features")
+        self.prior = self.potential = None
+        if prior is not None:
+            self.prior = as_shaped("prior", prior, (points,), dtype, "one per row of features")
+        self.l1, self.l2 = as_float("l1", l1, dtype), as_scalar("l2", l2, dtype)
+        if self.l1.shape not in ((), (width,)):
+            raise ValueError(
+                f"l1 must be a number or have one entry for each of the {width} features, but has "
+                f"shape {self.l1.shape}."
+            )
+        if potential is not None:
+            self.potential = as_function("potential", potential, self.targets, dtype)
+
+    @classmethod
+    def from_samples(
+        cls, features: Any, samples: Any, *, sample_weight: Any = None, **options: Any
+    ) -> "MaxEnt":
+        """Take as targets the mean features of some observations.
+
+        `samples` is the index of each observed point, a boolean mask over the points, or a matrix
+        with the features of each observation. The options are those of `MaxEnt`.
+        """
+        features = _as_features(features)
+        return cls(features, sample_means(features, samples, sample_weight), **options)
+
+    def predict(
+        self,
+        params: Any,
+        features: Any = None,
+        *,
+        prior: Any = None,
+        output: Literal["raw", "log", "cloglog"] = "raw",
+    ) -> Array:
+        """The model at new points, or at its own. A `Solution` of `path` gives a row per point.
+
+        "raw" is the probability, on the scale on which the problem's own points sum to one, and
+        "log" its logarithm. "cloglog" is 1 − exp(−exp(H)·raw), with H the entropy of the fitted
+        distribution: the probability of presence of Phillips et al. (2017). A problem with a
+        prior needs that of the new points, on the same scale.
+        """
+        if output not in _OUTPUTS:
+            raise ValueError(f"output must be one of {list(_OUTPUTS)}, but is {output!r}.")
+        weights = (params.params if isinstance(params, Solution) else params)[1]
+        weights = as_float("weights", weights, self.dtype)
+        own_prior = jnp.ones_like(self.features[:, 0]) if self.prior is None else self.prior
+        if features is None:
+            features, prior = self.features, own_prior if prior is None else prior
+        elif prior is None and self.prior is not None:
+            raise ValueError("prior is needed for the new points, since the model has one.")
+        features = as_float("features", features, self.dtype)
+        if features.ndim != 2 or features.shape[1:] != self.targets.shape:
+            raise ValueError(
+                f"features must have shape (points, {len(self.targets)}), but has {features.shape}."
+            )
+        prior = jnp.ones_like(features[:, 0]) if prior is None else prior
+        prior = as_shaped("prior", prior, features.shape[:1], self.dtype, "one per row of features")
+
+        def one(w: Array) -> Array:
+            model, scores = self.linear_model(), dot(self.features, w)
+            log = (
+                dot(features, w) + jnp.log(prior / jnp.sum(own_prior)) - model.log_partition(scores)
+            )
+            if output == "cloglog":
+                p = model.distribution(scores)
+                return -jnp.expm1(-jnp.exp(log - jnp.sum(xlogy(p, jnp.where(p > 0, p, 1)))))
+            return log if output == "log" else jnp.exp(log)
+
+        return jnp.vectorize(one, signature="(d)->(n)")(weights)
+
+    def l1_max(self) -> Array:
+        """The smallest common `l1` at which every weight is zero."""
+        return jnp.max(jnp.abs(self.linear_model().null_fit().gradient))
+
+    def l1_grid(self, num: int = 100, *, min_ratio: float = 1e-2) -> Array:
+        """`num` penalties from the largest useful one down to `min_ratio` times it.
+
+        If `l1` has one entry per feature, each penalty is a multiple of it.
+        """
+        if num < 1 or not 0 < min_ratio <= 1:
+            raise ValueError(f"Need num >= 1 and 0 < min_ratio <= 1, not {num} and {min_ratio}.")
+        factors = float(min_ratio) ** jnp.linspace(0, 1, num, dtype=self.dtype)
+        if not self.l1.ndim:
+            return self.l1_max() * factors
+        pull = jnp.abs(self.linear_model().null_fit().gradient)
+        return jnp.outer(factors, jnp.max(ratio(pull, self.l1)) * self.l1)
+
+    @property
+    def dtype(self) -> jnp.dtype:
+        return self.features.dtype
+
+    @property
+    def has_elastic_net(self) -> bool:
+        """Whether `l1` and `l2` are the whole penalty."""
+        return self.potential is None
+
+    def default_solver(self) -> Solver:
+        return WorkingSet() if self.has_elastic_net else PDHG()
+
+    def default_path(self) -> Mapping[str, Array]:
+        return {"l1": self.l1_grid()} if self.has_elastic_net else super().default_path()
+
+    def checks(self) -> list[Check]:
+        checks = [finite("targets", self.targets)]
+        checks += [non_negative("l1", self.l1), non_negative("l2", self.l2)]
+        if self.prior is not None:
+            checks.append(non_negative("prior", self.prior))
+            checks.append(Check(jnp.any(self.prior > 0), lambda: "prior is all zero."))
+        if self.potential is not None:
+            checks += function_checks("potential", self.potential)
+            checks.append(entries("l1", self.l1, self.l1 == 0, "zero beside a potential"))
+        return checks
+
+    def deferred_checks(self) -> list[Check]:
+        return [finite("features", self.features)]
+
+    def advice(self, status: Status, params: MaxEntParams) -> str:
+        if status != Status.INFEASIBLE:
+            return status.advice
+        model = self.linear_model()
+        values, targets = (
+            np.asarray(self.features)[np.asarray(model.possible)],
+            np.asarray(self.targets),
+        )
+        low, high = values.min(axis=0), values.max(axis=0)
+        beyond = np.maximum(low - targets, targets - high) - np.asarray(self.l1)
+        scales, worst = np.asarray(feature_scales(model)), int(np.argmax(beyond))
+        if self.potential is None and beyond[worst] > 0:
+            cause = (
+                f"targets[{worst}] is {targets[worst]:.7g}, but that feature lies in "
+                f"[{low[worst]:.7g}, {high[worst]:.7g}] on the points that the prior allows"
+            )
+        else:
+            pull = np.abs(np.asarray(params.weights)) * scales
+            chief = sorted(int(k) for k in np.argsort(-pull)[:5] if pull[k] >= pull.max() / 10)
+            cause = f"they lie outside the convex hull of the points, chiefly in features {chief}"
+        return f"No distribution meets the targets: {cause}. Use a larger l1, or a positive l2."
+
+    def as_params(self, params: Any) -> MaxEntParams:
+        pair = isinstance(params, tuple) and len(params) == 2 and np.ndim(params[0]) > 0
+        weights = params[1] if pair else params
+        weights = as_shaped("weights", weights, self.targets.shape, self.dtype, "one per feature")
+        if not pair:
+            return self.from_weights(weights)
+        shape = self.features.shape[:1]
+        p = as_shaped("distribution", params[0], shape, self.dtype, "one entry per point")
+        return MaxEntParams(p, weights)
+
+    def examine(self, params: MaxEntParams) -> Finding:
+        fit = self._fit(params)
+        finding = self.examine_fit(fit)
+        value, gap, infeasibility = finding.certificate
+        # The gap speaks of the weights, so a distribution that is not theirs violates a constraint.
+        infeasibility = jnp.maximum(infeasibility, jnp.max(jnp.abs(params.distribution - fit.dual)))
+        return Finding.of(value, gap, infeasibility, infeasible=finding.infeasible)
+
+    def face(self, params: MaxEntParams) -> Face:
+        kind = SupportFace if self.has_elastic_net else EnvelopeFace
+        return kind.at(self.linear_model(), self._fit(params))
+
+    def normalised_prior(self) -> Array:
+        """The prior as a distribution."""
+        prior = jnp.ones(len(self.features), self.dtype) if self.prior is None else self.prior
+        return prior / jnp.sum(prior)
+
+    def penalty(self) -> ConvexFunction:
+        """The whole penalty on the weights."""
+        if self.potential is None:
+            return self.linear_model().penalty
+        return WithRidge(self.potential, self.l2)
+
+    def linear_model(self) -> GibbsModel:
+        """The problem without its potential, as a penalised linear model."""
+        penalty = ElasticNet(self.l1, self.l2, jnp.ones_like(self.targets))
+        return GibbsModel.of(self.features, self.targets, self.normalised_prior(), penalty)
+
+    def to_vector(self, params: MaxEntParams) -> Array:
+        """The weights, followed by an intercept that any fit will correct."""
+        return pad(params.weights)
+
+    def from_fit(self, fit: Fit) -> MaxEntParams:
+        """The `params` of a fit."""
+        return MaxEntParams(fit.dual, fit.x[:-1])
+
+    def from_weights(self, weights: Array) -> MaxEntParams:
+        """The `params` with these weights."""
+        return MaxEntParams(self.linear_model().distribution(dot(self.features, weights)), weights)
+
+    def examine_fit(self, fit: Fit) -> Finding:
+        """`examine` for a point whose products are known."""
+        return examine_fit(self.linear_model(), self.penalty(), fit)
+
+    def saddle(self, euclidean: bool | None) -> Saddle:
+        """The problem in the form that PDHG takes."""
+        return MaxEntSaddle(self, bool(euclidean))
+
+    def _fit(self, params: MaxEntParams) -> Fit:
+        model, x = self.linear_model(), self.to_vector(params)
+        return model.fit_at(x, model.predict(x))
+
+
+def _as_features(features: Any) -> Array:
+    features = as_float("features", features)
+    if features.ndim != 2 or features.size == 0:
+        raise ValueError(
+            f"features must be a non-empty matrix (points, features), but has shape "
+            f"{features.shape}."
+        )
+    return features

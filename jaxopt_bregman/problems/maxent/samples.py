@@ -1,0 +1,46 @@
+"""Target moments from observations."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ...convex.algebra import dot
+from ...core.arrays import as_float, as_shaped, concrete
+from ...core.checks import Check, enforce, entries, finite, non_negative
+
+
+def sample_means(features: Array, samples: Any, sample_weight: Any) -> Array:
+    """The weighted mean of the features over `samples`; NaN if traced input is bad."""
+    given = samples if isinstance(samples, jax.Array) else np.asarray(samples)
+    points, dtype = len(features), features.dtype
+    if given.ndim == 2 and given.shape[1] == features.shape[1]:
+        rows = as_float("samples", samples, dtype)
+        checks, share = [finite("samples", rows)], jnp.ones(len(rows), dtype)
+    elif given.dtype == bool and given.shape == (points,):
+        rows, checks, share = features, [], jnp.asarray(given).astype(dtype)
+    elif given.ndim == 1 and jnp.issubdtype(given.dtype, jnp.integer):
+        index = jnp.asarray(given)
+        rows, share = None, jnp.ones(len(index), dtype)
+        checks = [entries("samples", index, (index >= 0) & (index < points), "a row of features")]
+        if len(index) == points > 2:
+            message = "samples holds a 0 or 1 for each point. If it is a mask, pass samples == 1."
+            checks.append(Check(jnp.any(index > 1), lambda: message))
+    else:
+        raise ValueError(
+            f"samples must be integer indices of points, a boolean mask of shape ({points},), or a "
+            f"matrix with {features.shape[1]} columns, but is {given.dtype} of shape {given.shape}."
+        )
+    if sample_weight is not None:
+        weight = as_shaped("sample_weight", sample_weight, share.shape, dtype, "one per sample")
+        checks.append(non_negative("sample_weight", weight))
+        share *= weight
+    checks.append(Check(jnp.sum(share) > 0, lambda: "samples is empty or has no weight."))
+    valid = jnp.all(jnp.stack([check.holds for check in checks]))
+    if concrete(valid) is not None:
+        enforce(checks)
+    if rows is None:
+        rows, share = features, jnp.zeros(points, dtype).at[index].add(share)
+    return jnp.where(valid, dot(share / jnp.sum(share), rows), jnp.nan)

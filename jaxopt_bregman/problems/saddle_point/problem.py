@@ -1,0 +1,154 @@
+"""min over x of g(x) + h(Ax), which is min over x, max over y of g(x) + ⟨y, Ax⟩ − h*(y)."""
+
+import math
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import PyTree
+
+from ...convex.algebra import add_scaled, subtract
+from ...convex.function import ConvexFunction
+from ...convex.geometry import Entropy
+from ...convex.operators import LinearOperator, MatrixOperator
+from ...convex.parts import as_function, function_checks
+from ...convex.saddle import Saddle
+from ...convex.transforms import InEuclidean
+from ...core.arrays import as_shaped
+from ...core.checks import Check, finite
+from ...core.compilation import shapes_of
+from ...core.problem import Face, Finding, Problem
+from ...core.solver import Solver
+from ...core.status import Status
+from ...solvers.pdhg import PDHG
+from .certificate import examine
+from .face import SaddleFace
+from .params import SaddleParams
+
+
+class SaddlePoint(Problem):
+    """Minimise g(x) + h(A·x) over a pytree x.
+
+    Args:
+        g: A `ConvexFunction` of x, or a pytree of them with one for each block of x.
+        h: The same for A·x.
+        operator: A matrix or a `LinearOperator`. Its input sets the shapes and precision of x.
+    """
+
+    g: ConvexFunction
+    h: ConvexFunction
+    operator: LinearOperator
+
+    def __init__(self, g: Any, h: Any, operator: Any) -> None:
+        if callable(operator) and not isinstance(operator, LinearOperator):
+            raise TypeError("operator is a plain function: wrap it as FunctionOperator(f, like).")
+        if not isinstance(operator, LinearOperator):
+            operator = MatrixOperator(operator)
+        x, y = shapes_of(_spaces, operator)
+        leaves = jax.tree.leaves((x, y))
+        dtypes = {leaf.dtype for leaf in leaves}
+        if len(dtypes) != 1 or any(leaf.size == 0 for leaf in leaves):
+            raise ValueError(
+                f"operator must map non-empty arrays of one precision, but maps {x} to {y}."
+            )
+        dtype = dtypes.pop()
+        self.operator = operator
+        self.g, self.h = as_function("g", g, x, dtype), as_function("h", h, y, dtype)
+
+    @property
+    def dtype(self) -> jnp.dtype:
+        return jax.tree.leaves(shapes_of(_spaces, self.operator))[0].dtype
+
+    def default_solver(self) -> Solver:
+        return PDHG()
+
+    def checks(self) -> list[Check]:
+        checks = function_checks("g", self.g) + function_checks("h", self.h)
+        checks += [
+            finite("operator" + jax.tree_util.keystr(path), leaf)
+            for path, leaf in jax.tree.leaves_with_path(self.operator)
+            if eqx.is_inexact_array(leaf)
+        ]
+        at_zero = jax.tree.leaves(self.operator.apply(self.operator.input_zeros()))
+        linear = jnp.all(jnp.stack([jnp.all(leaf == 0) for leaf in at_zero]))
+        advice = "operator must be linear, but does not map zero to zero. Use Shifted(h, centre)."
+        return [*checks, Check(linear, lambda: advice)]
+
+    def advice(self, status: Status, params: SaddleParams) -> str:
+        if status == Status.INFEASIBLE:
+            return "No x in the domain of g has A·x in the domain of h."
+        if status in (Status.OUT_OF_STEPS, Status.STALLED):
+            return f"{status.advice} If the gap stays infinite, there may be no solution."
+        return status.advice
+
+    def as_params(self, params: Any) -> SaddleParams:
+        spaces = SaddleParams(*shapes_of(_spaces, self.operator))
+        if not isinstance(params, tuple) or len(params) != 2:
+            raise ValueError("params of a SaddlePoint must be a Solution or a pair (x, y).")
+
+        def convert(path: Any, like: Any, given: Any) -> Array:
+            name = jax.tree_util.keystr(path)[1:]
+            return as_shaped(name, given, like.shape, like.dtype, "as the operator requires")
+
+        return jax.tree.map_with_path(convert, spaces, SaddleParams(*params))
+
+    def examine(self, params: SaddleParams) -> Finding:
+        return examine(self.g, self.h, self.operator, *params)
+
+    def face(self, params: SaddleParams) -> Face:
+        return SaddleFace.at(self, params)
+
+    def saddle(self, euclidean: bool | None) -> Saddle:
+        """The problem in the form that PDHG takes."""
+        sides = [InEuclidean(f) if euclidean else f for f in (self.g, self.h.dual())]
+        return _Saddle(sides[0], sides[1], self.operator)
+
+
+class _Saddle(Saddle):
+    g: ConvexFunction
+    h_star: ConvexFunction
+    linear_map: LinearOperator
+
+    @property
+    def primal(self) -> ConvexFunction:
+        return self.g
+
+    @property
+    def dual(self) -> ConvexFunction:
+        return self.h_star
+
+    @property
+    def operator(self) -> LinearOperator:
+        return self.linear_map
+
+    def norm(self) -> Array:
+        # The spectral norm bounds the others, which take a matrix-free operator many products.
+        dense = isinstance(self.operator, MatrixOperator)
+        first, second = (dense and isinstance(f.geometry, Entropy) for f in (self.g, self.h_star))
+        return self.operator.norm(1 if first else 2, math.inf if second else 2)
+
+    def start(self, params: SaddleParams | None) -> tuple[PyTree, PyTree]:
+        def coordinates(f: ConvexFunction, zero: PyTree, point: PyTree) -> PyTree:
+            eps = float(jnp.finfo(jax.tree.leaves(zero)[0].dtype).eps)
+            cold = f.mirror_step(zero, zero, eps**2)
+            if point is None:
+                return cold
+            # A trace of the cold start keeps a mirror step from being stuck on the boundary.
+            point = f.nearest(point)
+            towards = subtract(f.geometry.decode(cold), point)
+            return f.geometry.encode(add_scaled(point, 4 * eps, towards))
+
+        x, y = _spaces(self.operator)
+        start = params or (None, None)
+        return coordinates(self.g, x, start[0]), coordinates(self.h_star, y, start[1])
+
+    def params(self, x: PyTree, y: PyTree) -> SaddleParams:
+        return SaddleParams(x, y)
+
+
+def _spaces(operator: LinearOperator) -> tuple[PyTree, PyTree]:
+    """The zeros of the input and of the output."""
+    x = operator.input_zeros()
+    return x, jax.tree.map(jnp.zeros_like, operator.apply(x))
