@@ -15,6 +15,10 @@ BENCHMARKS = {
     "pdhg-step": "pdhg_step",
     "bands": "bands.conic",
     "bands-scaling": "bands.scaling",
+    "games": "games.logit",
+    "games-nash": "games.nash",
+    "games-batch": "games.batch",
+    "maxent": "maxent.lbfgs",
 }
 
 

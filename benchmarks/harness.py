@@ -139,7 +139,7 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> s
 
 def describe_machine() -> str:
     """The hardware and the versions that the figures belong to."""
-    names = ("jax", "numpy", "skglm", "scikit-learn", "clarabel", "ecos")
+    names = ("jax", "numpy", "scipy", "skglm", "scikit-learn", "clarabel", "ecos")
     versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in names)
     python = platform.python_version()
     return f"{os.cpu_count()} cores ({platform.machine()}), Python {python}, {versions}"

@@ -126,12 +126,21 @@ def _gradient_stage(
 
         def keep_going(point: Point, steps: Array) -> Array:
             wanted = (point.gap > target) | ((point.gap > fine) & (steps < cheap_steps))
-            return wanted & (steps < _GRADIENT_STEPS + count(point.x != 0) // 2)
+            budget = _GRADIENT_STEPS + count(point.x != 0) // 2
+            return wanted & (steps < jnp.minimum(budget, _smooth_budget(model)))
 
         point = spectral_descent(small, start, keep_going)
         return small.report(point, point.gap <= target), target
 
     return on_columns(model, chosen, model.loss.curvature(fit.prediction), sizes, descend)
+
+
+def _smooth_budget(model: LinearModel) -> Array:
+    """A limit on the gradient steps of a tall model without kinks, where Newton's are cheap."""
+    (rows, width), unlimited = model.matrix.shape, jnp.iinfo(jnp.int32).max
+    # A Hessian costs about one gradient step per 40 columns, and three of them usually do.
+    budget = 4 + width // 16 + width**2 // rows if width in gram_sizes(model) else unlimited
+    return jnp.where(jnp.any(model.penalty.kinked), unlimited, jnp.int32(budget))
 
 
 def _newton_stage(model: LinearModel, progress: Progress, excess: Array, target: Array) -> Progress:

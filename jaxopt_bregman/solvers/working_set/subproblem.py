@@ -41,10 +41,10 @@ class Subproblem(eqx.Module):
         gradient = self.columns.gradient(self.loss.gradient(prediction))
         penalty = self.columns.penalty
         # A free entry has no term in the gap. This stands in for the change that its gradient
-        # causes in the dual point, and errs on the side of more steps.
-        drift = jnp.abs(gradient) * (
-            jnp.abs(x) + jnp.abs(gradient) * self.columns.inverse_curvature
-        )
+        # causes in the dual point, and errs on the side of more steps. A tilted model refits its
+        # intercept exactly.
+        size = jnp.abs(x) if self.columns.tilt is None else jnp.abs(x).at[-1].set(0)
+        drift = jnp.abs(gradient) * (size + jnp.abs(gradient) * self.columns.inverse_curvature)
         gap = estimate_gap(penalty, x, gradient, self.excess)
         return Point(x, prediction, gradient, gap + jnp.sum(jnp.where(penalty.free, drift, 0)))
 

@@ -1,0 +1,1 @@
+"""Matrix games beside first-order methods, HiGHS and a root finder."""

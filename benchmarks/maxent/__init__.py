@@ -1,0 +1,1 @@
+"""Maximum entropy beside L-BFGS-B."""
