@@ -3,6 +3,7 @@
 import ctypes
 import functools
 import importlib.metadata
+import itertools
 import json
 import math
 import os
@@ -74,9 +75,15 @@ def loosest(
 
 
 def race(entrants: Mapping[str, Entrant]) -> dict[str, Timing]:
-    """Each entrant's best of three turns, taken in rotation so that a busy spell hits all."""
-    turns = [{name: warm_time(e.run) for name, e in entrants.items()} for _ in range(3)]
-    return {name: Timing(min(t[name] for t in turns), e.accurate) for name, e in entrants.items()}
+    """Each entrant's best of three turns, taken in rotation so that a busy spell hits all.
+
+    One that takes over half a minute gets a single turn.
+    """
+    best = dict.fromkeys(entrants, math.inf)
+    for turn, (name, entrant) in itertools.product(range(3), entrants.items()):
+        if turn == 0 or best[name] < 30:
+            best[name] = min(best[name], warm_time(entrant.run))
+    return {name: Timing(best[name], entrant.accurate) for name, entrant in entrants.items()}
 
 
 def in_fresh_process(module: str, *arguments: Any, python: str = sys.executable) -> Any:

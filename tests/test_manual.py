@@ -16,8 +16,8 @@ PAGES = {
 }
 
 
-def run_example(name, out):
-    command = [sys.executable, ROOT / "examples" / name, "--out", out]
+def run_example(name, out, *options):
+    command = [sys.executable, ROOT / "examples" / name, "--out", out, *options]
     return subprocess.run(command, check=True, capture_output=True, text=True).stdout
 
 
@@ -43,3 +43,15 @@ def test_the_demo_prints_a_certified_model_and_saves_a_plot(tmp_path):
 def test_the_band_example_finds_the_minimax_risk_and_saves_its_figures(tmp_path):
     assert "minimax risk: 0.79382768" in run_example("density_bands.py", tmp_path)
     assert (tmp_path / "density_bands.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_game_example_recovers_the_temperature(tmp_path):
+    text = run_example("fit_temperature.py", tmp_path)
+    assert float(re.search(r"fitted temperature: (\S+)", text)[1]) == pytest.approx(0.5, abs=0.03)
+    assert (tmp_path / "fit_temperature.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_sloth_example_separates_presences_from_the_background(tmp_path, data_file):
+    text = run_example("bradypus.py", tmp_path, "--data", data_file("bradypus.csv"))
+    assert "converged" in text and float(re.search(r"AUC: (\S+)", text)[1]) > 0.88
+    assert (tmp_path / "bradypus.png").read_bytes().startswith(b"\x89PNG")

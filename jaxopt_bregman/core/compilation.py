@@ -51,11 +51,11 @@ def shapes_of(function: Callable[..., Any], *arguments: Any) -> Any:
         jax.ShapeDtypeStruct(x.shape, x.dtype) if is_array else x
         for x, is_array in zip(leaves, shaped, strict=True)
     )
-    return _shapes_of(function, structure, key, jax.config.jax_enable_x64)
+    return _shapes_of(function, structure, key, jax.dtypes.canonicalize_dtype(float))
 
 
 @functools.lru_cache(maxsize=256)
-def _shapes_of(function: Callable[..., Any], structure: Any, leaves: tuple, x64: bool) -> Any:
+def _shapes_of(function: Callable[..., Any], structure: Any, leaves: tuple, widest: Any) -> Any:
     return eqx.filter_eval_shape(function, *jax.tree.unflatten(structure, leaves))
 
 

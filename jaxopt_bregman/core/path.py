@@ -94,11 +94,11 @@ def _run(problem: Problem, grids: dict[str, Array], request: Request) -> Solutio
         (state, params), (index, values) = carry, point
         current = _replaced(problem, values)
         data = constant(current)
-        start = solver.resume(data, state, frozenset(grids))
-        if start is None:
-            start = solver.init(data, params, tol=options.tol)
+        resumed = solver.resume(data, state, frozenset(grids))
+        start = solver.init(data, params, tol=options.tol) if resumed is None else resumed
         checks = request.checks(data)
-        solution, state = drive(data, solver, start, options, checks, index < count - 1)
+        solution, last = drive(data, solver, start, options, checks, index < count - 1)
+        state = state if resumed is None else last
         # A failed point must not spoil the start of the next one.
         usable = solution.status <= int(Status.STALLED)
         return select(usable, (state, solution.params), carry), differentiable(current, solution)

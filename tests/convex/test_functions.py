@@ -30,6 +30,18 @@ FUNCTIONS = {
     "simplex": (jb.Simplex(), lambda u: (0, [u >= 0, cp.sum(u) == 1])),
     "entropy": (jb.NegativeEntropy(0.5), lambda u: (-cp.sum(cp.entr(u)) / 2, [cp.sum(u) == 1])),
     "conjugate": (jb.Conjugate(jb.Ball(2.0)), lambda u: (2 * cp.norm2(u), [])),
+    "group": (
+        jb.GroupL1(list("abbac"), [1, 0.5, 2]),
+        lambda u: (cp.norm2(u[[0, 3]]) + 0.5 * cp.norm2(u[1:3]) + 2 * cp.abs(u[4]), []),
+    ),
+    "maximum": (jb.LInf(1.5), lambda u: (1.5 * cp.norm_inf(u), [])),
+    "divergence": (
+        jb.NegativeEntropy(0.5, W * Y),
+        lambda u: (cp.sum(cp.rel_entr(u[Y > 0], W[Y > 0])) / 2, [cp.sum(u) == 1, u[Y == 0] == 0]),
+    ),
+    "cold-entropy": (jb.NegativeEntropy(0), lambda u: (0, [u >= 0, cp.sum(u) == 1])),
+    "shifted": (jb.Shifted(jb.Ball(0.01), W), lambda u: (0, [cp.norm2(u - W) <= 0.01])),
+    "tilted": (jb.Tilted(jb.SquaredNorm(), W), lambda u: (cp.sum_squares(u) / 2 + W @ u, [])),
     "gaussian": (GaussianLoss(*LOSS), lambda u: (W @ cp.square(u + OFFSET - Y) / 2, [])),
     "logistic": (
         LogisticLoss(*LOSS),
