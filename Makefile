@@ -9,7 +9,7 @@ demo: $(VENV)/.has-examples
 	$(BIN)/python examples/breast_cancer.py
 
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest -q -n 2 $(ARGS)
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

@@ -1,6 +1,8 @@
 """Every test runs with x64 on, strict promotion, and quick compilation."""
 
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import hypothesis
@@ -12,6 +14,16 @@ jax.config.update("jax_numpy_dtype_promotion", "strict")
 jax.config.update("jax_numpy_rank_promotion", "raise")
 # Compiling is nearly all of the suite's time. The examples run in their own processes without this.
 jax.config.update("jax_disable_most_optimizations", True)
+
+
+def pytest_configure(config):
+    """Halve the compile time again, if this XLA knows the flag. An unknown one would abort it."""
+    if not hasattr(config, "workerinput") and "XLA_FLAGS" not in os.environ:
+        flags = {"XLA_FLAGS": "--xla_cpu_use_fusion_emitters=false"}
+        probe = [sys.executable, "-c", "import jax; jax.jit(lambda x: x + 1)(1)"]
+        if subprocess.run(probe, env=os.environ | flags, capture_output=True).returncode == 0:
+            os.environ.update(flags)
+
 
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=25

@@ -1,5 +1,6 @@
 """The examples run, and so does every Python block of the README and the docs."""
 
+import os
 import re
 import subprocess
 import sys
@@ -18,7 +19,8 @@ PAGES = {
 
 def run_example(name, out, *options):
     command = [sys.executable, ROOT / "examples" / name, "--out", out, *options]
-    return subprocess.run(command, check=True, capture_output=True, text=True).stdout
+    env = {name: value for name, value in os.environ.items() if name != "XLA_FLAGS"}
+    return subprocess.run(command, env=env, check=True, capture_output=True, text=True).stdout
 
 
 @pytest.mark.parametrize("name", [name for name, text in PAGES.items() if BLOCK.search(text)])
