@@ -91,5 +91,4 @@ class EnvelopeFace(Face):
 
 
 def _likelihood(problem: Any, w: Array) -> Array:
-    scores = dot(problem.features, w)
-    return inner(w, problem.targets) - problem.linear_model().log_partition(scores)
+    return inner(w, problem.targets) - problem.gibbs(w)[0]

@@ -5,6 +5,8 @@
 The right side is a Poisson regression on zero counts, with an intercept b and a linear tilt.
 """
 
+import math
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -59,3 +61,11 @@ class GibbsModel(LinearModel):
 
     def _logits(self, scores: Array) -> Array:
         return jnp.where(self.possible, scores + self.loss.offset, -jnp.inf)
+
+
+def masses(prior: Array, scores: Array) -> Array:
+    """prior·exp(scores), with a derivative where the prior is zero, which its logarithm lacks."""
+    possible = prior > 0
+    logits = jnp.where(possible, scores + jnp.log(jnp.where(possible, prior, 1)), 0)
+    capped = jnp.minimum(scores, math.log(jnp.finfo(scores.dtype).max) / 2)
+    return jnp.where(possible, jnp.exp(logits), prior * jnp.exp(capped))

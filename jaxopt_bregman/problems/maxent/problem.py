@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -27,7 +28,7 @@ from ...solvers.pdhg import PDHG
 from ...solvers.working_set import WorkingSet
 from .certificate import examine_fit, feature_scales
 from .face import EnvelopeFace, SupportFace
-from .model import GibbsModel
+from .model import GibbsModel, masses
 from .params import MaxEntParams
 from .saddle import MaxEntSaddle
 from .samples import sample_means
@@ -130,14 +131,12 @@ class MaxEnt(Problem):
         prior = as_shaped("prior", prior, features.shape[:1], self.dtype, "one per row of features")
 
         def one(w: Array) -> Array:
-            model, scores = self.linear_model(), dot(self.features, w)
-            log = (
-                dot(features, w) + jnp.log(prior / jnp.sum(own_prior)) - model.log_partition(scores)
-            )
+            log_partition, p = self.gibbs(w)
+            scores = dot(features, w) - log_partition - jnp.log(jnp.sum(own_prior))
             if output == "cloglog":
-                p = model.distribution(scores)
-                return -jnp.expm1(-jnp.exp(log - jnp.sum(xlogy(p, jnp.where(p > 0, p, 1)))))
-            return log if output == "log" else jnp.exp(log)
+                entropy = -jnp.sum(xlogy(p, jnp.where(p > 0, p, 1)))
+                return -jnp.expm1(-masses(prior, scores + entropy))
+            return scores + jnp.log(prior) if output == "log" else masses(prior, scores)
 
         return jnp.vectorize(one, signature="(d)->(n)")(weights)
 
@@ -257,7 +256,14 @@ class MaxEnt(Problem):
 
     def from_weights(self, weights: Array) -> MaxEntParams:
         """The `params` with these weights."""
-        return MaxEntParams(self.linear_model().distribution(dot(self.features, weights)), weights)
+        return MaxEntParams(self.gibbs(weights)[1], weights)
+
+    def gibbs(self, weights: Array) -> tuple[Array, Array]:
+        """log Σ prior·exp(features·weights), and the distribution in proportion to its terms."""
+        scores = dot(self.features, weights)
+        shift = jax.lax.stop_gradient(self.linear_model().log_partition(scores))
+        terms = masses(self.normalised_prior(), scores - shift)
+        return shift + jnp.log(jnp.sum(terms)), terms / jnp.sum(terms)
 
     def examine_fit(self, fit: Fit) -> Finding:
         """`examine` for a point whose products are known."""

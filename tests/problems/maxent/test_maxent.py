@@ -108,6 +108,18 @@ def test_a_zero_prior_gives_exactly_zero(solver):
     assert_brackets(solution, conic_value(X, TARGETS, prior, 0.05))
 
 
+def test_a_zero_prior_has_its_one_sided_derivative():
+    def loss(prior):
+        problem = build(prior=prior, l1=0.05)
+        solution = jb.solve(problem, tol=1e-13)
+        return solution.value + (solution.params[0] + problem.predict(solution)) @ np.arange(12.0)
+
+    step = np.eye(12)[3]
+    prior = PRIOR * (1 - step)
+    expected = (loss(prior + 1e-5 * step) - loss(prior)) / 1e-5
+    assert jax.grad(loss)(prior) @ step == pytest.approx(float(expected), rel=1e-3)
+
+
 def test_targets_on_the_boundary_empty_the_other_points():
     features = X.copy()
     features[:, 0] = np.where(np.arange(12) < 9, 0, np.abs(X[:, 0]))
