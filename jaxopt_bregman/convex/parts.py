@@ -12,6 +12,7 @@ from ..core.arrays import as_float
 from ..core.checks import Check, entries
 from ..core.compilation import shapes_of
 from .function import ConvexFunction
+from .operators import LinearOperator, MatrixOperator
 from .transforms import SeparableSum
 
 T = TypeVar("T")
@@ -47,6 +48,20 @@ def as_function(name: str, f: Any, like: PyTree, dtype: DTypeLike) -> ConvexFunc
             f"{jax.tree.map(jnp.shape, point)} and its value has shape {value.shape}."
         )
     return f
+
+
+def as_operator(name: str, operator: Any) -> LinearOperator:
+    """The argument `name` as an operator, whose Python and NumPy floats have become JAX arrays."""
+    if not isinstance(operator, LinearOperator):
+        if callable(operator):
+            raise TypeError(f"{name} is a plain function: wrap it as FunctionOperator(f, like).")
+        return MatrixOperator(operator)
+    # JAX arrays keep their precision: a traced function depends on that of what it closes over.
+    arrays, rest = eqx.partition(operator, lambda leaf: isinstance(leaf, jax.Array))
+    if not jax.tree.leaves(rest):
+        return operator
+    dtype = jax.tree.leaves(operator.input_zeros())[0].dtype
+    return eqx.combine(arrays, in_precision(name, rest, dtype))
 
 
 def function_checks(name: str, f: ConvexFunction) -> list[Check]:

@@ -13,7 +13,7 @@ from ...convex.algebra import add_scaled, subtract
 from ...convex.function import ConvexFunction
 from ...convex.geometry import Entropy
 from ...convex.operators import LinearOperator, MatrixOperator
-from ...convex.parts import as_function, function_checks
+from ...convex.parts import as_function, as_operator, function_checks
 from ...convex.saddle import Saddle
 from ...convex.transforms import InEuclidean
 from ...core.arrays import as_shaped
@@ -42,10 +42,7 @@ class SaddlePoint(Problem):
     operator: LinearOperator
 
     def __init__(self, g: Any, h: Any, operator: Any) -> None:
-        if callable(operator) and not isinstance(operator, LinearOperator):
-            raise TypeError("operator is a plain function: wrap it as FunctionOperator(f, like).")
-        if not isinstance(operator, LinearOperator):
-            operator = MatrixOperator(operator)
+        operator = as_operator("operator", operator)
         x, y = shapes_of(_spaces, operator)
         leaves = jax.tree.leaves((x, y))
         dtypes = {leaf.dtype for leaf in leaves}
