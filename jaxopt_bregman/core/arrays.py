@@ -24,9 +24,7 @@ def as_float(name: str, value: Any, dtype: DTypeLike | None = None) -> Array:
     if isinstance(array, np.ndarray):
         with np.errstate(over="ignore"):  # Reported as an infinite entry by the problem's checks.
             array = array.astype(dtype, copy=False)
-        # Several times faster than jnp.asarray on large matrices. Unless the copy is made, and
-        # finished, a later write to the caller's array would change the problem.
-        return jax.block_until_ready(jax.device_put(array, may_alias=False))
+        return _copy_to_device(array)
     return array if array.dtype == dtype and not array.weak_type else array.astype(dtype)
 
 
@@ -50,6 +48,15 @@ def concrete(value: Array) -> np.ndarray | None:
     if isinstance(value, jax.core.Tracer):
         value = jax.lax.stop_gradient(value)
     return None if isinstance(value, jax.core.Tracer) else np.asarray(value)
+
+
+def _copy_to_device(array: np.ndarray) -> Array:
+    """Unless the copy is made, and finished, a later write to `array` would change the problem."""
+    placed = jax.device_put(array, may_alias=False)  # Faster than jnp.array on large matrices.
+    on_cpu = not isinstance(placed, jax.core.Tracer) and placed.device.platform == "cpu"
+    # A CPU shares a well-aligned array even when told not to.
+    shared = on_cpu and placed.unsafe_buffer_pointer() == array.ctypes.data
+    return jax.block_until_ready(jnp.copy(placed) if shared else placed)
 
 
 def _as_array(name: str, value: Any) -> Any:

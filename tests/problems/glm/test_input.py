@@ -29,11 +29,15 @@ def test_lists_integers_and_data_frames_give_the_same_answer(features, labels):
     assert jb.solve(jb.GLM(features, labels, l1=0.1)).value == expected.value
 
 
-def test_a_later_write_to_the_callers_array_changes_nothing():
-    features = np.tile(X, (1000, 50))
+@pytest.mark.parametrize("misalignment", [0, 8])
+def test_a_later_write_to_the_callers_array_changes_nothing(misalignment):
+    original = np.tile(X, (1000, 50))
+    memory = np.empty(original.nbytes + 128, np.uint8)
+    features = np.ndarray(original.shape, float, memory, -memory.ctypes.data % 64 + misalignment)
+    features[:] = original
     problem = jb.GLM(features, np.tile(y, 1000))
     features[:] = 0
-    np.testing.assert_array_equal(problem.X, np.tile(X, (1000, 50)))
+    np.testing.assert_array_equal(problem.X, original)
 
 
 @pytest.mark.parametrize(
