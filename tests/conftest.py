@@ -17,12 +17,15 @@ jax.config.update("jax_disable_most_optimizations", True)
 
 
 def pytest_configure(config):
-    """Halve the compile time again, if this XLA knows the flag. An unknown one would abort it."""
-    if not hasattr(config, "workerinput") and "XLA_FLAGS" not in os.environ:
-        flags = {"XLA_FLAGS": "--xla_cpu_use_fusion_emitters=false"}
-        probe = [sys.executable, "-c", "import jax; jax.jit(lambda x: x + 1)(1)"]
+    """Compile faster still, with a flag that this XLA knows. An unknown one would abort it."""
+    if hasattr(config, "workerinput") or "XLA_FLAGS" in os.environ:
+        return
+    probe = [sys.executable, "-c", "import jax; jax.jit(lambda x: x + 1)(1)"]
+    for name in ("xla_cpu_use_fusion_emitters", "xla_cpu_use_new_xtile_lowering"):
+        flags = {"XLA_FLAGS": f"--{name}=false"}
         if subprocess.run(probe, env=os.environ | flags, capture_output=True).returncode == 0:
             os.environ.update(flags)
+            return
 
 
 hypothesis.settings.register_profile(

@@ -82,7 +82,7 @@ def test_scales_constants_and_the_zero_matrix(solver, temperature):
     shifted = solve(sample() + 1e6, temperature, solver, tol=1e-13)
     assert large.value / 1e6 == pytest.approx(float(plain.value), abs=2e-7)
     assert shifted.value - 1e6 == pytest.approx(float(plain.value), abs=2e-7)
-    assert shifted.num_steps <= 1.3 * int(plain.num_steps) + 2
+    assert int(shifted.num_steps) <= 1.3 * int(plain.num_steps) + 2
     flat = solve(np.zeros((4, 5)), temperature, solver)
     assert flat.num_steps == 0 and flat.value == pytest.approx(temperature * np.log(4 / 5))
 
