@@ -23,18 +23,17 @@ def test_unstandardised_columns(dtype):
     assert_brackets(solution, conic_optimum(X, y, l1=0.01))
 
 
-def test_a_feature_of_size_1e80_is_fitted_at_once_and_warns_unless_certified(recwarn):
+def test_features_of_size_1e80_are_fitted_but_not_certified_and_say_so_at_once():
     data = sample("logistic")
-    # At that size the column's penalty is nil.
-    optimum = conic_optimum(**data, l1=0.02, penalty_factor=np.r_[0, np.ones(5)])
-    data["X"][:, 0] *= 1e80
-    solution = jb.solve(jb.GLM(**data, l1=0.02))
-    assert solution.value == pytest.approx(optimum, abs=1e-6) and solution.num_steps < 20
+    # At that size a column's penalty is nil. A single one is certified if its gradient happens to
+    # round to exactly zero.
+    optimum = conic_optimum(**data, l1=0.02, penalty_factor=np.r_[0, 0, 0, np.ones(3)])
+    data["X"][:, :3] *= 1e80
+    with pytest.warns(jb.ConvergenceWarning, match="common scale"):
+        solution = jb.solve(jb.GLM(**data, l1=0.02))
+    assert solution.status == jb.Status.STALLED and solution.num_steps < 20
+    assert solution.value == pytest.approx(optimum, abs=1e-6)
     assert_brackets(solution, optimum)
-    # It is certified only if that column's gradient happens to round to exactly zero.
-    if not solution.converged:
-        assert solution.status == jb.Status.STALLED
-        assert "common scale" in str(recwarn.pop(jb.ConvergenceWarning).message)
 
 
 def test_a_feature_beyond_float32_is_refused():
