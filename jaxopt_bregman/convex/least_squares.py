@@ -9,7 +9,7 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 from jaxtyping import PyTree
 
-from .algebra import inner, ratio
+from .algebra import inner, ratio, scale
 
 # In exact arithmetic one step per unknown would do. Rounding delays it on ill-conditioned systems.
 _STEPS_PER_UNKNOWN, _EXTRA_STEPS = 50, 1000
@@ -65,3 +65,15 @@ def pseudo_solve(matrix: Callable[[PyTree], PyTree], rhs: PyTree) -> PyTree:
     start = _State(jnp.zeros_like(b), b, gradient, inner(gradient, gradient), zero, jnp.int32(0))
     end = jax.lax.while_loop(running, step, start)
     return unravel(jnp.where(within(end, eps**0.4), size * end.x, jnp.nan))
+
+
+def solve_hessian(
+    function: Callable[[PyTree], Array], point: PyTree, rhs: PyTree, units: PyTree = 1.0
+) -> PyTree:
+    """`pseudo_solve` with the Hessian of `function`, each block of `point` in its own unit."""
+    _, hessian = jax.linearize(jax.grad(function), point)
+
+    def scaled(u: PyTree) -> PyTree:
+        return jax.tree.map(scale, units, u)
+
+    return scaled(pseudo_solve(lambda u: scaled(hessian(scaled(u))), scaled(rhs)))

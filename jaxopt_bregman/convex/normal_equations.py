@@ -53,9 +53,12 @@ def cholesky_solver(hessian: Array, active: Array, damping: float) -> Callable[[
 
 
 def hessian_solver(
-    model: LinearModel, columns: Columns, curvature: Array, damping: float
+    model: LinearModel, columns: Columns, curvature: Array, damping: float | None = None
 ) -> Callable[[Array], Array]:
     """Solve with the Hessian of loss and ridge on `columns`: directly if it may be formed."""
+    if damping is None:
+        # Where columns repeat, the error along the null space is rounding over damping.
+        damping = float(jnp.finfo(curvature.dtype).eps) ** (2 / 3)
     ridge = columns.penalty.l2 * columns.penalty.weights
 
     def hessian(x: Array) -> Array:

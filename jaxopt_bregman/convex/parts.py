@@ -9,7 +9,7 @@ from jax.typing import DTypeLike
 from jaxtyping import PyTree
 
 from ..core.arrays import as_float
-from ..core.checks import Check, entries
+from ..core.checks import Check, each_array, no_nan
 from ..core.compilation import shapes_of
 from .function import ConvexFunction
 from .operators import LinearOperator, MatrixOperator
@@ -66,12 +66,7 @@ def as_operator(name: str, operator: Any) -> LinearOperator:
 
 def function_checks(name: str, f: ConvexFunction) -> list[Check]:
     """No NaN among the numbers in f, and the conditions of f and of the functions inside it."""
-    checks = [
-        entries(name + jax.tree_util.keystr(path), leaf, ~jnp.isnan(leaf), "a number")
-        for path, leaf in jax.tree.leaves_with_path(f)
-        if eqx.is_inexact_array(leaf)
-    ]
-    return checks + _own_checks(name, f)
+    return each_array(no_nan, name, f) + _own_checks(name, f)
 
 
 def _own_checks(name: str, f: ConvexFunction) -> list[Check]:

@@ -3,9 +3,12 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import PyTree
 
 from .status import InfeasibleError, Status
 
@@ -43,6 +46,20 @@ def finite(name: str, array: Array) -> Check:
 def non_negative(name: str, array: Array) -> Check:
     """Require finite entries of at least zero."""
     return entries(name, array, jnp.isfinite(array) & (array >= 0), "finite and non-negative")
+
+
+def no_nan(name: str, array: Array) -> Check:
+    """Require that there is no NaN. Infinities can be right: a bound, or the logarithm of zero."""
+    return entries(name, array, ~jnp.isnan(array), "a number")
+
+
+def each_array(check: Callable[[str, Array], Check], name: str, tree: PyTree) -> list[Check]:
+    """Apply `check` to every float array in the argument called `name`."""
+    return [
+        check(name + jax.tree_util.keystr(path), leaf)
+        for path, leaf in jax.tree.leaves_with_path(tree)
+        if eqx.is_inexact_array(leaf)
+    ]
 
 
 def first_failure(checks: Iterable[Check], otherwise: Array) -> Array:

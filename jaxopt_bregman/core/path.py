@@ -58,6 +58,15 @@ def path(
     return solutions
 
 
+def falling_factors(num: int, min_ratio: float, dtype: jnp.dtype) -> Array:
+    """`num` factors from one down to `min_ratio`, evenly spaced in logarithm."""
+    if not 0 < min_ratio <= 1:
+        raise ValueError(f"min_ratio must be in (0, 1], but is {min_ratio}.")
+    if num < 1:
+        raise ValueError(f"num must be at least 1, but is {num}.")
+    return float(min_ratio) ** jnp.linspace(0, 1, num, dtype=dtype)
+
+
 def _as_grids(problem: Problem, over: Mapping[str, Any]) -> dict[str, Array]:
     names = [f.name for f in dataclasses.fields(problem) if not f.metadata.get("static")]
     inside = jax.tree.leaves_with_path(eqx.filter(problem, eqx.is_inexact_array))

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import PyTree
 
 from .arrays import as_scalar
-from .checks import Check, entries, non_negative
+from .checks import Check, each_array, no_nan, non_negative
 from .driver import Options
 from .problem import Problem
 from .solution import Solution
@@ -26,7 +26,7 @@ class Request(eqx.Module):
 
     def checks(self, problem: Problem) -> list[Check]:
         """All conditions to test before a solve."""
-        start = params_checks("init", self.init)
+        start = each_array(no_nan, "init", self.init)
         return [*problem.checks(), non_negative("tol", self.options.tol), *start]
 
 
@@ -69,14 +69,6 @@ def require_problem(problem: Any) -> None:
 def params_of(problem: Problem, answer: Any) -> PyTree:
     """The `params` of a `Solution`, or the answer itself, in the form that `problem` uses."""
     return problem.as_params(answer.params if isinstance(answer, Solution) else answer)
-
-
-def params_checks(name: str, params: PyTree) -> list[Check]:
-    """Require that an answer holds no NaN. Infinities can be right: the logarithm of zero."""
-    return [
-        entries(name + jax.tree_util.keystr(path), leaf, ~jnp.isnan(leaf), "a number")
-        for path, leaf in jax.tree.leaves_with_path(params)
-    ]
 
 
 def _step_count(max_steps: Any) -> int:

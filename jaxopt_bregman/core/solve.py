@@ -8,13 +8,13 @@ from jax.typing import ArrayLike
 from jaxtyping import PyTree
 
 from .arrays import concrete
-from .checks import Check, enforce, first_failure
+from .checks import Check, each_array, enforce, first_failure, no_nan
 from .compilation import compiled
 from .driver import drive
 from .implicit import differentiable
 from .outcome import announce
 from .problem import Certificate, Problem, constant
-from .request import Request, make_request, params_checks, params_of, require_problem
+from .request import Request, make_request, params_of, require_problem
 from .solution import Solution
 from .solver import Solver
 from .status import Status
@@ -84,4 +84,4 @@ def _certify(problem: Problem, params: PyTree) -> Certificate:
 
 
 def _all_checks(problem: Problem, params: PyTree) -> list[Check]:
-    return [*problem.checks(), *problem.deferred_checks(), *params_checks("params", params)]
+    return [*problem.checks(), *problem.deferred_checks(), *each_array(no_nan, "params", params)]

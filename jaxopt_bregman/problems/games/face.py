@@ -13,7 +13,7 @@ from jax import Array
 
 from ...convex.algebra import dot, inner, ratio
 from ...convex.game import Game, Pair, reduced_cost
-from ...convex.least_squares import pseudo_solve
+from ...convex.least_squares import solve_hessian
 from ...core.problem import Face
 from .params import GameParams
 
@@ -52,8 +52,7 @@ class GameFace(Face):
         return value + game.temperatures.column * order(column, self.units.column)
 
     def solve(self, problem: Any, rhs: Pair) -> Pair:
-        gradient = jax.grad(lambda point: self.lagrangian(problem, point))
-        return pseudo_solve(jax.linearize(gradient, self.point)[1], rhs)
+        return solve_hessian(lambda u: self.lagrangian(problem, u), self.point, rhs)
 
     def params(self, problem: Any, point: Pair) -> GameParams:
         game, strategies = problem.game(), self._strategies(point)

@@ -13,6 +13,7 @@ from ...convex.game import Game, Pair
 from ...convex.saddle import Saddle
 from ...core.arrays import as_float, as_shaped
 from ...core.checks import Check, finite, non_negative
+from ...core.path import falling_factors
 from ...core.problem import Face, Finding, Problem
 from ...core.solver import Solver
 from ...solvers.path_following import PathFollowing
@@ -55,11 +56,9 @@ class MatrixGame(Problem):
 
     def temperature_grid(self, num: int = 50) -> Array:
         """`num` temperatures from 10 down to 0.001 times half the spread of the payoffs."""
-        if num < 1:
-            raise ValueError(f"num must be at least 1, but is {num}.")
         scale = self.game().half_range()
         scale = jnp.where(jnp.isfinite(scale) & (scale > 0), scale, 1)
-        return scale * 10 ** jnp.linspace(1, -3, num, dtype=self.dtype)
+        return 10 * scale * falling_factors(num, 1e-4, self.dtype)
 
     @property
     def dtype(self) -> jnp.dtype:

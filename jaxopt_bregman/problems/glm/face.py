@@ -12,13 +12,10 @@ from jax import Array
 
 from ...convex.algebra import inner, ratio
 from ...convex.columns import Columns, on_columns
-from ...convex.linear_model import LinearModel, pad
+from ...convex.linear_model import LinearModel, active_set, pad
 from ...convex.normal_equations import hessian_solver, solve_sizes
 from ...core.problem import Face
 from .params import GLMParams
-
-# A coefficient whose gradient is this close to its threshold counts as active, however small.
-_ON_THRESHOLD = 1e-3
 
 
 class GLMFace(Face):
@@ -46,9 +43,7 @@ class GLMFace(Face):
             binding = ratio(radius - norm, radius) <= ratio(price * radius, price * radius + excess)
             price = jnp.where(binding, price, 0)
         threshold = (penalty.l1 + price) * penalty.weights
-        slack = 1 + ratio(jnp.sign(coef) * fit.gradient, threshold)
-        share = ratio(penalty.weights * jnp.abs(coef), norm)
-        active = (threshold == 0) | ((coef != 0) & (slack <= jnp.maximum(share, _ON_THRESHOLD)))
+        active = active_set(coef, fit.gradient, threshold, penalty.weights)
         active, signs = pad(active, model.has_intercept), pad(jnp.sign(coef))
         return cls((x, price), active, signs, binding, model.loss.curvature(fit.prediction))
 
@@ -64,11 +59,9 @@ class GLMFace(Face):
 
     def solve(self, problem: Any, rhs: tuple[Array, Array]) -> tuple[Array, Array]:
         model = problem.linear_model()
-        # Where columns repeat, the error along the null space is rounding over damping.
-        damping = float(jnp.finfo(self.curvature.dtype).eps) ** (2 / 3)
 
         def eliminate(columns: Columns) -> tuple[Array, Array]:
-            solve = hessian_solver(model, columns, self.curvature, damping)
+            solve = hessian_solver(model, columns, self.curvature)
             push = columns.restrict_gradient(rhs[0])
             if model.penalty.radius is None:
                 return columns.extend(solve(push)), jnp.zeros_like(rhs[1])

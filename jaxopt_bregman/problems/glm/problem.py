@@ -18,6 +18,7 @@ from ...convex.saddle import Saddle
 from ...core.arrays import as_float, as_scalar, as_shaped, concrete
 from ...core.checks import Check, enforce, entries, finite, non_negative
 from ...core.compilation import compiled
+from ...core.path import falling_factors
 from ...core.problem import Face, Finding, Problem, constant
 from ...core.request import make_request
 from ...core.solution import Solution
@@ -148,11 +149,7 @@ class GLM(Problem):
         """
         if min_ratio is None:
             min_ratio = 1e-2 if self.X.shape[0] < self.X.shape[1] else 1e-4
-        if not 0 < min_ratio <= 1:
-            raise ValueError(f"min_ratio must be in (0, 1], but is {min_ratio}.")
-        if num < 1:
-            raise ValueError(f"num must be at least 1, but is {num}.")
-        return self.l1_max() * float(min_ratio) ** jnp.linspace(0, 1, num, dtype=self.dtype)
+        return falling_factors(num, min_ratio, self.dtype) * self.l1_max()
 
     @property
     def dtype(self) -> jnp.dtype:

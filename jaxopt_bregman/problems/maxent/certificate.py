@@ -138,9 +138,7 @@ def _corrected_gap(model: GibbsModel, penalty: ConvexFunction, fit: Fit, scales:
 
     def correct(old: _Witness) -> _Witness:
         def shift(columns: Columns) -> Array:
-            # Where features repeat, the step along the null space is rounding over damping.
-            damping = float(jnp.finfo(w.dtype).eps) ** (2 / 3)
-            solve = hessian_solver(covariance, columns, old.q, damping)
+            solve = hessian_solver(covariance, columns, old.q)
             return columns.apply(solve(columns.restrict_gradient(pad(old.miss))))
 
         # Where the targets lie on the boundary, the points off it drop out here.

@@ -9,16 +9,13 @@ from jax import Array
 from ...convex.algebra import dot, inner, ratio
 from ...convex.columns import Columns, on_columns
 from ...convex.envelope import augmented
-from ...convex.least_squares import pseudo_solve
-from ...convex.linear_model import Fit, pad
+from ...convex.least_squares import solve_hessian
+from ...convex.linear_model import Fit, active_set, pad
 from ...convex.normal_equations import hessian_solver, solve_sizes
 from ...convex.operators import sum_over_rows
 from ...core.problem import Face
 from .model import GibbsModel
 from .params import MaxEntParams
-
-# A weight whose residual is this close to its threshold counts as active, however small.
-_ON_THRESHOLD = 1e-3
 
 
 class SupportFace(Face):
@@ -31,12 +28,9 @@ class SupportFace(Face):
 
     @classmethod
     def at(cls, model: GibbsModel, fit: Fit) -> "SupportFace":
-        """Of a weight and the slack of its constraint, the relatively smaller is taken as zero."""
+        """Identify the face of an approximate solution."""
         w, l1 = fit.x[:-1], jnp.asarray(model.penalty.l1)
-        slack = 1 + ratio(jnp.sign(w) * fit.gradient, l1)
-        share = ratio(l1 * jnp.abs(w), jnp.sum(l1 * jnp.abs(w)))
-        active = (l1 == 0) | ((w != 0) & (slack <= jnp.maximum(share, _ON_THRESHOLD)))
-        return cls(w, active, jnp.sign(w), fit.dual)
+        return cls(w, active_set(w, fit.gradient, l1, l1), jnp.sign(w), fit.dual)
 
     def lagrangian(self, problem: Any, point: Array) -> Array:
         w = self._on_face(point)
@@ -44,11 +38,9 @@ class SupportFace(Face):
 
     def solve(self, problem: Any, rhs: Array) -> Array:
         model = problem.linear_model()
-        # Where features repeat, the error along the null space is rounding over damping.
-        damping = float(jnp.finfo(rhs.dtype).eps) ** (2 / 3)
 
         def eliminate(columns: Columns) -> Array:
-            solve = hessian_solver(model, columns, self.distribution, damping)
+            solve = hessian_solver(model, columns, self.distribution)
             return -columns.extend(solve(columns.restrict_gradient(pad(rhs))))[:-1]
 
         return on_columns(model, self.active, self.distribution, solve_sizes(model), eliminate)
@@ -79,12 +71,8 @@ class EnvelopeFace(Face):
         return _likelihood(problem, point[0]) - augmented(problem.penalty(), *point, self.step)
 
     def solve(self, problem: Any, rhs: tuple[Array, Array]) -> tuple[Array, Array]:
-        _, hessian = jax.linearize(jax.grad(lambda u: self.lagrangian(problem, u)), self.point)
-
-        def scaled(u: tuple[Array, Array]) -> tuple[Array, Array]:
-            return u[0] * jnp.sqrt(self.step), u[1] / jnp.sqrt(self.step)
-
-        return scaled(pseudo_solve(lambda u: scaled(hessian(scaled(u))), scaled(rhs)))
+        units = jnp.sqrt(self.step), jax.lax.rsqrt(self.step)
+        return solve_hessian(lambda u: self.lagrangian(problem, u), self.point, rhs, units)
 
     def params(self, problem: Any, point: tuple[Array, Array]) -> MaxEntParams:
         return problem.from_weights(point[0])

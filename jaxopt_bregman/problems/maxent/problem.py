@@ -20,6 +20,7 @@ from ...convex.saddle import Saddle
 from ...convex.transforms import WithRidge
 from ...core.arrays import as_float, as_scalar, as_shaped
 from ...core.checks import Check, entries, finite, non_negative
+from ...core.path import falling_factors
 from ...core.problem import Face, Finding, Problem
 from ...core.solution import Solution
 from ...core.solver import Solver
@@ -149,9 +150,7 @@ class MaxEnt(Problem):
 
         If `l1` has one entry per feature, each penalty is a multiple of it.
         """
-        if num < 1 or not 0 < min_ratio <= 1:
-            raise ValueError(f"Need num >= 1 and 0 < min_ratio <= 1, not {num} and {min_ratio}.")
-        factors = float(min_ratio) ** jnp.linspace(0, 1, num, dtype=self.dtype)
+        factors = falling_factors(num, min_ratio, self.dtype)
         if not self.l1.ndim:
             return self.l1_max() * factors
         pull = jnp.abs(self.linear_model().null_fit().gradient)

@@ -13,7 +13,7 @@ from jaxtyping import PyTree
 
 from ...convex.algebra import inner, ratio, scale
 from ...convex.envelope import augmented
-from ...convex.least_squares import pseudo_solve
+from ...convex.least_squares import solve_hessian
 from ...core.problem import Face
 from .params import SaddleParams
 
@@ -51,12 +51,7 @@ class SaddleFace(Face):
 
     def solve(self, problem: Any, rhs: _Point) -> _Point:
         units = jnp.sqrt(self.g_step), jax.lax.rsqrt(self.g_step), jax.lax.rsqrt(self.h_step)
-        _, hessian = jax.linearize(jax.grad(lambda u: self.lagrangian(problem, u)), self.point)
-
-        def scaled(u: _Point) -> _Point:
-            return _Point(*map(scale, units, u))
-
-        return scaled(pseudo_solve(lambda u: scaled(hessian(scaled(u))), scaled(rhs)))
+        return solve_hessian(lambda u: self.lagrangian(problem, u), self.point, rhs, _Point(*units))
 
     def params(self, problem: Any, point: _Point) -> SaddleParams:
         return SaddleParams(point.x, point.y)

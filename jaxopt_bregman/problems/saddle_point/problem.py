@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -17,7 +16,7 @@ from ...convex.parts import as_function, as_operator, function_checks
 from ...convex.saddle import Saddle
 from ...convex.transforms import InEuclidean
 from ...core.arrays import as_shaped
-from ...core.checks import Check, finite
+from ...core.checks import Check, each_array, finite
 from ...core.compilation import shapes_of
 from ...core.problem import Face, Finding, Problem
 from ...core.solver import Solver
@@ -63,11 +62,7 @@ class SaddlePoint(Problem):
 
     def checks(self) -> list[Check]:
         checks = function_checks("g", self.g) + function_checks("h", self.h)
-        checks += [
-            finite("operator" + jax.tree_util.keystr(path), leaf)
-            for path, leaf in jax.tree.leaves_with_path(self.operator)
-            if eqx.is_inexact_array(leaf)
-        ]
+        checks += each_array(finite, "operator", self.operator)
         at_zero = jax.tree.leaves(self.operator.apply(self.operator.input_zeros()))
         linear = jnp.all(jnp.stack([jnp.all(leaf == 0) for leaf in at_zero]))
         advice = "operator must be linear, but does not map zero to zero. Use Shifted(h, centre)."
