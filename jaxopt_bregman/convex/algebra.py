@@ -1,6 +1,7 @@
 """Products at full precision, and vector arithmetic over pytrees."""
 
 import functools
+import math
 from collections.abc import Callable
 
 import jax
@@ -55,3 +56,8 @@ def ratio(numerator: Real, denominator: Array, otherwise: Real = 0.0) -> Array:
 def count(mask: Array) -> Array:
     """How many entries are true."""
     return jnp.sum(mask, dtype=jnp.int32)
+
+
+def sum_rounding(terms: int, dtype: jnp.dtype) -> float:
+    """The error of a sum of so many terms, relative to the sum of their magnitudes."""
+    return (8 + math.sqrt(terms) / 8) * float(jnp.finfo(dtype).eps)

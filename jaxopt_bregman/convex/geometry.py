@@ -121,9 +121,13 @@ def blockwise(kind: type, apply: Callable[..., Any], parts: PyTree, *trees: PyTr
 
 def exp_remainder(t: Array) -> Array:
     """eᵗ − 1 − t, accurate near zero too."""
-    series = t * t * (1 / 2 + t * (1 / 6 + t / 24))
+    return _series_or(t, 1, jnp.expm1(t) - t)
+
+
+def _series_or(t: Array, factor: Real, direct: Array) -> Array:
+    """factor·(eᵗ − 1 − t), by its series where `direct` would have lost more digits."""
     small = jnp.abs(t) < jnp.finfo(t.dtype).eps ** 0.25  # Where the two errors are about equal.
-    return jnp.where(small, series, jnp.expm1(t) - t)
+    return jnp.where(small, factor * (t * t * (1 / 2 + t * (1 / 6 + t / 24))), direct)
 
 
 def relative_entropy(log_p: Array, log_q: Array) -> Array:
@@ -132,6 +136,11 @@ def relative_entropy(log_p: Array, log_q: Array) -> Array:
     p, q = jnp.exp(log_p), jnp.exp(log_q)
     terms = jnp.where(shift < 1, p * exp_remainder(shift), q - p * (1 + shift))
     return jnp.where(log_p == -jnp.inf, q, terms)
+
+
+def known_relative_entropy(p: Array, q: Array, log_ratio: Array) -> Array:
+    """`relative_entropy` where log(p/q) is known, which takes no logarithm or exponential."""
+    return jnp.where(p > 0, _series_or(-log_ratio, p, p * log_ratio - (p - q)), q)
 
 
 def softplus_divergence(z: Array, move: Array) -> Array:

@@ -133,21 +133,27 @@ class FunctionOperator(LinearOperator):
 
 
 def sum_over_rows(
-    term: Callable[[Array, Array], Array], matrix: Array, weights: Array, min_rows: int = 1
+    term: Callable[[Array, Array], Array],
+    matrix: Array,
+    weights: Array,
+    min_rows: int = 1,
+    axis: int = 0,
 ) -> Array:
     """`term(matrix, weights)` for a term that is a weighted sum over rows, taken block by block.
 
-    XLA would hold a temporary as large as the matrix, which is also ten times slower.
+    XLA would hold a temporary as large as the matrix, which is also ten times slower. With
+    `axis=1` the sum is over columns.
     """
-    rows = len(matrix)
-    size = max(min_rows, _BLOCK_ENTRIES // matrix.shape[1])
+    rows = matrix.shape[axis]
+    size = max(min_rows, _BLOCK_ENTRIES // matrix.shape[1 - axis])
     if 2 * size >= rows:
         return term(matrix, weights)
 
     def add(index: Array, total: Array) -> Array:
         # The last block is moved up to fit, and the rows it shares with the one before count zero.
         start = jnp.minimum(index * size, rows - size)
-        block, w = (jax.lax.dynamic_slice_in_dim(a, start, size) for a in (matrix, weights))
+        block = jax.lax.dynamic_slice_in_dim(matrix, start, size, axis)
+        w = jax.lax.dynamic_slice_in_dim(weights, start, size)
         fresh = start + jnp.arange(size, dtype=start.dtype) >= index * size
         return total + term(block, jnp.where(fresh, w, 0))
 

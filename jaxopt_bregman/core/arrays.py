@@ -43,6 +43,25 @@ def as_scalar(name: str, value: Any, dtype: DTypeLike | None = None) -> Array:
     return as_shaped(name, value, (), dtype, "a single number (use path or vmap for several)")
 
 
+def as_spread(name: str, value: Any, size: int, dtype: DTypeLike | None, what: str) -> Array:
+    """Like `as_float`, for one number or one for each of `size` things that `what` names."""
+    array = as_float(name, value, dtype)
+    if array.shape not in ((), (size,)):
+        raise ValueError(
+            f"{name} must be a number or have one entry per {what}, {size}, "
+            f"but has shape {array.shape}."
+        )
+    return array
+
+
+def shared_dtype(*values: Any) -> DTypeLike:
+    """The precision of the widest float array among `values`. Lists and integers have no say."""
+    dtypes = [x.dtype for x in values if isinstance(getattr(x, "dtype", None), np.dtype)]
+    sizes = [dtype.itemsize for dtype in dtypes if jnp.issubdtype(dtype, jnp.floating)]
+    widest = np.float32 if sizes and max(sizes) <= 4 else np.float64
+    return jax.dtypes.canonicalize_dtype(widest)
+
+
 def concrete(value: Array) -> np.ndarray | None:
     """The numbers in `value`, or None under jit or vmap. Plain `jax.grad` does know them."""
     if isinstance(value, jax.core.Tracer):

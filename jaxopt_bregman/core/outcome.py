@@ -15,9 +15,10 @@ def announce(problem: Problem, request: Request, solution: Solution, context: st
     status = Status(int(solution.status))
     if status in (Status.INVALID_INPUT, Status.INFEASIBLE):
         enforce([*request.checks(problem), *problem.deferred_checks()], context)
-    advice = problem.advice(status, solution.params)
     if status == Status.INFEASIBLE:
-        raise InfeasibleError(context + advice)
+        explanation, direction = problem.conflict(solution.params)
+        raise InfeasibleError(context + explanation, direction=direction)
+    advice = problem.advice(status, solution.params)
     warnings.warn(
         f"{context}{type(request.solver).__name__} ended with status {status.name} after "
         f"{solution.num_steps} steps in {problem.dtype}, at a gap of {solution.gap:.2g} "

@@ -131,6 +131,10 @@ class Problem(eqx.Module):
         """Explain a status that was reached at `params`, in the words of this family."""
         return status.advice
 
+    def conflict(self, params: PyTree) -> tuple[str, Any]:
+        """Say why `params` proved the problem infeasible, with a separating direction if any."""
+        return self.advice(Status.INFEASIBLE, params), None
+
 
 def constant(tree: PyTree) -> PyTree:
     """The same pytree, cut off from differentiation."""

@@ -1,6 +1,7 @@
 """How a solve can end, and what to do about it."""
 
 import enum
+from typing import Any
 
 
 class Status(enum.IntEnum):
@@ -35,7 +36,15 @@ _ADVICE = {
 
 
 class InfeasibleError(ValueError):
-    """No point satisfies the problem's constraints."""
+    """No point satisfies the problem's constraints.
+
+    For a Bregman projection, `direction` is the proof: multipliers under which the constraints add
+    up to one that no point can meet. Where a family has no such proof it is None.
+    """
+
+    def __init__(self, *args: object, direction: Any = None) -> None:
+        super().__init__(*args)
+        self.direction = direction
 
 
 class ConvergenceWarning(UserWarning):

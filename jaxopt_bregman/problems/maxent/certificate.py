@@ -11,7 +11,6 @@ any distribution has from the prior.
 """
 
 import dataclasses
-import math
 from typing import NamedTuple
 
 import jax
@@ -19,7 +18,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import xlogy
 
-from ...convex.algebra import count, dot, inner, ratio
+from ...convex.algebra import count, dot, inner, ratio, sum_rounding
 from ...convex.columns import Columns, on_columns
 from ...convex.envelope import supporting
 from ...convex.function import ConvexFunction
@@ -85,7 +84,7 @@ def feature_scales(model: GibbsModel) -> Array:
 
 def _rounding(model: GibbsModel) -> float:
     """The relative error of a sum over the points."""
-    return (8 + math.sqrt(len(model.matrix)) / 8) * float(jnp.finfo(model.matrix.dtype).eps)
+    return sum_rounding(len(model.matrix), model.matrix.dtype)
 
 
 def _separates(

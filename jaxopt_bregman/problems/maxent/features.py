@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .table import columns_of, labels, numeric
+from ..frames import columns_of, labels, numeric
 
 _KINDS = ("linear", "quadratic", "product", "hinge", "threshold")
 

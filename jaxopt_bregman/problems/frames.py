@@ -24,11 +24,17 @@ def columns_of(data: Any) -> dict[Hashable, np.ndarray]:
     return columns
 
 
-def numeric(name: Hashable, column: np.ndarray) -> np.ndarray:
+def holds_text(column: np.ndarray) -> bool:
+    """Whether any entry is a string."""
+    return column.dtype.kind in "OSU" and any(isinstance(x, str | bytes) for x in column)
+
+
+def numeric(
+    name: Hashable, column: np.ndarray, remedy: str = "List it in `categorical`, or drop it."
+) -> np.ndarray:
     """A continuous covariate as finite numbers."""
-    text = column.dtype.kind in "OSU" and any(isinstance(x, str | bytes) for x in column)
-    if text or column.dtype.kind in "mMc":
-        raise ValueError(f"Column {name!r} is not numeric. List it in `categorical`, or drop it.")
+    if holds_text(column) or column.dtype.kind in "mMc":
+        raise ValueError(f"Column {name!r} is not numeric. {remedy}")
     if column.dtype.kind == "O":
         labels(name, column)
     values = column.astype(float)

@@ -1,0 +1,1 @@
+"""Minimising a separable divergence under linear constraints: what its solvers share."""

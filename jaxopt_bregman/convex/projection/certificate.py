@@ -1,0 +1,146 @@
+"""Bounds on the optimum of a projection, and proofs that it has no feasible point.
+
+The multipliers give a lower bound by weak duality. An upper bound needs a feasible point, and dual
+methods reach one only in the limit. So x is moved by flexibility·Aᵀδ, for a Newton step δ. The
+constraints respond to that exactly linearly, and then hold to rounding, unless the move leaves the
+box. If they cannot hold, the repeated steps δ turn into a separating direction.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ...core.batching import when
+from ...core.problem import Finding
+from ..algebra import inner, ratio
+from .model import Point, Projection
+from .newton import Curvature, least_damping, newton_step, tight
+
+_MAX_CORRECTIONS = 12
+_SMALL = 2**14  # With so few unknowns, a correction is cheap even by conjugate gradients.
+_NEGLIGIBLE = 64  # A separating direction may change the entries of A by this many roundings.
+
+
+class Verdict(NamedTuple):
+    """A finding, and the multipliers to return: a separating direction if one was found."""
+
+    finding: Finding
+    y: Array
+
+
+def judge(
+    model: Projection,
+    point: Point,
+    *,
+    curvature: Curvature | None = None,
+    drift: Array | None = None,
+    tol: Array | float = jnp.inf,
+) -> Verdict:
+    """Certify a point.
+
+    Args:
+        model: The problem.
+        point: The answer.
+        curvature: That at the point, if the solver has it anyway.
+        drift: The solver's last move, which is tried as a separating direction.
+        tol: A costly correction is made only if it could bring the run within this tolerance.
+    """
+    violation, rounding = model.violation(point.activity, point.scale), model.rounding
+    below = jnp.minimum(model.duality_gap(point), point.value)  # No divergence is negative.
+    owed = inner(jnp.abs(point.y), jnp.abs(model.miss(point.activity)))
+    above = jnp.where(violation <= rounding, owed, model.excess(point))
+
+    cheap = point.x.size <= _SMALL and len(point.y) ** 2 <= 64 * _SMALL
+    cheap |= curvature is not None and curvature.gram is not None
+    decisive = (violation <= tol) & (above > tol * jnp.maximum(1, point.value))
+    rise, step = when(
+        (violation > rounding) & (cheap | decisive | jnp.isinf(tol)),
+        lambda: _rise(model, point, curvature or Curvature.at(model, point.x)),
+        (jnp.full_like(above, jnp.inf), jnp.zeros_like(point.y)),
+    )
+    candidates = jnp.stack(
+        [model.suspect(point), step, point.y, *([] if drift is None else [drift])]
+    )
+    doubtful = (violation > rounding) & jnp.isinf(rise)
+    directions, proven = jax.lax.map(
+        lambda d: _separates(model, d, point.scale, doubtful), candidates
+    )
+    infeasible = jnp.any(proven)
+
+    gap = jnp.maximum(below, jnp.fmin(above, rise))
+    # Each row is known to a rounding, which the multiplier turns into value.
+    gap = jnp.maximum(gap, 2 * jnp.finfo(gap.dtype).eps * jnp.linalg.norm(point.y * point.scale))
+    # A NaN or an infinity anywhere in the matrix reaches the activity, and must not be lost.
+    gap = jnp.where(jnp.all(jnp.isfinite(point.activity)), gap, jnp.nan)
+    gap = jnp.where(infeasible, jnp.inf, gap)
+    finding = Finding.of(point.value, gap, violation, infeasible=infeasible)
+    return Verdict(finding, jnp.where(infeasible, directions[jnp.argmax(proven)], point.y))
+
+
+class _Witness(NamedTuple):
+    x: Array
+    y: Array
+    activity: Array
+    step: Array
+    violation: Array
+    last_violation: Array
+    corrections: Array
+
+
+def corrected(model: Projection, point: Point, curvature: Curvature) -> _Witness:
+    """Move a point towards the constraints, until they hold or it stops helping."""
+    objective, dtype = model.objective, point.x.dtype
+
+    def correct(old: _Witness) -> _Witness:
+        step = newton_step(
+            model, curvature, old.y, old.activity, least_damping(dtype), tight(dtype)
+        )
+        x = objective.clip(old.x + curvature.flexibility * model.rows.adjoint(step))
+        activity = model.rows.apply(x)
+        violation = model.violation(activity, point.scale)
+        return _Witness(
+            x, old.y + step, activity, step, violation, old.violation, old.corrections + 1
+        )
+
+    def helps(w: _Witness) -> Array:
+        # Two steps at least, since the first still has much in it that is not separating.
+        falling = (w.violation < w.last_violation / 2) | (w.corrections < 2)
+        return (w.violation > model.rounding / 2) & falling & (w.corrections < _MAX_CORRECTIONS)
+
+    never = jnp.full_like(point.value, jnp.inf)
+    start = _Witness(point.x, point.y, point.activity, point.y, never, never, jnp.int32(0))
+    return jax.lax.while_loop(helps, correct, start)
+
+
+def _rise(model: Projection, point: Point, curvature: Curvature) -> tuple[Array, Array]:
+    """How far a feasible point's value is above that of `point`, and the last Newton step."""
+    end, never = corrected(model, point, curvature), jnp.full_like(point.value, jnp.inf)
+
+    def rise() -> Array:
+        # The witness is judged on its own scale, which can be far below that of the point.
+        activity, scale = model.measure(end.x)
+        owed = inner(jnp.abs(end.y), jnp.abs(model.miss(activity)))
+        rise = jnp.sum(model.objective.terms(end.x)) - point.value + owed
+        return jnp.where(model.violation(activity, scale) <= model.rounding, rise, jnp.inf)
+
+    return when(end.violation <= model.rounding, rise, never), end.step
+
+
+def _separates(
+    model: Projection, direction: Array, scale: Array, wanted: Array
+) -> tuple[Array, Array]:
+    """The direction, cleaned, and whether direction·Ax is too small for every x in the box."""
+    size = jnp.abs(direction) * jnp.where(scale > 0, scale, 1)
+    usable = jnp.isfinite(model.bound(direction))
+    usable &= size > jnp.finfo(size.dtype).eps ** 0.6 * jnp.max(size)
+    direction = jnp.where(usable, ratio(direction, jnp.max(jnp.abs(direction))), 0)
+
+    def test() -> Array:
+        reach, change = model.reach(direction)
+        margin = (model.rounding / 2 + 4 * change) * inner(jnp.abs(direction), scale)
+        shortfall = inner(direction, model.bound(direction)) - reach
+        return (change <= _NEGLIGIBLE * model.rounding) & (shortfall > margin)
+
+    return direction, when(wanted & jnp.any(usable), test, jnp.bool_(False))

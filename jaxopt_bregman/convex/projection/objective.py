@@ -1,0 +1,68 @@
+"""A weighted divergence from a reference, restricted to a box."""
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array
+
+from ..algebra import Real
+from ..divergences import Divergence
+
+
+class Objective(eqx.Module):
+    """Σ weights·d(x ‖ reference) for `lower` <= x <= `upper`, a box inside the domain of d."""
+
+    divergence: Divergence
+    reference: Array
+    lower: Array
+    upper: Array
+
+    @classmethod
+    def of(
+        cls, divergence: Divergence, reference: Array, bounds: tuple[Array, Array] | None = None
+    ) -> "Objective":
+        """Intersect `bounds` with the domain. A bound on the domain's edge has no derivative."""
+        low, high = (jnp.asarray(end, reference.dtype) for end in divergence.domain(reference))
+        if bounds is not None:
+            low = jnp.where(bounds[0] > low, bounds[0], low)
+            high = jnp.where(bounds[1] < high, bounds[1], high)
+        return cls(divergence, reference, low, high)
+
+    @property
+    def weights(self) -> Real:
+        return 1.0 if self.divergence.weights is None else self.divergence.weights
+
+    def clip(self, x: Array) -> Array:
+        """The nearest point of the box."""
+        return jnp.clip(x, self.lower, self.upper)
+
+    def terms(self, x: Array) -> Array:
+        """The objective, entry by entry."""
+        return self.weights * self.divergence.terms(x, self.reference)
+
+    def slope(self, x: Array) -> Array:
+        """The gradient."""
+        return self.weights * self.divergence.slope(x, self.reference)
+
+    def free_point(self, s: Array) -> Array:
+        """The point with the gradient s, whether or not it is in the box."""
+        return self.divergence.point(s / self.weights, self.reference)
+
+    def point(self, s: Array) -> Array:
+        """The x in the box that maximises s·x less the objective."""
+        return self.clip(self.free_point(s))
+
+    def conjugate(self, s: Array) -> Array:
+        """The largest s·x less the objective, entry by entry and without the box."""
+        return self.weights * self.divergence.conjugate(s / self.weights, self.reference)
+
+    def flexibility(self, x: Array) -> Array:
+        """The derivative of `free_point`, at x. Where the generator is flat it is capped."""
+        rate = self.divergence.flexibility(x, self.reference) / self.weights
+        usable = jnp.isfinite(rate) & (rate >= 0)
+        largest = jnp.max(jnp.where(usable, rate, 0))
+        rate = jnp.where(usable, rate, jnp.where(largest > 0, largest, 1))
+        return jnp.where(self.lower < self.upper, rate, 0)
+
+    def is_free(self, x: Array) -> Array:
+        """Whether each entry is off its bounds."""
+        return (x > self.lower) & (x < self.upper)

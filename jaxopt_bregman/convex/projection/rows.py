@@ -1,0 +1,72 @@
+"""The left-hand sides of linear constraints, as a map from x to a vector."""
+
+import abc
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import DTypeLike
+
+from ...core.arrays import as_float
+from ..algebra import dot
+from ..operators import LinearOperator, MatrixOperator, sum_over_rows
+
+# With more rows than this, conjugate gradients beat forming and factoring the Hessian.
+_GRAM_ROWS = 1024
+
+
+class Rows(LinearOperator):
+    """A matrix A, with the few things beyond products that Newton's method needs."""
+
+    @abc.abstractmethod
+    def magnitudes(self, x: Array) -> Array:
+        """|A| x."""
+
+    @abc.abstractmethod
+    def adjoint_magnitudes(self, y: Array) -> Array:
+        """|A|ᵀ y."""
+
+    @abc.abstractmethod
+    def diagonal(self, weights: Array) -> Array:
+        """The diagonal of A·diag(weights)·Aᵀ."""
+
+    @abc.abstractmethod
+    def extremes(self) -> tuple[Array, Array]:
+        """The smallest and the largest entry of each row."""
+
+    def gram(self, weights: Array) -> Array | None:
+        """A·diag(weights)·Aᵀ, or None if it should not be formed."""
+        return None
+
+
+class DenseRows(MatrixOperator, Rows):
+    """A dense matrix, which is passed over in blocks and never copied."""
+
+    def magnitudes(self, x: Array) -> Array:
+        return sum_over_rows(lambda block, w: dot(jnp.abs(block), w), self.matrix, x, axis=1)
+
+    def adjoint_magnitudes(self, y: Array) -> Array:
+        return sum_over_rows(lambda block, w: dot(w, jnp.abs(block)), self.matrix, y)
+
+    def diagonal(self, weights: Array) -> Array:
+        return sum_over_rows(lambda block, w: dot(block**2, w), self.matrix, weights, axis=1)
+
+    def extremes(self) -> tuple[Array, Array]:
+        return jnp.min(self.matrix, axis=1), jnp.max(self.matrix, axis=1)
+
+    def gram(self, weights: Array) -> Array | None:
+        if len(self.matrix) > _GRAM_ROWS:
+            return None
+
+        def term(block: Array, w: Array) -> Array:
+            return dot(block * w[None], block.T)
+
+        return sum_over_rows(term, self.matrix, weights, min_rows=256, axis=1)
+
+
+def as_rows(name: str, matrix: Any, dtype: DTypeLike) -> Array:
+    """The argument `name` as a non-empty matrix. A vector is one row."""
+    array = as_float(name, matrix, dtype)
+    if array.ndim not in (1, 2) or array.size == 0:
+        raise ValueError(f"{name} must be a non-empty matrix, but has shape {array.shape}.")
+    return array[None] if array.ndim == 1 else array

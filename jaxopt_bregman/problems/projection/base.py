@@ -1,0 +1,73 @@
+"""What the problems of this family have in common."""
+
+import abc
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from ...convex.algebra import ratio
+from ...convex.projection.certificate import judge
+from ...convex.projection.model import Projection
+from ...convex.projection.newton import estimate_multipliers
+from ...core.compilation import compiled
+from ...core.problem import Face, Finding, Problem
+from ...core.solver import Solver
+from ...core.status import Status
+from ...solvers.dual_newton import DualNewton
+from .face import ProjectionFace
+
+
+class ProjectionProblem(Problem):
+    """A separable divergence under linear constraints."""
+
+    @abc.abstractmethod
+    def stated(self) -> Projection:
+        """The problem as the user gave it. This much is differentiated."""
+
+    @abc.abstractmethod
+    def pack(self, x: Array, y: Array) -> Any:
+        """The `params` of a point and its multipliers."""
+
+    @abc.abstractmethod
+    def unpack(self, params: Any) -> tuple[Array, Array]:
+        """The reverse of `pack`."""
+
+    def projection(self) -> Projection:
+        """The problem in the solvers' form."""
+        return self.stated().presolved()
+
+    def default_solver(self) -> Solver:
+        return DualNewton()
+
+    def examine(self, params: Any) -> Finding:
+        model, (x, y) = self.projection(), self.unpack(params)
+        inside = model.objective.clip(x)
+        finding = judge(model, model.pair(inside, y)).finding
+        outside = jnp.max(ratio(jnp.abs(x - inside), jnp.maximum(jnp.abs(x), jnp.mean(abs(x)))))
+        value, gap, violation = finding.certificate
+        return Finding.of(
+            value, gap, jnp.maximum(violation, outside), infeasible=finding.infeasible
+        )
+
+    def face(self, params: Any) -> Face:
+        return ProjectionFace.at(self.stated(), self.projection(), self.unpack(params)[1])
+
+    def advice(self, status: Status, params: Any) -> str:
+        if status not in (Status.STALLED, Status.OUT_OF_STEPS):
+            return status.advice
+        _, gap, violation = self.examine(params).certificate
+        if jnp.isfinite(gap):
+            return f"The constraints are violated by {violation:.2g}. {status.advice}"
+        return (
+            f"No feasible point was found, and the constraints are violated by {violation:.2g}. "
+            f"They may be infeasible, or hold only on the edge of the domain. {status.advice}"
+        )
+
+
+@compiled
+def completed(problem: ProjectionProblem, x: Array, slope: Array | None = None) -> Any:
+    """The `params` of a bare point, with the multipliers that best fit `slope` or its gradient."""
+    model = problem.projection()
+    y = estimate_multipliers(model, model.objective.clip(x), slope)
+    return problem.pack(x, jnp.nan_to_num(y, posinf=0, neginf=0))

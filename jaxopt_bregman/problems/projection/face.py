@@ -1,0 +1,79 @@
+"""The optimality conditions of a projection: the dual, in the multipliers of the active rows."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ...convex.algebra import dot, inner, ratio
+from ...convex.least_squares import pseudo_solve
+from ...convex.projection.model import Projection
+from ...convex.projection.newton import Curvature
+from ...core.problem import Face
+
+
+class ProjectionFace(Face):
+    """`sides` is ±1 for an active row. The entries at a bound, or pinned to zero, stay there."""
+
+    point: Array
+    sides: Array
+    at_lower: Array
+    at_upper: Array
+    pinned: Array
+
+    @classmethod
+    def at(cls, stated: Projection, presolved: Projection, y: Array) -> "ProjectionFace":
+        """Identify the face of an approximate solution."""
+        objective = presolved.objective
+        free = objective.free_point(stated.rows.adjoint(y))
+        pinned = presolved.pinned_in(stated)
+        sides = jnp.where(y < 0, -1, jnp.ones_like(y))
+        if not stated.equalities:
+            # A row is active if taking back its multiplier would move it across its bound.
+            x = objective.clip(free)
+            push = jnp.abs(y) * stated.rows.diagonal(objective.flexibility(x))
+            held = (y != 0) & (push >= jnp.abs(stated.rows.apply(x) - stated.bound(y)))
+            sides = jnp.where(held | (stated.lower == stated.upper), sides, 0)
+        below, above = free < objective.lower, free > objective.upper
+        return cls(y, sides, below & ~pinned, above & ~pinned, pinned)
+
+    def lagrangian(self, problem: Any, point: Array) -> Array:
+        model, y = problem.stated(), self._on_face(point)
+        objective, s = model.objective, model.rows.adjoint(y)
+        free = objective.conjugate(jnp.where(self._frozen, 0, s))
+        held = self._held(model, jax.lax.stop_gradient(objective.point(jnp.zeros_like(s))))
+        conjugate = jnp.where(self._frozen, s * held - objective.terms(held), free)
+        return inner(y, model.bound(self.sides)) - jnp.sum(conjugate)
+
+    def solve(self, problem: Any, rhs: Array) -> Array:
+        model = problem.stated()
+        curvature = Curvature.at(model, self._x(model, self.point), ~self._frozen)
+        unit = jnp.where(self.sides != 0, jnp.sqrt(ratio(1, curvature.diagonal)), 0)
+        if curvature.gram is None:
+            return -unit * pseudo_solve(
+                lambda u: unit * curvature.times(model.rows, unit * u), unit * rhs
+            )
+        scaled = jnp.nan_to_num(unit[:, None] * curvature.gram * unit[None], posinf=0, neginf=0)
+        # Eigenvalues at the level of the Gram matrix's own rounding belong to redundant rows.
+        cutoff = (8 + len(unit) ** 0.5) * float(jnp.finfo(unit.dtype).eps)
+        return -unit * dot(jnp.linalg.pinv(scaled, rtol=cutoff, hermitian=True), unit * rhs)
+
+    def params(self, problem: Any, point: Array) -> Any:
+        y = self._on_face(point)
+        return problem.pack(self._x(problem.stated(), y), y)
+
+    @property
+    def _frozen(self) -> Array:
+        return self.at_lower | self.at_upper | self.pinned
+
+    def _on_face(self, y: Array) -> Array:
+        return jnp.where(self.sides != 0, y, jax.lax.stop_gradient(y))
+
+    def _held(self, model: Projection, elsewhere: Array) -> Array:
+        x = jnp.where(self.at_upper, model.objective.upper, jnp.where(self.pinned, 0, elsewhere))
+        return jnp.where(self.at_lower, model.objective.lower, x)
+
+    def _x(self, model: Projection, y: Array) -> Array:
+        s = jnp.where(self._frozen, 0, model.rows.adjoint(y))
+        return self._held(model, model.objective.free_point(s))

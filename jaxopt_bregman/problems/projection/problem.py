@@ -1,0 +1,202 @@
+"""The Bregman projection of a point onto linear constraints (Bregman, 1967)."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float
+
+from ...convex.divergences import KL, Divergence, as_divergence
+from ...convex.projection.model import Projection
+from ...convex.projection.objective import Objective
+from ...convex.projection.rows import DenseRows, as_rows
+from ...core.arrays import as_shaped, as_spread, shared_dtype
+from ...core.checks import Check, entries, finite, no_nan
+from ...core.status import Status
+from .base import ProjectionProblem, completed
+from .conflict import explain_rows, listed
+
+
+class ProjectionParams(NamedTuple):
+    """The projection, and one multiplier per row: the derivative of the value in its bound."""
+
+    x: Float[Array, " n"]
+    multipliers: Float[Array, " m"]
+
+
+class BregmanProjection(ProjectionProblem):
+    """min of D(x ‖ reference) with A x = b, or with lower <= A x <= upper.
+
+    Args:
+        reference: The point to project: one number for each column of A, or one for all.
+        A: One row per constraint. Rows may be redundant.
+        b: The right side of equalities.
+        lower: In place of b, the least that each row may be. Entries may be -inf.
+        upper: The most that each row may be. Where it equals `lower`, the row is an equality.
+        bounds: A pair (lo, hi) of limits on x. Each is a number, an array or None.
+        divergence: `KL()`, `ItakuraSaito()`, `Alpha(a)`, `SquaredEuclidean()`,
+            `BoundedLogit(l, u)` or a `BregmanDivergence`. Each takes `weights`.
+        names: What to call each row in the message about an infeasible problem.
+    """
+
+    reference: Float[Array, " n"]
+    A: Float[Array, "m n"]
+    b: Array | None
+    lower: Array | None
+    upper: Array | None
+    bounds: tuple[Array, Array] | None
+    divergence: Divergence
+    names: tuple[str, ...] | None = eqx.field(static=True)
+
+    def __init__(
+        self,
+        reference: Any,
+        A: Any,
+        b: Any = None,
+        *,
+        lower: Any = None,
+        upper: Any = None,
+        bounds: Any = None,
+        divergence: Any = KL(),  # noqa: B008 (it is immutable)
+        names: Sequence[str] | None = None,
+    ) -> None:
+        dtype = shared_dtype(reference, A)
+        self.A = as_rows("A", A, dtype)
+        rows, columns = self.A.shape
+
+        def per_row(name: str, value: Any) -> Array | None:
+            return None if value is None else as_spread(name, value, rows, dtype, "row of A")
+
+        def per_column(name: str, value: Any) -> Array:
+            return as_spread(name, value, columns, dtype, "column of A")
+
+        if (b is None) == (lower is None and upper is None):
+            raise ValueError(
+                "Give either b, or one or both of lower and upper. To mix equalities with "
+                "intervals, make lower and upper equal in those rows."
+            )
+        self.reference = jnp.broadcast_to(per_column("reference", reference), (columns,))
+        self.b, self.lower, self.upper = map(per_row, ("b", "lower", "upper"), (b, lower, upper))
+        self.bounds = None
+        if bounds is not None:
+            low, high = as_limits("bounds", bounds)
+            self.bounds = per_column("bounds[0]", low), per_column("bounds[1]", high)
+        self.divergence = as_divergence(divergence, dtype)
+        if self.divergence.weights is not None:
+            per_column("weights", self.divergence.weights)
+        self.names = None if names is None else tuple(map(str, names))
+        if self.names is not None and len(self.names) != rows:
+            raise ValueError(
+                f"names must have one entry per row of A, {rows}, not {len(self.names)}."
+            )
+
+    @property
+    def dtype(self) -> jnp.dtype:
+        return self.A.dtype
+
+    def stated(self) -> Projection:
+        def side(given: Array | None, default: float) -> Array:
+            value = next((v for v in (self.b, given) if v is not None), default)
+            return jnp.broadcast_to(jnp.asarray(value, self.dtype), self.A.shape[:1])
+
+        objective = Objective.of(self.divergence, self.reference, self.bounds)
+        lower, upper = side(self.lower, -jnp.inf), side(self.upper, jnp.inf)
+        return Projection(objective, DenseRows(self.A), lower, upper, self.b is not None)
+
+    def pack(self, x: Array, y: Array) -> ProjectionParams:
+        return ProjectionParams(x, y)
+
+    def unpack(self, params: ProjectionParams) -> tuple[Array, Array]:
+        return params
+
+    def checks(self) -> list[Check]:
+        checks, weights = (
+            self.divergence.checks("reference", self.reference),
+            self.divergence.weights,
+        )
+        if weights is not None:
+            good = jnp.isfinite(weights) & (weights > 0)
+            checks.append(entries("weights", weights, good, "finite and positive"))
+        if self.b is not None:
+            checks.append(finite("b", self.b))
+        else:
+            model = self.stated()
+            checks += _interval_checks("lower", model.lower, "upper", model.upper)
+        if self.bounds is not None:
+            checks += _interval_checks("bounds[0]", self.bounds[0], "bounds[1]", self.bounds[1])
+        return [*checks, self._room_check()]
+
+    def _room_check(self) -> Check:
+        """Every entry must have a value within its bounds at which the divergence is finite."""
+        model = self.projection()
+        objective = model.objective
+        room = objective.lower <= objective.upper
+        room &= ~jnp.isinf(objective.terms(objective.clip(self.reference)))
+
+        def explain() -> str:
+            column = int(np.argmin(room))
+            forcing = np.flatnonzero(np.asarray(model.forcing() * self.A[:, column]))
+            cause = "bounds leave it no room"
+            if model.pinned_in(self.stated())[column]:
+                cause = f"{listed([self.row_name(row) for row in forcing])} would make it zero"
+            return (
+                f"x[{column}], whose reference is {self.reference[column]:.7g}, can have no value "
+                f"that is within its bounds and has a finite divergence: {cause}."
+            )
+
+        return Check(jnp.all(room), explain, Status.INFEASIBLE)
+
+    def deferred_checks(self) -> list[Check]:
+        return [finite("A", self.A)]
+
+    def as_params(self, params: Any) -> ProjectionParams:
+        (rows, columns), pair = self.A.shape, isinstance(params, tuple) and len(params) == 2
+        pair = pair and np.ndim(params[0]) > 0
+        x = as_shaped("x", params[0] if pair else params, (columns,), self.dtype, "like reference")
+        if not pair:
+            return completed(self, x)
+        y = as_shaped("multipliers", params[1], (rows,), self.dtype, "one per row of A")
+        return ProjectionParams(x, y)
+
+    def row_name(self, row: int) -> str:
+        """A constraint as a message names it."""
+        if self.names is not None:
+            return self.names[row]
+        model = self.stated()
+        low, high = float(model.lower[row]), float(model.upper[row])
+        if low == high:
+            return f"row {row} = {low:.12g}"
+        return f"row {row} in [{low:.12g}, {high:.12g}]"
+
+    def keeping(self, rows: Array) -> "BregmanProjection":
+        """The problem, of the same shapes, in which the other rows say 0 = 0."""
+
+        given = [name for name in ("b", "lower", "upper") if getattr(self, name) is not None]
+        sides = [jnp.where(rows, getattr(self, name), 0) for name in given]
+        matrix = jnp.where(rows[:, None], self.A, 0)
+        return eqx.tree_at(lambda p: [p.A, *(getattr(p, n) for n in given)], self, [matrix, *sides])
+
+    def conflict(self, params: ProjectionParams) -> tuple[str, Array]:
+        return explain_rows(self, params.multipliers)
+
+
+def as_limits(name: str, pair: Any) -> tuple[Any, Any]:
+    """A pair (lo, hi), with infinities for None."""
+    if isinstance(pair, str | dict) or not hasattr(pair, "__len__") or len(pair) != 2:
+        raise ValueError(f"{name} must be a pair (lo, hi), but is {pair!r}.")
+    low, high = pair
+    return -np.inf if low is None else low, np.inf if high is None else high
+
+
+def _interval_checks(low_name: str, low: Array, high_name: str, high: Array) -> list[Check]:
+    low, high = jnp.broadcast_arrays(low, high)
+    return [
+        no_nan(low_name, low),
+        no_nan(high_name, high),
+        entries(low_name, low, low < jnp.inf, "below infinity"),
+        entries(high_name, high, high > -jnp.inf, "above minus infinity"),
+        entries(low_name, low, low <= high, f"at most {high_name}"),
+    ]

@@ -1,0 +1,153 @@
+"""Iterative proportional fitting (Deming and Stephan, 1940), which for two margins is Sinkhorn's.
+
+A sweep scales the table to each margin in turn. A step takes the exponentials once, to form the
+table of the current multipliers, and then runs sweeps that only multiply it by vectors. Before
+the scalings could overflow they are absorbed in the multipliers (Schmitzer, 2019). The sweeps are
+extrapolated by Anderson's method, within a trust region on the dual.
+"""
+
+import math
+from typing import Any, ClassVar, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import PyTree
+
+from ..convex.algebra import inner, ratio
+from ..convex.anderson import Secants
+from ..convex.projection.certificate import judge
+from ..convex.projection.start import starting_multipliers
+from ..convex.projection.table import HasTable, TableProjection
+from ..core.batching import select
+from ..core.problem import Finding
+from ..core.solver import Solver
+
+
+class _State(NamedTuple):
+    anchor: Array  # The multipliers are anchor + move.
+    move: Array
+    drift: Array  # What the last sweep added to them.
+    secants: Secants
+    radius: Array
+    tol: Array
+
+
+class _Sweep(NamedTuple):
+    image: Array  # The logarithms of the scalings after it.
+    change: Array
+    residual: Array  # The change, weighted, of the scalings that the sweep depends on.
+    violation: Array
+
+
+class ProportionalFitting(Solver):
+    """Scale a table to one whole margin after another.
+
+    Args:
+        memory: How many sweeps the extrapolation looks back on. Zero gives the classical method.
+        sweeps: The most sweeps in a step.
+    """
+
+    memory: int = eqx.field(static=True, default=32)
+    sweeps: int = eqx.field(static=True, default=100)
+
+    requires: ClassVar[type] = HasTable
+    default_max_steps: ClassVar[int] = 1000
+
+    def __check_init__(self) -> None:
+        for name, value, least in (("memory", self.memory, 0), ("sweeps", self.sweeps, 1)):
+            if not isinstance(value, int) or value < least:
+                raise ValueError(f"{name} must be an integer of at least {least}, not {value!r}.")
+
+    def init(self, problem: Any, params: PyTree = None, *, tol: Array | float | None = None) -> Any:
+        model = problem.table_projection()
+        y = starting_multipliers(problem, model, params)
+        # More secants than there are unknowns would only bring back stale ones.
+        unknowns = len(y) - model.rows.split(y)[0].size
+        secants = Secants.empty(max(1, min(self.memory, unknowns)), y)
+        tol = jnp.asarray(problem.default_tol if tol is None else tol, problem.dtype)
+        return _State(y, jnp.zeros_like(y), jnp.zeros_like(y), secants, jnp.ones_like(tol), tol)
+
+    def step(self, problem: Any, state: _State) -> _State:
+        model = problem.table_projection()
+        anchor, info = state.anchor + state.move, jnp.finfo(problem.dtype)
+        kernel = model.objective.point(model.rows.adjoint(anchor))
+        # Cells that underflowed in the kernel stay negligible under scalings up to this logarithm.
+        reach = -math.log(info.tiny) / (2 * len(model.rows.axes))
+
+        def advance(carry: tuple) -> tuple:
+            old, secants, radius, sweeps = carry
+            leap = self._leap(old, secants, radius)
+            new = _sweep(model, kernel, old.image + leap)
+            size = jnp.max(jnp.abs(leap))
+            good = (sweeps == 0) | (size == 0) | _improves(model, old, new)
+            if self.memory:
+                # Secants outlive an absorption, but none spans it.
+                changes = new.image - old.image, new.residual - old.residual
+                secants = secants.push(*(jnp.where(good & (sweeps > 0), c, 0) for c in changes))
+            radius = jnp.where(good, jnp.clip(2 * size, radius, reach / 2), size / 4)
+            return select(good, new, old), secants.forget(~good), radius, sweeps + 1
+
+        def running(carry: tuple) -> Array:
+            sweep, _, _, sweeps = carry
+            size = jnp.max(jnp.abs(sweep.image))
+            floor = jnp.maximum(model.rounding / 4, 4 * info.eps * size)
+            target = jnp.maximum(_target(model, anchor + sweep.image, state.tol), floor)
+            return (sweep.violation > target) & (size < reach) & (sweeps < self.sweeps)
+
+        zero = jnp.zeros_like(anchor)
+        start = _Sweep(zero, zero, zero, jnp.full_like(state.tol, jnp.inf))
+        carry = start, state.secants, state.radius, jnp.int32(0)
+        last, secants, radius, _ = jax.lax.while_loop(running, advance, carry)
+        return _State(anchor, last.image, last.change, secants, radius, state.tol)
+
+    def _leap(self, sweep: _Sweep, secants: Secants, radius: Array) -> Array:
+        if not self.memory:
+            return jnp.zeros_like(sweep.image)
+        leap = secants.leap(sweep.residual)
+        return leap * jnp.minimum(1, ratio(radius, jnp.max(jnp.abs(leap))))
+
+    def params(self, problem: Any, state: _State) -> PyTree:
+        point = problem.table_projection().scaled(state.anchor, state.move)
+        return problem.pack(point.x, point.y)
+
+    def propose(self, problem: Any, state: _State) -> tuple[PyTree, Finding]:
+        model = problem.table_projection()
+        point = model.scaled(state.anchor, state.move)
+        finding, y = judge(model, point, drift=state.drift, tol=state.tol)
+        return problem.pack(point.x, y), finding
+
+
+def _sweep(model: TableProjection, kernel: Array, logs: Array) -> _Sweep:
+    rows = model.rows
+    blocks, factors = rows.split(logs), rows.split(jnp.exp(logs))
+    for k, target in enumerate(rows.split(model.lower)):
+        margin = rows.scaled_margin(k, kernel, factors)
+        # An empty slice is left alone, or if it should not be empty, raised until it shows.
+        needed = jnp.log(ratio(target, margin, 1))
+        blocks[k] = jnp.where(target > 0, jnp.where(margin > 0, needed, blocks[k] + 1), blocks[k])
+        blocks[k] = jnp.minimum(blocks[k], math.log(jnp.finfo(logs.dtype).max) / 2)
+        factors[k] = jnp.exp(blocks[k])
+    image = rows.join(blocks)
+    # The first margin's scalings are overwritten unread, and the margin is disturbed by the rest.
+    first, *rest = rows.split(image - logs)
+    residual = jnp.sqrt(ratio(model.lower, model.mass)) * rows.join([0 * first, *rest])
+    violation = sum((jnp.max(jnp.abs(change)) for change in rest), jnp.zeros_like(model.mass))
+    return _Sweep(image, image - logs, residual, violation)
+
+
+def _improves(model: TableProjection, old: _Sweep, new: _Sweep) -> Array:
+    """Whether the dual has risen, or where rounding hides that, the residual has not doubled."""
+    # Every sweep leaves the same total mass, so only the dual's linear term changes.
+    gain = inner(model.lower, new.image - old.image)
+    noise = 4 * jnp.finfo(gain.dtype).eps * inner(model.lower, 1 + jnp.abs(new.image))
+    calm = inner(new.residual, new.residual) <= 4 * inner(old.residual, old.residual)
+    return jnp.isfinite(new.violation) & ((gain > noise) | ((gain >= -noise) & calm))
+
+
+def _target(model: TableProjection, y: Array, tol: Array) -> Array:
+    """The violation at which the certificate will pass."""
+    value = inner(model.lower, y) - model.mass + model.reference_mass
+    room = jnp.maximum(model.ceiling(2 * model.mass), model.reference_mass) - value
+    return jnp.where(model.mixable, tol * jnp.minimum(1, jnp.maximum(1, value) / room) / 2, 0)

@@ -1,0 +1,5 @@
+"""The row-action methods of Mályusz and Varga (2019)."""
+
+from .solver import PrimalDualRowAction, RowAction
+
+__all__ = ["PrimalDualRowAction", "RowAction"]
