@@ -1,5 +1,6 @@
 """Every test runs with x64 on, strict promotion, and quick compilation."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -14,18 +15,39 @@ jax.config.update("jax_numpy_dtype_promotion", "strict")
 jax.config.update("jax_numpy_rank_promotion", "raise")
 # Compiling is nearly all of the suite's time. The examples run in their own processes without this.
 jax.config.update("jax_disable_most_optimizations", True)
+jax.config.update("jax_traceback_in_locations_limit", 0)
+# Tracing makes millions of objects that live on, and the collector would scan them again and again.
+gc.set_threshold(100_000, 20, 100)
+
+# These passes only rearrange loops, and copy each nested loop many times to count its trips.
+# XLA ignores a name that it does not know. The passes that rewrite arithmetic stay on.
+# A test of a program's memory must turn these back on, since hoisting from a loop takes memory.
+LOOP_PASSES = (
+    "while-loop-invariant-code-motion",
+    "simplify-while-loops",
+    "while-loop-constant-sinking",
+    "while-loop-trip-count-annotator",
+)
+QUICK_FLAGS = (
+    f"--xla_disable_hlo_passes={','.join(LOOP_PASSES)} --xla_cpu_parallel_codegen_split_count=1"
+)
 
 
 def pytest_configure(config):
-    """Compile faster still, with a flag that this XLA knows. An unknown one would abort it."""
+    """Compile faster still, with flags that this XLA knows. An unknown one would abort it."""
     if hasattr(config, "workerinput") or "XLA_FLAGS" in os.environ:
         return
     probe = [sys.executable, "-c", "import jax; jax.jit(lambda x: x + 1)(1)"]
     for name in ("xla_cpu_use_fusion_emitters", "xla_cpu_use_new_xtile_lowering"):
-        flags = {"XLA_FLAGS": f"--{name}=false"}
+        flags = {"XLA_FLAGS": f"--{name}=false {QUICK_FLAGS}"}
         if subprocess.run(probe, env=os.environ | flags, capture_output=True).returncode == 0:
             os.environ.update(flags)
             return
+
+
+def pytest_collection_finish():
+    """What has been imported stays to the end, so the collector need not look at it."""
+    gc.freeze()
 
 
 hypothesis.settings.register_profile(
@@ -34,11 +56,26 @@ hypothesis.settings.register_profile(
 hypothesis.settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session")
+def make_room():
+    """Drop the compiled code once there is much of it. Until then, later tests reuse it.
+
+    Each compiled kernel takes memory mappings, of which Linux allows a process 65530.
+    """
+    mappings = Path("/proc/self/maps")
+
+    def release():
+        if not mappings.exists() or mappings.read_bytes().count(b"\n") > 15_000:
+            jax.clear_caches()
+            gc.collect()
+
+    return release
+
+
 @pytest.fixture(autouse=True, scope="module")
-def _release_compiled_code():
-    """Each compiled kernel takes memory mappings, of which a process has a limited number."""
+def _release_compiled_code(make_room):
     yield
-    jax.clear_caches()
+    make_room()
 
 
 @pytest.fixture

@@ -19,9 +19,9 @@ unfinished_is_fine = pytest.mark.filterwarnings("ignore::jaxopt_bregman.Converge
 
 
 @pytest.fixture(params=CASES, scope="module")
-def case(request):
+def case(request, make_room):
     yield CASES[request.param]
-    jax.clear_caches()
+    make_room()
 
 
 def moved(arrays, direction, step):
@@ -173,12 +173,11 @@ def test_the_gradient_of_the_value_needs_no_linear_solve_and_no_tape(case):
     assert len(factorisation.findall(with_gradient)) <= len(factorisation.findall(plain))
 
 
-@pytest.mark.parametrize("platform", ["cuda", "tpu"])
-def test_it_lowers_for_accelerators_at_full_precision_without_callbacks(case, platform):
+def test_it_lowers_for_accelerators_at_full_precision_without_callbacks(case):
     def function(arrays):
         return jax.value_and_grad(lambda a: jnp.sum(outputs(case.solve(a))))(arrays)
 
-    exported = jax.export.export(jax.jit(function), platforms=[platform])(case.arrays(np.float32))
-    lines = exported.mlir_module().splitlines()
+    export = jax.export.export(jax.jit(function), platforms=["cuda", "tpu"])
+    lines = export(case.arrays(np.float32)).mlir_module().splitlines()
     assert not any("custom_call" in line and "callback" in line for line in lines)
     assert all("HIGHEST" in line for line in lines if "stablehlo.dot_general" in line)

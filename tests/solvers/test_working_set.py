@@ -38,5 +38,7 @@ def test_a_batch_whose_elements_need_different_sizes_with_gradients(wide):
 @pytest.mark.parametrize("solver", [jb.WorkingSet(), jb.PDHG()], ids=["default", "pdhg"])
 def test_the_matrix_is_never_copied(solver):
     X, y = (jax.ShapeDtypeStruct(shape, np.float64) for shape in [(4000, 5000), (4000,)])
-    program = jax.jit(lambda X, y: jb.solve(jb.GLM(X, y, radius=3.0), solver)).lower(X, y).compile()
+    lowered = jax.jit(lambda X, y: jb.solve(jb.GLM(X, y, radius=3.0), solver)).lower(X, y)
+    # With all of XLA's passes, since one that conftest.py turns off could make a copy.
+    program = lowered.compile(compiler_options={"xla_disable_hlo_passes": ""})
     assert program.memory_analysis().temp_size_in_bytes < 0.5 * 8 * X.size
