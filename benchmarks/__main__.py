@@ -19,6 +19,9 @@ BENCHMARKS = {
     "games-nash": "games.nash",
     "games-batch": "games.batch",
     "maxent": "maxent.lbfgs",
+    "balancing": "projection.balancing",
+    "raking": "projection.raking",
+    "transport": "projection.transport",
 }
 
 

@@ -5,6 +5,7 @@ which is the coordinate that dual methods move in.
 """
 
 import abc
+import math
 from typing import Any, Self
 
 import equinox as eqx
@@ -90,9 +91,8 @@ class KL(Divergence):
         return jnp.log(x) - jnp.log(r)
 
     def point(self, s: Array, r: Array) -> Array:
-        # In two halves, since exp(s) alone overflows where a tiny r would bring it back.
-        half = jnp.exp(s / 2)
-        half = jnp.where((r > 0) | (s < jnp.log(jnp.finfo(s.dtype).max) / 2), half, 0)
+        # In two halves, since exp(s) alone overflows where a tiny or zero r would bring it back.
+        half = jnp.exp(jnp.minimum(s / 2, math.log(jnp.finfo(s.dtype).max) - 1))
         return r * half * half
 
     def flexibility(self, x: Array, r: Array) -> Array:

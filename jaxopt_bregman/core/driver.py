@@ -86,6 +86,7 @@ def _start(problem: Problem, state: Any, params: PyTree, options: Options) -> _R
         blank = jnp.full(options.history_size, nan)
         history = History(jnp.full(options.history_size, -1, jnp.int32), blank, blank, blank)
     best = Certificate(nan, nan, nan)
+    params = jax.tree.map(jnp.zeros_like, params)  # The first round replaces them.
     return _Run(state, params, best, jnp.int32(_RUNNING), zero, zero, nan, zero, history)
 
 

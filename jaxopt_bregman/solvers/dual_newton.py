@@ -1,11 +1,4 @@
-"""Damped Newton steps on the multipliers of a projection.
-
-    δ ← the step that makes the linearised constraints hold
-    y ← y + t·δ, with t close to the best length
-
-The search needs no product with A, since Aᵀy moves along Aᵀδ. The damping, as in the method of
-Levenberg and Marquardt, rises after a short step and falls after a full one.
-"""
+"""Newton's method on the multipliers of a Bregman projection."""
 
 from typing import Any, ClassVar, NamedTuple
 
@@ -13,26 +6,23 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-from ..convex.algebra import inner, ratio
+from ..convex.projection.ascent import ascend
 from ..convex.projection.certificate import judge
 from ..convex.projection.model import HasProjection, Point, Projection
-from ..convex.projection.newton import Curvature, least_damping, newton_step
+from ..convex.projection.newton import Curvature
 from ..convex.projection.start import starting_multipliers
-from ..convex.roots import bracket_root
-from ..core.batching import select, when
+from ..core.batching import when
 from ..core.problem import Finding
 from ..core.solver import Solver
 
-_LONGEST = 32.0
-# A length is accepted once it has used up between 75% and 102% of the initial slope.
-_AIM, _WINDOW = -0.134, 0.154
+# This near to the answer, and converging fast, a Hessian of so many operations is used again.
+_CLOSE, _COSTLY = 1e-4, 10**7
 
 
 class _State(NamedTuple):
     point: Point
     curvature: Curvature
     move: Array
-    damping: Array
     tol: Array
 
 
@@ -44,31 +34,22 @@ class DualNewton(Solver):
     """
 
     requires: ClassVar[type] = HasProjection
-    default_max_steps: ClassVar[int] = 300
+    default_max_steps: ClassVar[int] = 500
     patience: ClassVar[int] = 8
 
     def init(self, problem: Any, params: PyTree = None, *, tol: Array | float | None = None) -> Any:
         model = problem.projection()
         point = model.at(starting_multipliers(problem, model, params))
-        damping = jnp.asarray(least_damping(problem.dtype), problem.dtype)
         tol = jnp.asarray(problem.default_tol if tol is None else tol, problem.dtype)
-        return _State(point, Curvature.at(model, point.x), jnp.zeros_like(point.y), damping, tol)
+        return _State(point, Curvature.at(model, point.x), jnp.zeros_like(point.y), tol)
 
     def step(self, problem: Any, state: _State) -> _State:
         model, old = problem.projection(), state.point
-        accuracy = jnp.clip(jnp.sqrt(model.violation(old.activity, old.scale)), 1e-4, 0.1)
-        delta = newton_step(model, state.curvature, old.y, old.activity, state.damping, accuracy)
-        length = _search(model, old, state.curvature, delta)
-        point = model.at(old.y + length * delta)
-        sound = jnp.isfinite(point.value)
-        point = select(sound, point, old)
-        # A point that is feasible to rounding is certified without it, and needs no further step.
-        needed = model.violation(point.activity, point.scale) > model.rounding
-        needed |= model.duality_gap(point) > model.rounding * jnp.maximum(1, point.value)
-        curvature = when(needed, lambda: Curvature.at(model, point.x), state.curvature)
-        factor = jnp.where(sound & (length > 0.2), 1 / 30, jnp.clip(0.3 / length, 4, 1e4))
-        damping = jnp.clip(state.damping * factor, least_damping(problem.dtype), 1)
-        return _State(point, curvature, delta, damping, state.tol)
+        point, delta = ascend(model, old, state.curvature)
+        curvature = when(
+            _outdated(model, old, point), lambda: Curvature.at(model, point.x), state.curvature
+        )
+        return _State(point, curvature, delta, state.tol)
 
     def params(self, problem: Any, state: _State) -> PyTree:
         return problem.pack(state.point.x, state.point.y)
@@ -84,27 +65,9 @@ class DualNewton(Solver):
         return problem.pack(state.point.x, y), finding
 
 
-def _search(model: Projection, point: Point, curvature: Curvature, delta: Array) -> Array:
-    """About the t at which the dual stops rising along δ."""
-    objective, y, info = model.objective, point.y, jnp.finfo(delta.dtype)
-    s, ds = model.rows.adjoint(y), model.rows.adjoint(delta)
-    # The dual's rise over the whole step, but for its curvature. Near the answer it drowns in
-    # rounding, and the model's own value takes over.
-    here, there = (model.bound(v, point.activity) - point.activity for v in (y, y + delta))
-    rise = inner(delta, there) + inner(y, there - here)
-    rise -= model.rounding * inner(jnp.abs(delta), point.scale)
-    rise = jnp.maximum(rise, inner(curvature.flexibility * ds, ds))
-
-    def used(t: Array) -> tuple[Array, Array]:
-        # In the logarithm, Newton's method copes with an exponential overshoot.
-        x = objective.point(s + t * ds)
-        spent = jnp.maximum(inner(ds, x - point.x), 0)
-        bend = inner(jnp.where(objective.is_free(x), objective.flexibility(x), 0) * ds, ds)
-        return jnp.nan_to_num(jnp.log(spent / rise) - _AIM, nan=info.max), bend / spent
-
-    # Beyond the full step, no multiplier of an inequality may pass through zero.
-    falling = (model.lower < model.upper) & (y * delta < 0)
-    longest = jnp.clip(jnp.min(jnp.where(falling, ratio(abs(y), abs(delta)), jnp.inf)), 1, _LONGEST)
-    one = jnp.ones_like(rise)
-    found = bracket_root(used, one * info.eps**4, longest, one, _WINDOW, skip=~(rise > 0))
-    return jnp.where(found.found, found.x, found.lower)
+def _outdated(model: Projection, old: Point, new: Point) -> Array:
+    """Whether the curvature must be formed again. Any will do for the certificate."""
+    before, after = (model.violation(point.activity, point.scale) for point in (old, new))
+    close = jnp.abs(model.duality_gap(new)) <= _CLOSE * jnp.maximum(1, new.value)
+    costly = len(new.y) ** 2 * new.x.size >= _COSTLY
+    return ~(costly & close & (after < jnp.minimum(_CLOSE, before / 30)))

@@ -3,7 +3,8 @@
 A sweep scales the table to each margin in turn. A step takes the exponentials once, to form the
 table of the current multipliers, and then runs sweeps that only multiply it by vectors. Before
 the scalings could overflow they are absorbed in the multipliers (Schmitzer, 2019). The sweeps are
-extrapolated by Anderson's method, within a trust region on the dual.
+extrapolated by Anderson's method, within a trust region on the dual. Where even that crawls, as
+it does if the table nearly falls into blocks, Newton steps bridge the gap.
 """
 
 import math
@@ -17,12 +18,17 @@ from jaxtyping import PyTree
 
 from ..convex.algebra import inner, ratio
 from ..convex.anderson import Secants
+from ..convex.projection.ascent import ascend
 from ..convex.projection.certificate import judge
+from ..convex.projection.newton import Curvature
 from ..convex.projection.start import starting_multipliers
 from ..convex.projection.table import HasTable, TableProjection
-from ..core.batching import select
+from ..core.batching import select, when
 from ..core.problem import Finding
 from ..core.solver import Solver
+
+# A step that gains less than this factor is followed by a few steps of Newton's method.
+_SLOW, _NEWTON_STEPS = 100, 3
 
 
 class _State(NamedTuple):
@@ -31,6 +37,7 @@ class _State(NamedTuple):
     drift: Array  # What the last sweep added to them.
     secants: Secants
     radius: Array
+    violation: Array
     tol: Array
 
 
@@ -67,12 +74,20 @@ class ProportionalFitting(Solver):
         unknowns = len(y) - model.rows.split(y)[0].size
         secants = Secants.empty(max(1, min(self.memory, unknowns)), y)
         tol = jnp.asarray(problem.default_tol if tol is None else tol, problem.dtype)
-        return _State(y, jnp.zeros_like(y), jnp.zeros_like(y), secants, jnp.ones_like(tol), tol)
+        return _State(
+            y,
+            jnp.zeros_like(y),
+            jnp.zeros_like(y),
+            secants,
+            jnp.ones_like(tol),
+            jnp.ones_like(tol),
+            tol,
+        )
 
     def step(self, problem: Any, state: _State) -> _State:
         model = problem.table_projection()
         anchor, info = state.anchor + state.move, jnp.finfo(problem.dtype)
-        kernel = model.objective.point(model.rows.adjoint(anchor))
+        kernel = model.table(anchor, jnp.zeros_like(anchor))
         # Cells that underflowed in the kernel stay negligible under scalings up to this logarithm.
         reach = -math.log(info.tiny) / (2 * len(model.rows.axes))
 
@@ -99,8 +114,14 @@ class ProportionalFitting(Solver):
         zero = jnp.zeros_like(anchor)
         start = _Sweep(zero, zero, zero, jnp.full_like(state.tol, jnp.inf))
         carry = start, state.secants, state.radius, jnp.int32(0)
-        last, secants, radius, _ = jax.lax.while_loop(running, advance, carry)
-        return _State(anchor, last.image, last.change, secants, radius, state.tol)
+        last, secants, radius, sweeps = jax.lax.while_loop(running, advance, carry)
+        new = _State(anchor, last.image, last.change, secants, radius, last.violation, state.tol)
+        if not self.memory:
+            return new
+        crawling = (sweeps == self.sweeps) & (
+            last.violation > jnp.minimum(state.violation, 1) / _SLOW
+        )
+        return when(crawling, lambda: _after_newton(model, new), new)
 
     def _leap(self, sweep: _Sweep, secants: Secants, radius: Array) -> Array:
         if not self.memory:
@@ -117,6 +138,15 @@ class ProportionalFitting(Solver):
         point = model.scaled(state.anchor, state.move)
         finding, y = judge(model, point, drift=state.drift, tol=state.tol)
         return problem.pack(point.x, y), finding
+
+
+def _after_newton(model: TableProjection, state: _State) -> _State:
+    def step(_: Array, y: Array) -> Array:
+        point = model.at(y)
+        return ascend(model, point, Curvature.at(model, point.x))[0].y
+
+    y = jax.lax.fori_loop(0, _NEWTON_STEPS, step, state.anchor + state.move)
+    return state._replace(anchor=y, move=0 * y, secants=state.secants.forget(jnp.bool_(True)))
 
 
 def _sweep(model: TableProjection, kernel: Array, logs: Array) -> _Sweep:

@@ -14,11 +14,13 @@ from jax import Array
 
 from ...core.batching import when
 from ...core.problem import Finding
-from ..algebra import inner, ratio
+from ..algebra import dot, inner, ratio
 from .model import Point, Projection
-from .newton import Curvature, least_damping, newton_step, tight
+from .newton import Curvature, newton_step
 
 _MAX_CORRECTIONS = 12
+_NEAR = 1e-2  # If the box has undone more than this of a correction, more of them will not help.
+_FLAT = 1e-2
 _SMALL = 2**14  # With so few unknowns, a correction is cheap even by conjugate gradients.
 _NEGLIGIBLE = 64  # A separating direction may change the entries of A by this many roundings.
 
@@ -52,21 +54,24 @@ def judge(
     owed = inner(jnp.abs(point.y), jnp.abs(model.miss(point.activity)))
     above = jnp.where(violation <= rounding, owed, model.excess(point))
 
-    cheap = point.x.size <= _SMALL and len(point.y) ** 2 <= 64 * _SMALL
-    cheap |= curvature is not None and curvature.gram is not None
-    decisive = (violation <= tol) & (above > tol * jnp.maximum(1, point.value))
-    rise, step = when(
+    small = point.x.size <= _SMALL and len(point.y) ** 2 <= 64 * _SMALL
+    cheap = small or (curvature is not None and curvature.gram is not None)
+    decisive = violation <= jnp.maximum(tol, _NEGLIGIBLE * rounding)
+    decisive &= above > tol * jnp.maximum(1, point.value)
+    never, steps = jnp.full_like(above, jnp.inf), jnp.zeros((2, len(point.y)), above.dtype)
+    rise, steps, scale = when(
         (violation > rounding) & (cheap | decisive | jnp.isinf(tol)),
         lambda: _rise(model, point, curvature or Curvature.at(model, point.x)),
-        (jnp.full_like(above, jnp.inf), jnp.zeros_like(point.y)),
+        (never, steps, point.scale),
     )
-    candidates = jnp.stack(
-        [model.suspect(point), step, point.y, *([] if drift is None else [drift])]
-    )
+    tried = jnp.stack([model.suspect(point), *steps, point.y, *([] if drift is None else [drift])])
     doubtful = (violation > rounding) & jnp.isinf(rise)
-    directions, proven = jax.lax.map(
-        lambda d: _separates(model, d, point.scale, doubtful), candidates
-    )
+    wanted = jnp.broadcast_to(doubtful, len(tried))
+    if curvature is not None and curvature.gram is not None and not small:
+        # A test is two passes over A. The dual is flat along a direction that is worth them.
+        bend = jnp.sum(dot(tried, curvature.gram) * tried, axis=1)
+        wanted &= (bend <= _FLAT * dot(tried**2, curvature.units)).at[0].set(True)
+    directions, proven = jax.lax.map(lambda d: _separates(model, *d, scale), (tried, wanted))
     infeasible = jnp.any(proven)
 
     gap = jnp.maximum(below, jnp.fmin(above, rise))
@@ -83,7 +88,7 @@ class _Witness(NamedTuple):
     x: Array
     y: Array
     activity: Array
-    step: Array
+    steps: Array  # The second step and the last.
     violation: Array
     last_violation: Array
     corrections: Array
@@ -94,42 +99,45 @@ def corrected(model: Projection, point: Point, curvature: Curvature) -> _Witness
     objective, dtype = model.objective, point.x.dtype
 
     def correct(old: _Witness) -> _Witness:
-        step = newton_step(
-            model, curvature, old.y, old.activity, least_damping(dtype), tight(dtype)
-        )
-        x = objective.clip(old.x + curvature.flexibility * model.rows.adjoint(step))
+        step = newton_step(model, curvature, old.y, old.activity)
+        # The first move may leave the box. What it fails to remove is then a contradiction
+        # between the rows themselves, and the second step points along it.
+        moved = old.x + curvature.flexibility * model.rows.adjoint(step)
+        x = jnp.where(old.corrections == 0, moved, objective.clip(moved))
         activity = model.rows.apply(x)
         violation = model.violation(activity, point.scale)
-        return _Witness(
-            x, old.y + step, activity, step, violation, old.violation, old.corrections + 1
-        )
+        violation = jnp.where(jnp.all(x == objective.clip(x)), violation, jnp.inf)
+        steps = jnp.stack([jnp.where(old.corrections == 1, step, old.steps[0]), step])
+        y, count = old.y + step, old.corrections + 1
+        return _Witness(x, y, activity, steps, violation, old.violation, count)
 
     def helps(w: _Witness) -> Array:
-        # Two steps at least, since the first still has much in it that is not separating.
-        falling = (w.violation < w.last_violation / 2) | (w.corrections < 2)
+        falling = (w.violation < jnp.minimum(w.last_violation, _NEAR) / 2) | (w.corrections < 2)
         return (w.violation > model.rounding / 2) & falling & (w.corrections < _MAX_CORRECTIONS)
 
-    never = jnp.full_like(point.value, jnp.inf)
-    start = _Witness(point.x, point.y, point.activity, point.y, never, never, jnp.int32(0))
+    never, steps = jnp.full_like(point.value, jnp.inf), jnp.zeros((2, len(point.y)), dtype)
+    start = _Witness(point.x, point.y, point.activity, steps, never, never, jnp.int32(0))
     return jax.lax.while_loop(helps, correct, start)
 
 
-def _rise(model: Projection, point: Point, curvature: Curvature) -> tuple[Array, Array]:
-    """How far a feasible point's value is above that of `point`, and the last Newton step."""
-    end, never = corrected(model, point, curvature), jnp.full_like(point.value, jnp.inf)
-
-    def rise() -> Array:
-        # The witness is judged on its own scale, which can be far below that of the point.
-        activity, scale = model.measure(end.x)
-        owed = inner(jnp.abs(end.y), jnp.abs(model.miss(activity)))
-        rise = jnp.sum(model.objective.terms(end.x)) - point.value + owed
-        return jnp.where(model.violation(activity, scale) <= model.rounding, rise, jnp.inf)
-
-    return when(end.violation <= model.rounding, rise, never), end.step
+def _rise(model: Projection, point: Point, curvature: Curvature) -> tuple[Array, Array, Array]:
+    """How far a feasible point's value is above that of `point`; some steps; a row scale."""
+    end = corrected(model, point, curvature)
+    # The witness can be far larger or smaller than the point, and must pass on both scales.
+    activity, scale = model.measure(model.objective.clip(end.x))
+    feasible = jnp.maximum(end.violation, model.violation(activity, scale)) <= model.rounding
+    owed = inner(jnp.abs(end.y), jnp.abs(model.miss(activity)))
+    never = jnp.full_like(owed, jnp.inf)
+    value = when(feasible, lambda: jnp.sum(model.objective.terms(end.x)), never)
+    return (
+        jnp.where(feasible, value - point.value + owed, never),
+        end.steps,
+        jnp.fmax(scale, point.scale),
+    )
 
 
 def _separates(
-    model: Projection, direction: Array, scale: Array, wanted: Array
+    model: Projection, direction: Array, wanted: Array, scale: Array
 ) -> tuple[Array, Array]:
     """The direction, cleaned, and whether direction·Ax is too small for every x in the box."""
     size = jnp.abs(direction) * jnp.where(scale > 0, scale, 1)

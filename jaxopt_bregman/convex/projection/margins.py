@@ -6,10 +6,10 @@ import math
 from collections.abc import Iterator, Sequence
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ..algebra import dot
 from .rows import Rows
 
 
@@ -49,7 +49,7 @@ class Margins(Rows):
         return jnp.concatenate([block.ravel() for block in blocks])
 
     def apply(self, x: Array) -> Array:
-        return self.join([jnp.sum(x, self.summed(k)) for k in range(len(self.axes))])
+        return self.join([self._margin(k, x) for k in range(len(self.axes))])
 
     def adjoint(self, y: Array) -> Array:
         return jnp.broadcast_to(functools.reduce(jnp.add, self.split(y)), self.shape)
@@ -60,18 +60,44 @@ class Margins(Rows):
     magnitudes = diagonal = apply
     adjoint_magnitudes = adjoint
 
-    def extremes(self) -> tuple[Array, Array]:
-        ones = jnp.ones_like(jax.eval_shape(self.apply, self.input_zeros()))
+    def extremes(self, wanted: Array) -> tuple[Array, Array]:
+        ones = jnp.ones(wanted.shape, self.dtype)
         return 0 * ones, ones
 
     def scaled_margin(self, k: int, table: Array, factors: Sequence[Array]) -> Array:
         """Block k of `table` times every factor but the k-th, without forming that product."""
-        operands: list = [table, list(range(len(self.shape)))]
-        for other, axes in enumerate(self.axes):
-            if other != k:
-                operands += [jnp.squeeze(factors[other], self.summed(other)), list(axes)]
-        margin = jnp.einsum(*operands, list(self.axes[k]), precision=jax.lax.Precision.HIGHEST)
-        return margin.reshape(self.block_shape(k))
+        others = [other for other in range(len(self.axes)) if other != k]
+        # A factor that alone spans the first or last axes left goes in a matrix-vector product.
+        while (end := self._at_an_end(k, others, table.shape)) is not None:
+            other, first = end
+            others.remove(other)
+            vector = factors[other].ravel()
+            shape = [1 if axis in self.axes[other] else n for axis, n in enumerate(table.shape)]
+            if first:
+                table = dot(vector, table.reshape(len(vector), -1)).reshape(shape)
+            else:
+                table = dot(table.reshape(-1, len(vector)), vector).reshape(shape)
+        product = functools.reduce(jnp.multiply, (factors[other] for other in others), table)
+        return self._margin(k, product)
+
+    def _margin(self, k: int, table: Array) -> Array:
+        if 0 in self.summed(k) and len(table) > 1:
+            # XLA sums over the first axis several times faster as a product.
+            flat = dot(jnp.ones(len(table), table.dtype), table.reshape(len(table), -1))
+            table = flat.reshape(1, *table.shape[1:])
+        return jnp.sum(table, self.summed(k), keepdims=True)
+
+    def _at_an_end(
+        self, k: int, others: list[int], shape: tuple[int, ...]
+    ) -> tuple[int, bool] | None:
+        """Such a factor among `others`, and whether its axes are the first."""
+        left = [axis for axis, n in enumerate(shape) if n > 1]
+        for other in reversed(others):
+            own = [axis for axis in self.axes[other] if axis in left]
+            shared = any(set(own) & set(self.axes[j]) for j in (k, *others) if j != other)
+            if own and not shared and own in (left[: len(own)], left[-len(own) :]):
+                return other, own == left[: len(own)]
+        return None
 
     def overlaps(self) -> Iterator[tuple[int, int, tuple[int, ...]]]:
         """Each pair of margins i < j, with the axes to sum over to leave what both fix."""

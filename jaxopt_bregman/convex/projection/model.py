@@ -58,19 +58,10 @@ class Projection(eqx.Module):
             lambda: self.rows.adjoint_magnitudes(forcing) > 0,
             jnp.zeros(objective.reference.shape, bool),
         )
-        upper = jnp.where(pinned, jnp.minimum(objective.upper, 0), objective.upper)
-        return dataclasses.replace(self, objective=dataclasses.replace(objective, upper=upper))
-
-    def pinned_in(self, stated: "Projection") -> Array:
-        """The entries that presolving `stated` has pinned to zero."""
-        shape = self.objective.reference.shape
-        return jnp.broadcast_to(self.objective.upper < stated.objective.upper, shape)
+        return dataclasses.replace(self, objective=dataclasses.replace(objective, pins=(pinned,)))
 
     def _extremes(self) -> tuple[Array, Array]:
-        """Those of the rows. They matter only where a bound is zero, so often no pass is made."""
-        ones = jnp.ones_like(self.lower)
-        needed = jnp.any((self.lower == 0) | (self.upper == 0))
-        return when(needed, self.rows.extremes, (-ones, ones))
+        return self.rows.extremes((self.lower == 0) | (self.upper == 0))
 
     def origin(self) -> Array:
         """The multipliers of a cold start."""

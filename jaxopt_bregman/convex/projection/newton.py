@@ -68,21 +68,21 @@ class Curvature(NamedTuple):
         return solve
 
 
-def least_damping(dtype: jnp.dtype) -> float:
-    """Redundant rows make H singular. Their multipliers drift by rounding over this."""
-    return float(jnp.finfo(dtype).eps) ** 0.75
-
-
 def newton_step(
     model: Projection,
     curvature: Curvature,
     y: Array,
     activity: Array,
-    damping: Array | float,
-    accuracy: Array | float,
+    accuracy: Array | float | None = None,
 ) -> Array:
-    """The δ that maximises the dual's quadratic model, less ½·damping·Σ units·δ²."""
-    ridge = damping * curvature.units
+    """The δ that maximises the dual's quadratic model.
+
+    `accuracy` is that of conjugate gradients. The default suits a step that will be refined.
+    """
+    eps = float(jnp.finfo(y.dtype).eps)
+    accuracy = eps**0.4 if accuracy is None else accuracy
+    # Redundant rows make H singular. Their multipliers drift by rounding over this damping.
+    ridge = eps**0.75 * curvature.units
     if model.equalities:
         everything = jnp.ones(y.shape, bool)
         return curvature.solver(model.rows, everything, ridge, accuracy)(model.lower - activity)
@@ -145,18 +145,13 @@ def _pivot(
 
 def estimate_multipliers(model: Projection, x: Array, slope: Array | None = None) -> Array:
     """The multipliers that explain `slope`, or the gradient at x, best. At the optimum, exactly."""
-    curvature, dtype = Curvature.at(model, x), x.dtype
+    curvature = Curvature.at(model, x)
     given = model.objective.slope(x) if slope is None else slope
     wanted = jnp.where(curvature.flexibility > 0, given, 0)
 
     def refine(_: Array, y: Array) -> Array:
         drift = curvature.flexibility * (model.rows.adjoint(y) - wanted)
         activity = model.rows.apply(x + drift)
-        return y + newton_step(model, curvature, y, activity, least_damping(dtype), tight(dtype))
+        return y + newton_step(model, curvature, y, activity)
 
     return jax.lax.fori_loop(0, 3, refine, jnp.zeros_like(model.lower))
-
-
-def tight(dtype: jnp.dtype) -> float:
-    """The accuracy of a linear solve whose result is refined."""
-    return float(jnp.finfo(dtype).eps) ** 0.4

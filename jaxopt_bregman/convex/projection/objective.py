@@ -1,5 +1,7 @@
 """A weighted divergence from a reference, restricted to a box."""
 
+import functools
+
 import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
@@ -9,23 +11,35 @@ from ..divergences import Divergence
 
 
 class Objective(eqx.Module):
-    """Σ weights·d(x ‖ reference) for `lower` <= x <= `upper`, a box inside the domain of d."""
+    """Σ weights·d(x ‖ reference) on a box: the domain of d, within `bounds`.
+
+    Each mask in `pins` broadcasts against x, and holds entries at zero. The box is worked out where
+    it is used, since stored it would be two more arrays as large as a table.
+    """
 
     divergence: Divergence
     reference: Array
-    lower: Array
-    upper: Array
+    bounds: tuple[Array, Array] | None = None
+    pins: tuple[Array, ...] = ()
 
-    @classmethod
-    def of(
-        cls, divergence: Divergence, reference: Array, bounds: tuple[Array, Array] | None = None
-    ) -> "Objective":
-        """Intersect `bounds` with the domain. A bound on the domain's edge has no derivative."""
-        low, high = (jnp.asarray(end, reference.dtype) for end in divergence.domain(reference))
-        if bounds is not None:
-            low = jnp.where(bounds[0] > low, bounds[0], low)
-            high = jnp.where(bounds[1] < high, bounds[1], high)
-        return cls(divergence, reference, low, high)
+    @property
+    def lower(self) -> Array:
+        edge = jnp.asarray(self.divergence.domain(self.reference)[0], self.reference.dtype)
+        # Unlike a maximum, this gives a bound on the domain's edge no derivative.
+        return (
+            edge if self.bounds is None else jnp.where(self.bounds[0] > edge, self.bounds[0], edge)
+        )
+
+    @property
+    def upper(self) -> Array:
+        end = jnp.asarray(self.divergence.domain(self.reference)[1], self.reference.dtype)
+        if self.bounds is not None:
+            end = jnp.where(self.bounds[1] < end, self.bounds[1], end)
+        return jnp.where(self.pinned, jnp.minimum(end, 0), end) if self.pins else end
+
+    @property
+    def pinned(self) -> Array:
+        return functools.reduce(jnp.logical_or, self.pins, jnp.zeros(self.reference.shape, bool))
 
     @property
     def weights(self) -> Real:

@@ -8,11 +8,13 @@ from jax import Array
 from jax.typing import DTypeLike
 
 from ...core.arrays import as_float
+from ...core.batching import when
 from ..algebra import dot
 from ..operators import LinearOperator, MatrixOperator, sum_over_rows
 
 # With more rows than this, conjugate gradients beat forming and factoring the Hessian.
 _GRAM_ROWS = 1024
+_SAMPLED_COLUMNS = 256  # They show both signs of most rows that have both, and spare a pass.
 
 
 class Rows(LinearOperator):
@@ -31,8 +33,8 @@ class Rows(LinearOperator):
         """The diagonal of A·diag(weights)·Aᵀ."""
 
     @abc.abstractmethod
-    def extremes(self) -> tuple[Array, Array]:
-        """The smallest and the largest entry of each row."""
+    def extremes(self, wanted: Array) -> tuple[Array, Array]:
+        """The least and greatest entry of each `wanted` row, or any two of opposite signs."""
 
     def gram(self, weights: Array) -> Array | None:
         """A·diag(weights)·Aᵀ, or None if it should not be formed."""
@@ -51,8 +53,13 @@ class DenseRows(MatrixOperator, Rows):
     def diagonal(self, weights: Array) -> Array:
         return sum_over_rows(lambda block, w: dot(block**2, w), self.matrix, weights, axis=1)
 
-    def extremes(self) -> tuple[Array, Array]:
-        return jnp.min(self.matrix, axis=1), jnp.max(self.matrix, axis=1)
+    def extremes(self, wanted: Array) -> tuple[Array, Array]:
+        def over(columns: Array) -> tuple[Array, Array]:
+            return jnp.min(columns, axis=1), jnp.max(columns, axis=1)
+
+        least, most = over(self.matrix[:, :: -(-self.matrix.shape[1] // _SAMPLED_COLUMNS)])
+        unsure = jnp.any(wanted & ((least >= 0) | (most <= 0)))
+        return when(unsure, lambda: over(self.matrix), (least, most))
 
     def gram(self, weights: Array) -> Array | None:
         if len(self.matrix) > _GRAM_ROWS:

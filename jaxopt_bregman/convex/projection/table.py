@@ -2,13 +2,16 @@
 
 import dataclasses
 import functools
+import math
 from typing import Protocol, runtime_checkable
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import xlogy
 
-from ..algebra import ratio
+from ...core.batching import batch_max, when
+from ..algebra import inner, ratio
 from ..divergences import KL, LogKL
 from .margins import Margins
 from .model import HasProjection, Point, Projection
@@ -34,18 +37,24 @@ class TableProjection(Projection):
         """Pin the cells of zero margins, and take stock of the rest."""
         objective, rows, b = stated.objective, stated.rows, stated.lower
         assert isinstance(rows, Margins) and isinstance(objective.divergence, KL)
-        emptied = rows.adjoint((b == 0).astype(b.dtype)) > 0
-        objective = dataclasses.replace(objective, upper=jnp.where(emptied, 0, objective.upper))
-        live, reference, divergence = objective.upper > 0, objective.reference, objective.divergence
-        smallest = jnp.min(jnp.where(live, reference, jnp.inf))
-        # The slope at one is minus the logarithm of the reference, however that is given.
-        log_smallest = jnp.where(
-            smallest < jnp.inf, -divergence.slope(jnp.ones_like(smallest), smallest), 0
-        )
-        mass = jnp.sum(divergence.point(jnp.zeros_like(reference), reference))
-        return cls(
-            objective, rows, b, b, True, mass, log_smallest, jnp.all(live | emptied) & rows.disjoint
-        )
+        objective = dataclasses.replace(objective, pins=tuple(rows.split(b == 0)))
+        reference, divergence = objective.reference, objective.divergence
+
+        def log_of(cell: Array) -> Array:
+            # The slope at one is minus the logarithm of the reference, however that is given.
+            return -divergence.slope(jnp.ones_like(cell), cell)
+
+        def with_zeros() -> tuple[Array, Array]:
+            live = objective.upper > 0
+            smallest = jnp.min(jnp.where(live, reference, jnp.inf))
+            return jnp.where(smallest < jnp.inf, log_of(smallest), 0), jnp.all(
+                live | objective.pinned
+            )
+
+        least = log_of(jnp.min(reference))
+        least, full = when(least == -jnp.inf, with_zeros, (least, jnp.bool_(True)))
+        mass = jnp.sum(jnp.exp(reference) if isinstance(divergence, LogKL) else reference)
+        return cls(objective, rows, b, b, True, mass, least, full & rows.disjoint)
 
     @property
     def mass(self) -> Array:
@@ -64,14 +73,40 @@ class TableProjection(Projection):
             shifts.append(jnp.where(jnp.isfinite(peak), -peak, 0))
         return self.rows.join(shifts)
 
-    def scaled(self, anchor: Array, move: Array) -> Point:
+    def table(self, anchor: Array, move: Array) -> Array:
         """x(anchor + move), by scaling x(anchor): its margins do not suffer the sum's rounding."""
-        objective, y = self.objective, anchor + move
-        factors = map(jnp.exp, self.rows.split(move))
-        x = functools.reduce(jnp.multiply, factors, objective.point(self.rows.adjoint(anchor)))
-        terms = objective.divergence.terms_at(self.rows.adjoint(y), x, objective.reference)
-        value = jnp.sum(terms)
-        return Point(x, y, value, jnp.zeros_like(value), *self.measure(x))
+        objective, rows = self.objective, self.rows
+        logs = jnp.where(self.lower > 0, anchor, -jnp.inf)
+
+        def times(table: Array, logs: Array) -> Array:
+            return table * functools.reduce(jnp.multiply, rows.split(jnp.exp(logs)))
+
+        def by_cell() -> Array:
+            return times(objective.free_point(rows.adjoint(logs)), move)
+
+        if isinstance(objective.divergence, LogKL):
+            return by_cell()
+        # Unless the factors could overflow, no cell needs an exponential of its own.
+        size = sum(jnp.max(block) for block in rows.split(jnp.abs(anchor) + jnp.abs(move)))
+        risky = batch_max(size > math.log(jnp.finfo(anchor.dtype).max) / 2)
+        return jax.lax.cond(risky, by_cell, lambda: times(times(objective.reference, logs), move))
+
+    def scaled(self, anchor: Array, move: Array) -> Point:
+        """The point of that table."""
+        objective, x, y = self.objective, self.table(anchor, move), anchor + move
+        activity, scale = self.measure(x)
+        mass = jnp.sum(self.rows.split(activity)[0])
+        value, size = inner(y, activity) - mass + self.reference_mass, mass + self.reference_mass
+
+        def by_cell() -> tuple[Array, Array]:
+            terms = objective.divergence.terms_at(self.rows.adjoint(y), x, objective.reference)
+            return jnp.sum(terms), jnp.zeros_like(mass)
+
+        # The margins give the value, unless most of it cancels. Its rounding counts as slack.
+        untouched = jnp.all((y == 0) & (self.lower > 0))
+        quick = (jnp.where(untouched, 0, v) for v in (value, 2 * jnp.finfo(x.dtype).eps * size))
+        value, slack = when((value < size / 16) & ~untouched, by_cell, tuple(quick))
+        return Point(x, y, jnp.maximum(value, 0), slack, activity, scale)
 
     def measure(self, x: Array) -> tuple[Array, Array]:
         return self.rows.apply(x), self.lower

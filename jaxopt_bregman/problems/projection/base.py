@@ -51,7 +51,7 @@ class ProjectionProblem(Problem):
         )
 
     def face(self, params: Any) -> Face:
-        return ProjectionFace.at(self.stated(), self.projection(), self.unpack(params)[1])
+        return ProjectionFace.at(self.projection(), self.unpack(params)[1])
 
     def advice(self, status: Status, params: Any) -> str:
         if status not in (Status.STALLED, Status.OUT_OF_STEPS):

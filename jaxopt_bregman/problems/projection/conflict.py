@@ -42,7 +42,7 @@ def _with_forcing_rows(problem: Any, direction: Array) -> Array:
     """Add the rows that pin entries to zero, where the proof relies on that."""
     stated = problem.stated()
     forcing, rows = stated.forcing(), stated.rows
-    pinned = stated.presolved().pinned_in(stated)
+    pinned = stated.presolved().objective.pinned
     rate = jnp.where(pinned, jnp.maximum(rows.adjoint(direction), 0), 0)
     factor = jnp.max(ratio(rate, rows.adjoint(forcing)))
     return direction - jnp.where(rows.magnitudes(rate) > 0, factor * forcing, 0)

@@ -23,18 +23,18 @@ class ProjectionFace(Face):
     pinned: Array
 
     @classmethod
-    def at(cls, stated: Projection, presolved: Projection, y: Array) -> "ProjectionFace":
+    def at(cls, model: Projection, y: Array) -> "ProjectionFace":
         """Identify the face of an approximate solution."""
-        objective = presolved.objective
-        free = objective.free_point(stated.rows.adjoint(y))
-        pinned = presolved.pinned_in(stated)
+        objective = model.objective
+        free = objective.free_point(model.rows.adjoint(y))
+        pinned = objective.pinned
         sides = jnp.where(y < 0, -1, jnp.ones_like(y))
-        if not stated.equalities:
+        if not model.equalities:
             # A row is active if taking back its multiplier would move it across its bound.
             x = objective.clip(free)
-            push = jnp.abs(y) * stated.rows.diagonal(objective.flexibility(x))
-            held = (y != 0) & (push >= jnp.abs(stated.rows.apply(x) - stated.bound(y)))
-            sides = jnp.where(held | (stated.lower == stated.upper), sides, 0)
+            push = jnp.abs(y) * model.rows.diagonal(objective.flexibility(x))
+            held = (y != 0) & (push >= jnp.abs(model.rows.apply(x) - model.bound(y)))
+            sides = jnp.where(held | (model.lower == model.upper), sides, 0)
         below, above = free < objective.lower, free > objective.upper
         return cls(y, sides, below & ~pinned, above & ~pinned, pinned)
 

@@ -102,7 +102,7 @@ class BregmanProjection(ProjectionProblem):
             value = next((v for v in (self.b, given) if v is not None), default)
             return jnp.broadcast_to(jnp.asarray(value, self.dtype), self.A.shape[:1])
 
-        objective = Objective.of(self.divergence, self.reference, self.bounds)
+        objective = Objective(self.divergence, self.reference, self.bounds)
         lower, upper = side(self.lower, -jnp.inf), side(self.upper, jnp.inf)
         return Projection(objective, DenseRows(self.A), lower, upper, self.b is not None)
 
@@ -140,7 +140,7 @@ class BregmanProjection(ProjectionProblem):
             column = int(np.argmin(room))
             forcing = np.flatnonzero(np.asarray(model.forcing() * self.A[:, column]))
             cause = "bounds leave it no room"
-            if model.pinned_in(self.stated())[column]:
+            if objective.pinned[column]:
                 cause = f"{listed([self.row_name(row) for row in forcing])} would make it zero"
             return (
                 f"x[{column}], whose reference is {self.reference[column]:.7g}, can have no value "

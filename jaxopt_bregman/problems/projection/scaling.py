@@ -92,7 +92,7 @@ class MatrixScaling(ProjectionProblem):
 
     def stated(self) -> Projection:
         objective, b = (
-            Objective.of(LogKL() if self.log else KL(), self.table),
+            Objective(LogKL() if self.log else KL(), self.table),
             self._joined(self.margins),
         )
         return Projection(objective, self._rows(), b, b, True)

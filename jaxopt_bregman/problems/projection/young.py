@@ -85,7 +85,7 @@ class YoungProgram(ProjectionProblem):
         return Inaccuracy(self.domain, self.phi, self.psi, self.inaccuracy)
 
     def stated(self) -> AnchoredProjection:
-        objective, b = Objective.of(self._divergence(), self.z_hat), dot(self.A, self.x_hat)
+        objective, b = Objective(self._divergence(), self.z_hat), dot(self.A, self.x_hat)
         return AnchoredProjection(objective, DenseRows(self.A), b, b, True, self.x_hat)
 
     def projection(self) -> AnchoredProjection:

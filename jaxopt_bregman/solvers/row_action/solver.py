@@ -37,7 +37,7 @@ class _Sweeps(Solver):
 
     check_every: ClassVar[int] = 4
     default_max_steps: ClassVar[int] = 20_000
-    patience: ClassVar[int] = 20
+    patience: ClassVar[int] = 250  # The multipliers can creep for long while x rests on bounds.
 
     @property
     def _sides(self) -> tuple[str, ...]:

@@ -1,0 +1,1 @@
+"""Bregman projections beside the packages for balancing, raking and optimal transport."""
