@@ -15,8 +15,8 @@ from ..core.batching import when
 from ..core.problem import Finding
 from ..core.solver import Solver
 
-# This near to the answer, and converging fast, a Hessian of so many operations is used again.
-_CLOSE, _COSTLY = 1e-4, 10**7
+# A Hessian of so many operations serves for up to so many steps, and on if the answer is so close.
+_COSTLY, _REUSES, _CLOSE = 10**7, 24, 1e-4
 
 
 class _State(NamedTuple):
@@ -45,7 +45,8 @@ class DualNewton(Solver):
 
     def step(self, problem: Any, state: _State) -> _State:
         model, old = problem.projection(), state.point
-        point, delta = ascend(model, old, state.curvature)
+        steps = _REUSES if _costly(old) and state.curvature.gram is not None else 1
+        point, delta = ascend(model, old, state.curvature, steps, state.tol / 8)
         curvature = when(
             _outdated(model, old, point), lambda: Curvature.at(model, point.x), state.curvature
         )
@@ -65,9 +66,12 @@ class DualNewton(Solver):
         return problem.pack(state.point.x, y), finding
 
 
+def _costly(point: Point) -> bool:
+    return len(point.y) ** 2 * point.x.size >= _COSTLY
+
+
 def _outdated(model: Projection, old: Point, new: Point) -> Array:
     """Whether the curvature must be formed again. Any will do for the certificate."""
     before, after = (model.violation(point.activity, point.scale) for point in (old, new))
     close = jnp.abs(model.duality_gap(new)) <= _CLOSE * jnp.maximum(1, new.value)
-    costly = len(new.y) ** 2 * new.x.size >= _COSTLY
-    return ~(costly & close & (after < jnp.minimum(_CLOSE, before / 30)))
+    return ~(_costly(new) & close & (after < jnp.minimum(_CLOSE, before / 30)))
