@@ -57,3 +57,10 @@ def test_the_sloth_example_separates_presences_from_the_background(tmp_path, dat
     text = run_example("bradypus.py", tmp_path, "--data", data_file("bradypus.csv"))
     assert "converged" in text and float(re.search(r"AUC: (\S+)", text)[1]) > 0.88
     assert (tmp_path / "bradypus.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_young_example_brackets_the_linear_programme(tmp_path):
+    *_, last, exact = run_example("young_linear_programme.py", tmp_path).splitlines()
+    _, lower, upper = map(float, last.split())
+    assert lower <= float(exact.split()[-1]) <= upper < lower + 2e-5
+    assert (tmp_path / "young_linear_programme.png").read_bytes().startswith(b"\x89PNG")

@@ -18,9 +18,10 @@ from ..harness import Entrant, Timing, loosest, race, speedup, stopwatch, table
 from .judge import VIOLATION, margin_violation, ours
 
 SIZE = 2000
-_MAX_SWEEPS = 20_000
+# Plain Sinkhorn needs about 2 / regularisation sweeps. A method gets twice as many.
+_SWEEPS = 4
 # The peers measure the error in norms of their own, so their tolerances are searched.
-_TOLERANCES = [10 ** (-k / 2) for k in range(16, 27)]
+_TOLERANCES = [10 ** (-k / 2) for k in range(16, 26)]
 Method = Callable[[float, int], np.ndarray]
 
 
@@ -42,7 +43,7 @@ def _column(cost: np.ndarray, mass: np.ndarray, regularisation: float) -> dict[s
         return margin_violation(plan, {(0,): mass, (1,): mass}) <= VIOLATION
 
     own, first, memory = ours(problem, accurate)
-    entrants, slow = {"ours": own}, {}
+    entrants, slow, wrong = {"ours": own}, {}, {}
     for name, method in (
         _pot(cost, mass, regularisation) | _ott(cost, mass, regularisation)
     ).items():
@@ -51,16 +52,27 @@ def _column(cost: np.ndarray, mass: np.ndarray, regularisation: float) -> dict[s
             short = functools.partial(method, 0.0, round(0.2 / regularisation))
             short()
             slow[name] = Timing(stopwatch(short)[0], accurate=False)
+        elif entrant := _tuned(method, accurate, round(_SWEEPS / regularisation)):
+            entrants[name] = entrant
         else:
-            entrants[name] = _tuned(method, accurate)
+            wrong[name] = "no right answer"
     times = race(entrants) | slow
     peers = {name: speedup(time, times["ours"]) for name, time in times.items() if name != "ours"}
     size = f"{memory / cost.nbytes:.1f}x"
-    return {"ours": times["ours"], **peers, "our first call": first, "our extra memory": size}
+    return {
+        "ours": times["ours"],
+        **peers,
+        **wrong,
+        "our first call": first,
+        "our extra memory": size,
+    }
 
 
-def _tuned(method: Method, accurate: Callable[[np.ndarray], bool]) -> Entrant:
-    return loosest(lambda tol: method(tol, _MAX_SWEEPS), accurate, _TOLERANCES, give_up=30)
+def _tuned(method: Method, accurate: Callable[[np.ndarray], bool], sweeps: int) -> Entrant | None:
+    """At its loosest accurate tolerance, or None if even the tightest gives a wrong answer."""
+    if not accurate(method(_TOLERANCES[-1], sweeps)):
+        return None
+    return loosest(lambda tol: method(tol, sweeps), accurate, _TOLERANCES)
 
 
 def _pot(cost: np.ndarray, mass: np.ndarray, regularisation: float) -> dict[str, Method]:

@@ -14,6 +14,7 @@ from tests.problems.bands import reference as bands
 from tests.problems.games import reference as games
 from tests.problems.glm import reference as glm
 from tests.problems.maxent import reference as maxent
+from tests.problems.projection import reference as projection
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -127,6 +128,61 @@ def saddle_case():
     return Case(build, oracle, data | {"weights": np.full(3, 0.3), "upper": np.array([0.5, 2.0])})
 
 
+def interval_case():
+    def build(weights, **data):
+        return jb.BregmanProjection(**data, divergence=jb.KL(weights=weights))
+
+    return Case(build, functools.partial(projection.minimum, projection.kl), projection.intervals())
+
+
+def generator_case(solver):
+    def build(generator, **data):
+        def f(x):
+            return x * jnp.log(x) + generator * x**2 / 2
+
+        return jb.BregmanProjection(**data, divergence=jb.BregmanDivergence(f, domain=(0, None)))
+
+    def oracle(generator, **data):
+        def terms(x, r):
+            return projection.kl(x, r) + generator * projection.euclidean(x, r)
+
+        return projection.minimum(terms, **data)
+
+    return Case(build, oracle, projection.equalities() | {"generator": np.array(0.4)}, solver)
+
+
+def young_case(solver=None, closed_forms=True):
+    """With phi(x) = c/x, the inaccuracy is c times the Itakura-Saito divergence from c/z."""
+
+    def build(phi, **data):
+        forms = {
+            "psi": lambda z: phi / z,
+            "inaccuracy": lambda x, z: x * z - phi - phi * jnp.log(x * z / phi),
+        }
+        return jb.YoungProgram(**data, phi=lambda x: phi / x, **(forms if closed_forms else {}))
+
+    def oracle(A, x_hat, z_hat, phi):
+        return phi * projection.minimum(projection.itakura_saito, phi / z_hat, A, A @ x_hat)
+
+    return Case(build, oracle, projection.young() | {"phi": np.array(1.3)}, solver)
+
+
+def scaling_case(shape, keys, solver=None, log=False):
+    """The margins are those of a second table, so that they agree however it changes."""
+
+    def build(table, margins):
+        return jb.MatrixScaling(table, projection.margins_of(margins, keys), log=log)
+
+    def oracle(table, margins):
+        given = np.exp(table) if log else table
+        return projection.table_minimum(given, projection.margins_of(margins, keys))
+
+    table, margins = np.random.default_rng(0).uniform(0.2, 1, (2, *shape))
+    return Case(
+        build, oracle, {"table": np.log(table) if log else table, "margins": margins}, solver
+    )
+
+
 CASES = {
     "glm-logistic-net": glm_case("logistic", extras=True, l1=0.04, l2=0.02),
     "glm-poisson-ball": glm_case("poisson", extras=True, radius=1.2),
@@ -149,4 +205,11 @@ CASES = {
     "maxent-l1": maxent_case(l1=np.array([0.05, 0, 0.6, 0.1, 0.02])),
     "maxent-group-pdhg": group_case(),
     "saddle-point": saddle_case(),
+    "projection-intervals": interval_case(),
+    "projection-generator-rows": generator_case(jb.RowAction()),
+    "young-numerical": young_case(closed_forms=False),
+    "young-dual-rows": young_case(jb.RowAction(side="dual")),
+    "young-primal-dual": young_case(jb.PrimalDualRowAction(orthogonalize=True)),
+    "scaling-overlapping": scaling_case((2, 3, 4), [(1, 0), (1, 2), (0, 2)]),
+    "scaling-log-newton": scaling_case((3, 4), [0, 1], jb.DualNewton(), log=True),
 }

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ...core.batching import select
@@ -22,9 +23,9 @@ from .newton import Curvature, newton_step
 _LONGEST = 32.0
 # After so many steps with one Hessian, each must cut the violation to this share.
 _GRACE, _GAIN = 4, 0.8
-# The centre and half-width, in the logarithm, of the share of the initial slope that an accepted
-# length has used up. The loose window is from 75% to 102%.
-_LOOSE, _EXACT = (-0.134, 0.154), (0.0, 1e-3)
+# The least and the most of the initial slope that an accepted length has used up. Where an entry
+# tends to zero a full step uses 63%, and a longer one would spoil the entries that have converged.
+_WINDOWS = np.log([[0.999, 1.001], [0.8, 1.02], [0.55, 1.02]])  # Exact, far away, and near.
 
 
 class _Climb(NamedTuple):
@@ -88,7 +89,9 @@ def _search(
     # With entries at their bounds the model can be blind in some directions. An exact search then
     # ends where another entry has come free, as in the dual simplex method.
     kinked = jnp.any(curvature.units != curvature.diagonal)
-    aim, window = jnp.where(kinked, *(jnp.array(pair, rise.dtype) for pair in (_EXACT, _LOOSE)))
+    far = model.violation(point.activity, point.scale) > 1 / 2
+    least, most = jnp.asarray(_WINDOWS, rise.dtype)[jnp.where(kinked, 0, jnp.where(far, 1, 2))]
+    aim, window = (least + most) / 2, (most - least) / 2
 
     def used(t: Array) -> tuple[Array, Array]:
         # In the logarithm, Newton's method copes with an exponential overshoot.

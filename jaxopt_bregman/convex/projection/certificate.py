@@ -54,7 +54,7 @@ def judge(
     owed = inner(jnp.abs(point.y), jnp.abs(model.miss(point.activity)))
     above = jnp.where(violation <= rounding, owed, model.excess(point))
 
-    small = point.x.size <= _SMALL and len(point.y) ** 2 <= 64 * _SMALL
+    small = _is_small(point)
     cheap = small or (curvature is not None and curvature.gram is not None)
     decisive = violation <= jnp.maximum(tol, _NEGLIGIBLE * rounding)
     decisive &= above > tol * jnp.maximum(1, point.value)
@@ -90,33 +90,42 @@ class _Witness(NamedTuple):
     activity: Array
     steps: Array  # The second step and the last.
     violation: Array
-    last_violation: Array
+    promising: Array
     corrections: Array
+
+
+def _is_small(point: Point) -> bool:
+    return point.x.size <= _SMALL and len(point.y) ** 2 <= 64 * _SMALL
 
 
 def corrected(model: Projection, point: Point, curvature: Curvature) -> _Witness:
     """Move a point towards the constraints, until they hold or it stops helping."""
-    objective, dtype = model.objective, point.x.dtype
+    objective, dtype, small = model.objective, point.x.dtype, _is_small(point)
 
     def correct(old: _Witness) -> _Witness:
-        step = newton_step(model, curvature, old.y, old.activity)
         # The first move may leave the box. What it fails to remove is then a contradiction
         # between the rows themselves, and the second step points along it.
-        moved = old.x + curvature.flexibility * model.rows.adjoint(step)
+        local = curvature
+        if small:  # It is cheap to leave out the entries that have run into a bound.
+            free = objective.is_free(old.x) | (old.corrections < 2)
+            local = Curvature.of(model.rows, curvature.flexibility, free)
+            local = local._replace(units=curvature.units)
+        step = newton_step(model, local, old.y, old.activity)
+        moved = old.x + local.flexibility * model.rows.adjoint(step)
         x = jnp.where(old.corrections == 0, moved, objective.clip(moved))
-        activity = model.rows.apply(x)
+        activity, clipped = model.rows.apply(x), jnp.any(moved != objective.clip(moved))
         violation = model.violation(activity, point.scale)
-        violation = jnp.where(jnp.all(x == objective.clip(x)), violation, jnp.inf)
+        violation = jnp.where(clipped & (old.corrections == 0), jnp.inf, violation)
+        falling = violation < jnp.minimum(old.violation, _NEAR) / 2
+        promising = falling | (old.corrections == 0) | (clipped & small)
         steps = jnp.stack([jnp.where(old.corrections == 1, step, old.steps[0]), step])
-        y, count = old.y + step, old.corrections + 1
-        return _Witness(x, y, activity, steps, violation, old.violation, count)
+        return _Witness(x, old.y + step, activity, steps, violation, promising, old.corrections + 1)
 
     def helps(w: _Witness) -> Array:
-        falling = (w.violation < jnp.minimum(w.last_violation, _NEAR) / 2) | (w.corrections < 2)
-        return (w.violation > model.rounding / 2) & falling & (w.corrections < _MAX_CORRECTIONS)
+        return (w.violation > model.rounding / 2) & w.promising & (w.corrections < _MAX_CORRECTIONS)
 
     never, steps = jnp.full_like(point.value, jnp.inf), jnp.zeros((2, len(point.y)), dtype)
-    start = _Witness(point.x, point.y, point.activity, steps, never, never, jnp.int32(0))
+    start = _Witness(point.x, point.y, point.activity, steps, never, jnp.bool_(True), jnp.int32(0))
     return jax.lax.while_loop(helps, correct, start)
 
 

@@ -35,8 +35,13 @@ class Curvature(NamedTuple):
     @classmethod
     def at(cls, model: Projection, x: Array, free: Array | None = None) -> "Curvature":
         """One pass over A, and a second if some entry is not `free`, by default at a bound."""
-        soft, rows = model.objective.flexibility(x), model.rows
-        flexibility = jnp.where(model.objective.is_free(x) if free is None else free, soft, 0)
+        free = model.objective.is_free(x) if free is None else free
+        return cls.of(model.rows, model.objective.flexibility(x), free)
+
+    @classmethod
+    def of(cls, rows: Rows, soft: Array, free: Array) -> "Curvature":
+        """For the flexibility `soft` of the entries that are `free`."""
+        flexibility = jnp.where(free, soft, 0)
         gram = rows.gram(flexibility)
         diagonal = rows.diagonal(flexibility) if gram is None else jnp.diagonal(gram)
         units = when(jnp.any(soft != flexibility), lambda: rows.diagonal(soft), diagonal)

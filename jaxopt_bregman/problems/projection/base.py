@@ -12,6 +12,7 @@ from ...convex.projection.model import Projection
 from ...convex.projection.newton import estimate_multipliers
 from ...core.compilation import compiled
 from ...core.problem import Face, Finding, Problem
+from ...core.solve import certify
 from ...core.solver import Solver
 from ...core.status import Status
 from ...solvers.dual_newton import DualNewton
@@ -56,7 +57,7 @@ class ProjectionProblem(Problem):
     def advice(self, status: Status, params: Any) -> str:
         if status not in (Status.STALLED, Status.OUT_OF_STEPS):
             return status.advice
-        _, gap, violation = self.examine(params).certificate
+        _, gap, violation = certify(self, params)
         if jnp.isfinite(gap):
             return f"The constraints are violated by {violation:.2g}. {status.advice}"
         return (

@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from ...convex.algebra import ratio
+from ...core.compilation import compiled
 from ...core.request import make_request
 from ...core.solve import run
 from ...core.status import Status
@@ -38,6 +39,7 @@ def explain_rows(problem: Any, direction: Array) -> tuple[str, Array]:
     return f"{head}: {names}.", direction
 
 
+@compiled
 def _with_forcing_rows(problem: Any, direction: Array) -> Array:
     """Add the rows that pin entries to zero, where the proof relies on that."""
     stated = problem.stated()

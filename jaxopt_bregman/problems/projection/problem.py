@@ -15,6 +15,7 @@ from ...convex.projection.objective import Objective
 from ...convex.projection.rows import DenseRows, as_rows
 from ...core.arrays import as_shaped, as_spread, shared_dtype
 from ...core.checks import Check, entries, finite, no_nan
+from ...core.compilation import compiled
 from ...core.status import Status
 from .base import ProjectionProblem, completed
 from .conflict import explain_rows, listed
@@ -131,17 +132,14 @@ class BregmanProjection(ProjectionProblem):
 
     def _room_check(self) -> Check:
         """Every entry must have a value within its bounds at which the divergence is finite."""
-        model = self.projection()
-        objective = model.objective
-        room = objective.lower <= objective.upper
-        room &= ~jnp.isinf(objective.terms(objective.clip(self.reference)))
+        room, pinned, forcing = _room(self)
 
         def explain() -> str:
             column = int(np.argmin(room))
-            forcing = np.flatnonzero(np.asarray(model.forcing() * self.A[:, column]))
+            rows = np.flatnonzero(np.asarray(forcing * self.A[:, column]))
             cause = "bounds leave it no room"
-            if objective.pinned[column]:
-                cause = f"{listed([self.row_name(row) for row in forcing])} would make it zero"
+            if pinned[column]:
+                cause = f"{listed([self.row_name(row) for row in rows])} would make it zero"
             return (
                 f"x[{column}], whose reference is {self.reference[column]:.7g}, can have no value "
                 f"that is within its bounds and has a finite divergence: {cause}."
@@ -181,6 +179,15 @@ class BregmanProjection(ProjectionProblem):
 
     def conflict(self, params: ProjectionParams) -> tuple[str, Array]:
         return explain_rows(self, params.multipliers)
+
+
+@compiled
+def _room(problem: BregmanProjection) -> tuple[Array, Array, Array]:
+    """The entries that have room, those that are pinned, and the rows that pin them."""
+    model = problem.projection()
+    objective = model.objective
+    finite_at_best = ~jnp.isinf(objective.terms(objective.clip(problem.reference)))
+    return (objective.lower <= objective.upper) & finite_at_best, objective.pinned, model.forcing()
 
 
 def as_limits(name: str, pair: Any) -> tuple[Any, Any]:
