@@ -62,7 +62,9 @@ class _OnInterval(Divergence):
         return self.interval
 
     def flexibility(self, x: Array, r: Array) -> Array:
-        return 1 / derivative(self._mirror)(self._inside(x))
+        # On the edge it only gives a unit, and the generator may be flat or steep there.
+        x = jnp.where(x == self._inside(x), x, self._middle(x))
+        return 1 / derivative(self._mirror)(x)
 
     def _ends(self, dtype: jnp.dtype) -> tuple[Array, Array]:
         """The floats just inside the interval, short of those whose squares leave the range."""
@@ -74,6 +76,11 @@ class _OnInterval(Divergence):
             return jnp.asarray(moved if math.isfinite(end) else -sign * far, dtype)
 
         return inward(self.interval[0], 1), inward(self.interval[1], -1)
+
+    def _middle(self, like: Array) -> Array:
+        low, high = self.interval
+        finite = math.isfinite(low) and math.isfinite(high)
+        return jnp.full_like(like, (low + high) / 2 if finite else min(max(1, low + 1), high - 1))
 
     def _inside(self, x: Array) -> Array:
         low, high = self._ends(x.dtype)
@@ -91,7 +98,11 @@ class _OnInterval(Divergence):
                 return jnp.where(jnp.isnan(value), (x - start) * jnp.inf, value), slope
 
             beyond = (excess(low) >= 0) | (excess(high) <= 0)
-            return bracket_root(probe, low, high, start, 0.0, skip=beyond).x
+            x, found, left, right = bracket_root(probe, low, high, start, 0.0, skip=beyond)
+            # An unfinished search must not pass for an inverse, on which the certificate rests.
+            info = jnp.finfo(x.dtype)
+            closed = right - left <= 8 * (info.eps * jnp.abs(x) + info.tiny)
+            return jnp.where(found | closed, x, jnp.nan)
 
         def excess(x: Array) -> Array:
             return self._mirror(x) - target
@@ -175,11 +186,6 @@ class Inaccuracy(_OnInterval):
 
     def _mirror(self, x: Array) -> Array:
         return -self.phi(x)
-
-    def _middle(self, like: Array) -> Array:
-        low, high = self.interval
-        finite = math.isfinite(low) and math.isfinite(high)
-        return jnp.full_like(like, (low + high) / 2 if finite else min(max(1, low + 1), high - 1))
 
     def terms(self, x: Array, r: Array) -> Array:
         x = self._inside(x)

@@ -12,6 +12,8 @@ from .algebra import count, ratio
 
 # Bisection alone narrows any bracket met in practice to rounding within this many steps.
 _MAX_STEPS = 200
+# After so many steps, Newton steps must also shrink fast. Beside a pole they halve |f| for ever.
+_LENIENT_STEPS = 8
 
 
 def monotone_root(f: Callable[[Array], Array], lower: Array, upper: Array, start: Array) -> Array:
@@ -104,7 +106,7 @@ def bracket_root(
     eps = jnp.finfo(start.dtype).eps
 
     def refine(carry: tuple) -> tuple:
-        (x, _, lower, upper), done, last, steps = carry
+        (x, _, lower, upper), done, last, stride, steps = carry
         residual, slope = f(x)
         lower, upper = jnp.where(residual < 0, x, lower), jnp.where(residual < 0, upper, x)
         middle, found = _middle(lower, upper), ~(jnp.abs(residual) > tolerance)
@@ -112,15 +114,17 @@ def bracket_root(
         # A step of at least two roundings lands beyond a root that is that near, and so closes in.
         newton = x - jnp.sign(residual) * jnp.maximum(jnp.abs(residual / slope), 2 * eps * abs(x))
         trusted = (lower < newton) & (newton < upper) & (2 * jnp.abs(residual) <= last)
+        trusted &= (steps < _LENIENT_STEPS) | (4 * jnp.abs(newton - x) <= stride)
         new = jnp.where(found | closed, x, jnp.where(trusted, newton, middle))
         bracket = select(done, carry[0], Bracket(new, found, lower, upper))
-        last = jnp.where(trusted, jnp.abs(residual), jnp.inf)
-        return bracket, done | found | closed, last, steps + 1
+        last, stride = (jnp.where(trusted, jnp.abs(v), jnp.inf) for v in (residual, newton - x))
+        return bracket, done | found | closed, last, stride, steps + 1
 
     start = jnp.clip(start, lower, upper)
     skip = jnp.broadcast_to(skip, start.shape)
-    carry = Bracket(start, skip, lower, upper), skip, jnp.full_like(start, jnp.inf), jnp.int32(0)
-    return jax.lax.while_loop(lambda c: ~jnp.all(c[1]) & (c[3] < _MAX_STEPS), refine, carry)[0]
+    never = jnp.full_like(start, jnp.inf)
+    carry = Bracket(start, skip, lower, upper), skip, never, never, jnp.int32(0)
+    return jax.lax.while_loop(lambda c: ~jnp.all(c[1]) & (c[4] < _MAX_STEPS), refine, carry)[0]
 
 
 def _middle(lower: Array, upper: Array) -> Array:

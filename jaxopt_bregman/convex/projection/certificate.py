@@ -71,7 +71,9 @@ def judge(
         # A test is two passes over A. The dual is flat along a direction that is worth them.
         bend = jnp.sum(dot(tried, curvature.gram) * tried, axis=1)
         wanted &= (bend <= _FLAT * dot(tried**2, curvature.units)).at[0].set(True)
-    directions, proven = jax.lax.map(lambda d: _separates(model, *d, scale), (tried, wanted))
+    directions, proven = jax.lax.map(
+        lambda d: _separates(model, d[0], d[1], scale), (tried, wanted)
+    )
     infeasible = jnp.any(proven)
 
     gap = jnp.maximum(below, jnp.fmin(above, rise))

@@ -57,7 +57,10 @@ class Margins(Rows):
     def input_zeros(self) -> Array:
         return jnp.zeros(self.shape, self.dtype)
 
-    magnitudes = diagonal = apply
+    def diagonal(self, weights: Array) -> Array:
+        return self.apply(weights)
+
+    magnitudes = apply
     adjoint_magnitudes = adjoint
 
     def extremes(self, wanted: Array) -> tuple[Array, Array]:

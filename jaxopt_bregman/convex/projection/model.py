@@ -70,7 +70,7 @@ class Projection(eqx.Module):
     def at(self, y: Array) -> Point:
         """The point x(y)."""
         x = self.objective.point(self.rows.adjoint(y))
-        value = jnp.sum(self.objective.terms(x))
+        value = jnp.sum(jnp.where(jnp.isinf(x), jnp.inf, self.objective.terms(x)))
         return Point(x, y, value, jnp.zeros_like(value), *self.measure(x))
 
     def pair(self, x: Array, y: Array) -> Point:

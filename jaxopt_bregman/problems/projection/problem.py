@@ -139,7 +139,7 @@ class BregmanProjection(ProjectionProblem):
             rows = np.flatnonzero(np.asarray(forcing * self.A[:, column]))
             cause = "bounds leave it no room"
             if pinned[column]:
-                cause = f"{listed([self.row_name(row) for row in rows])} would make it zero"
+                cause = f"{listed([self.row_name(int(row)) for row in rows])} would make it zero"
             return (
                 f"x[{column}], whose reference is {self.reference[column]:.7g}, can have no value "
                 f"that is within its bounds and has a finite divergence: {cause}."

@@ -26,7 +26,7 @@ def read_targets(columns: Columns, totals: Any, means: Any) -> list[Target]:
     """One target per number and per category."""
     if hasattr(means, "columns"):
         means = {name: _summary(name, column) for name, column in columns_of(means).items()}
-    targets = []
+    targets: list[Target] = []
     for argument, given in (("totals", totals), ("means", means)):
         if given is not None and not hasattr(given, "items"):
             raise ValueError(

@@ -70,11 +70,13 @@ def _meet(
         size = jnp.clip(size, info.tiny, info.max)
         return (inner(row, x) - target) / size, inner(row * rate, row) / size
 
-    root = bracket_root(excess, low, high, jnp.zeros_like(own), info.eps, skip=idle)
+    root = bracket_root(excess, low, high, jnp.zeros_like(own), float(info.eps), skip=idle)
     hopeless = ~root.found & (jnp.abs(root.x) > far / 2)
-    # A row that only its last rounding keeps from holding is not worth a huge multiplier.
-    nearly = hopeless & (jnp.abs(excess(root.x)[0]) <= model.rounding)
-    return jnp.where(idle, -own, jnp.where(nearly, 0, root.x)), hopeless & ~nearly
+    # A row that only a rounding keeps from holding is not worth a huge multiplier. Nor is one
+    # whose root is within a rounding of where x becomes infinite.
+    left = jnp.abs(excess(root.x)[0])
+    futile = (hopeless & (left <= model.rounding)) | ~jnp.isfinite(left)
+    return jnp.where(idle, -own, jnp.where(futile, 0, root.x)), hopeless & ~futile
 
 
 class DualSide(eqx.Module):
@@ -97,7 +99,9 @@ class DualSide(eqx.Module):
             vector = self.basis[index]
             ahead = jnp.where(vector > 0, objective.upper - x, x - objective.lower)
             behind = jnp.where(vector > 0, x - objective.lower, objective.upper - x)
-            high, low = (jnp.min(ratio(room, abs(vector), info.max)) for room in (ahead, behind))
+            high, low = (
+                jnp.min(ratio(room, abs(vector), float(info.max))) for room in (ahead, behind)
+            )
 
             def slope(t: Array) -> tuple[Array, Array]:
                 moved = objective.clip(x + t * vector)
@@ -106,7 +110,9 @@ class DualSide(eqx.Module):
 
             # A step of this slope would not change x.
             zero = jnp.zeros_like(low)
-            negligible = info.eps * slope(zero)[1] * jnp.min(ratio(abs(x), abs(vector), info.max))
+            negligible = (
+                info.eps * slope(zero)[1] * jnp.min(ratio(abs(x), abs(vector), float(info.max)))
+            )
             t = bracket_root(slope, -low, high, zero, negligible).x
             return objective.clip(x + t * vector)
 

@@ -129,3 +129,11 @@ def test_bad_input_is_named(options, message):
                 **{"A": A, "x_hat": np.ones(4), "z_hat": np.ones(4), "phi": phi} | options
             )
         )
+
+
+@pytest.mark.parametrize("solver", [None, jb.RowAction()])
+def test_an_answer_whose_z_is_lost_in_rounding_stalls_with_a_true_gap(solver):
+    problem = jb.YoungProgram([1.0, 1], [60, 60], [0.5, 0.5], phi=lambda x: jnp.exp(-x))
+    with pytest.warns(jb.ConvergenceWarning, match="STALLED"):
+        solution = jb.solve(problem, solver)
+    assert abs(solution.value - (60 - np.log(2) - 1)) <= solution.gap + 1e-12 < 100
