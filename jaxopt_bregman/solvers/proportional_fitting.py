@@ -74,15 +74,8 @@ class ProportionalFitting(Solver):
         unknowns = len(y) - model.rows.split(y)[0].size
         secants = Secants.empty(max(1, min(self.memory, unknowns)), y)
         tol = jnp.asarray(problem.default_tol if tol is None else tol, problem.dtype)
-        return _State(
-            y,
-            jnp.zeros_like(y),
-            jnp.zeros_like(y),
-            secants,
-            jnp.ones_like(tol),
-            jnp.ones_like(tol),
-            tol,
-        )
+        zero, one = jnp.zeros_like(y), jnp.ones_like(tol)
+        return _State(y, zero, zero, secants, radius=one, violation=one, tol=tol)
 
     def step(self, problem: Any, state: _State) -> _State:
         model = problem.table_projection()
@@ -118,10 +111,8 @@ class ProportionalFitting(Solver):
         new = _State(anchor, last.image, last.change, secants, radius, last.violation, state.tol)
         if not self.memory:
             return new
-        crawling = (sweeps == self.sweeps) & (
-            last.violation > jnp.minimum(state.violation, 1) / _SLOW
-        )
-        return when(crawling, lambda: _after_newton(model, new), new)
+        slow = last.violation > jnp.minimum(state.violation, 1) / _SLOW
+        return when(slow & (sweeps == self.sweeps), lambda: _after_newton(model, new), new)
 
     def _leap(self, sweep: _Sweep, secants: Secants, radius: Array) -> Array:
         if not self.memory:

@@ -1,4 +1,4 @@
-"""Bounds on the optimum of a projection, and proofs that it has no feasible point.
+"""Bounds on the optimum of a projection.
 
 The multipliers give a lower bound by weak duality. An upper bound needs a feasible point, and dual
 methods reach one only in the limit. So x is moved by flexibility·Aᵀδ, for a Newton step δ. The
@@ -14,15 +14,15 @@ from jax import Array
 
 from ...core.batching import when
 from ...core.problem import Finding
-from ..algebra import dot, inner, ratio
+from ..algebra import inner
 from .model import Point, Projection
 from .newton import Curvature, newton_step
+from .separation import first_separating, is_flat
 
 _MAX_CORRECTIONS = 12
 _NEAR = 1e-2  # If the box has undone more than this of a correction, more of them will not help.
-_FLAT = 1e-2
 _SMALL = 2**14  # With so few unknowns, a correction is cheap even by conjugate gradients.
-_NEGLIGIBLE = 64  # A separating direction may change the entries of A by this many roundings.
+_NOISY = 64  # Within so many roundings a solver may be unable to lower the violation.
 
 
 class Verdict(NamedTuple):
@@ -54,36 +54,28 @@ def judge(
     owed = inner(jnp.abs(point.y), jnp.abs(model.miss(point.activity)))
     above = jnp.where(violation <= rounding, owed, model.excess(point))
 
-    small = _is_small(point)
-    cheap = small or (curvature is not None and curvature.gram is not None)
-    decisive = violation <= jnp.maximum(tol, _NEGLIGIBLE * rounding)
+    small, formed = _is_small(point), curvature is not None and curvature.gram is not None
+    decisive = violation <= jnp.maximum(tol, _NOISY * rounding)
     decisive &= above > tol * jnp.maximum(1, point.value)
     never, steps = jnp.full_like(above, jnp.inf), jnp.zeros((2, len(point.y)), above.dtype)
     rise, steps, scale = when(
-        (violation > rounding) & (cheap | decisive | jnp.isinf(tol)),
-        lambda: _rise(model, point, curvature or Curvature.at(model, point.x)),
-        (never, steps, point.scale),
+        (violation > rounding) & (small | formed | decisive | jnp.isinf(tol)),
+        lambda: _correction(model, point, curvature or Curvature.at(model, point.x)),
+        _Correction(never, steps, point.scale),
     )
-    tried = jnp.stack([model.suspect(point), *steps, point.y, *([] if drift is None else [drift])])
-    doubtful = (violation > rounding) & jnp.isinf(rise)
-    wanted = jnp.broadcast_to(doubtful, len(tried))
-    if curvature is not None and curvature.gram is not None and not small:
-        # A test is two passes over A. The dual is flat along a direction that is worth them.
-        bend = jnp.sum(dot(tried, curvature.gram) * tried, axis=1)
-        wanted &= (bend <= _FLAT * dot(tried**2, curvature.units)).at[0].set(True)
-    directions, proven = jax.lax.map(
-        lambda d: _separates(model, d[0], d[1], scale), (tried, wanted)
-    )
-    infeasible = jnp.any(proven)
 
-    gap = jnp.maximum(below, jnp.fmin(above, rise))
-    # Each row is known to a rounding, which the multiplier turns into value.
-    gap = jnp.maximum(gap, 2 * jnp.finfo(gap.dtype).eps * jnp.linalg.norm(point.y * point.scale))
+    tried = jnp.stack([model.suspect(point), *steps, point.y, *([] if drift is None else [drift])])
+    wanted = jnp.broadcast_to((violation > rounding) & jnp.isinf(rise), len(tried))
+    if curvature is not None and formed and not small:  # Each test is two passes over A.
+        wanted &= is_flat(curvature, tried).at[0].set(True)
+    direction, infeasible = first_separating(model, tried, wanted, scale)
+
+    gap = jnp.maximum(jnp.maximum(below, jnp.fmin(above, rise)), _noise(point.y, point.scale))
     # A NaN or an infinity anywhere in the matrix reaches the activity, and must not be lost.
     gap = jnp.where(jnp.all(jnp.isfinite(point.activity)), gap, jnp.nan)
     gap = jnp.where(infeasible, jnp.inf, gap)
     finding = Finding.of(point.value, gap, violation, infeasible=infeasible)
-    return Verdict(finding, jnp.where(infeasible, directions[jnp.argmax(proven)], point.y))
+    return Verdict(finding, jnp.where(infeasible, direction, point.y))
 
 
 class _Witness(NamedTuple):
@@ -131,35 +123,26 @@ def corrected(model: Projection, point: Point, curvature: Curvature) -> _Witness
     return jax.lax.while_loop(helps, correct, start)
 
 
-def _rise(model: Projection, point: Point, curvature: Curvature) -> tuple[Array, Array, Array]:
-    """How far a feasible point's value is above that of `point`; some steps; a row scale."""
+class _Correction(NamedTuple):
+    rise: Array  # How far a feasible point's value is above the point's. Infinite without one.
+    steps: Array
+    scale: Array  # That of each row, at the larger of the two points.
+
+
+def _correction(model: Projection, point: Point, curvature: Curvature) -> _Correction:
     end = corrected(model, point, curvature)
     # The witness can be far larger or smaller than the point, and must pass on both scales.
     activity, scale = model.measure(model.objective.clip(end.x))
     feasible = jnp.maximum(end.violation, model.violation(activity, scale)) <= model.rounding
-    owed = inner(jnp.abs(end.y), jnp.abs(model.miss(activity)))
+    owed = inner(jnp.abs(end.y), jnp.abs(model.miss(activity))) + _noise(end.y, scale)
+
+    def rise() -> Array:
+        return jnp.sum(model.objective.terms(end.x)) - point.value + owed
+
     never = jnp.full_like(owed, jnp.inf)
-    value = when(feasible, lambda: jnp.sum(model.objective.terms(end.x)), never)
-    return (
-        jnp.where(feasible, value - point.value + owed, never),
-        end.steps,
-        jnp.fmax(scale, point.scale),
-    )
+    return _Correction(when(feasible, rise, never), end.steps, jnp.fmax(scale, point.scale))
 
 
-def _separates(
-    model: Projection, direction: Array, wanted: Array, scale: Array
-) -> tuple[Array, Array]:
-    """The direction, cleaned, and whether direction·Ax is too small for every x in the box."""
-    size = jnp.abs(direction) * jnp.where(scale > 0, scale, 1)
-    usable = jnp.isfinite(model.bound(direction))
-    usable &= size > jnp.finfo(size.dtype).eps ** 0.6 * jnp.max(size)
-    direction = jnp.where(usable, ratio(direction, jnp.max(jnp.abs(direction))), 0)
-
-    def test() -> Array:
-        reach, change = model.reach(direction)
-        margin = (model.rounding / 2 + 4 * change) * inner(jnp.abs(direction), scale)
-        shortfall = inner(direction, model.bound(direction)) - reach
-        return (change <= _NEGLIGIBLE * model.rounding) & (shortfall > margin)
-
-    return direction, when(wanted & jnp.any(usable), test, jnp.bool_(False))
+def _noise(y: Array, scale: Array) -> Array:
+    """Each row is known to a rounding, which its multiplier turns into value."""
+    return 2 * jnp.finfo(y.dtype).eps * jnp.linalg.norm(y * scale)

@@ -6,11 +6,9 @@ from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from ...convex.divergences import KL, LogKL
-from ...convex.projection.margins import Margins
 from ...convex.projection.model import Projection
 from ...convex.projection.objective import Objective
 from ...convex.projection.table import TableProjection
@@ -19,9 +17,8 @@ from ...core.checks import Check, non_negative
 from ...core.solver import Solver
 from ...solvers.proportional_fitting import ProportionalFitting
 from .base import ProjectionProblem, completed
-from .conflict import listed
-
-Key = int | tuple[int, ...]
+from .layout import Key, Layout
+from .margin_conflict import explain_margins
 
 
 class ScalingParams(NamedTuple):
@@ -70,32 +67,13 @@ class MatrixScaling(ProjectionProblem):
     def dtype(self) -> jnp.dtype:
         return self.table.dtype
 
-    def _axes(self) -> dict[Key, tuple[int, ...]]:
-        return {key: key if isinstance(key, tuple) else (key,) for key in sorted(self.margins)}  # type: ignore[type-var]
-
-    def _rows(self) -> Margins:
-        kept = tuple(tuple(sorted(axes)) for axes in self._axes().values())
-        return Margins(self.table.shape, kept, self.dtype)
-
-    def _joined(self, margins: Mapping[Key, Array]) -> Array:
-        axes = self._axes()
-        return self._rows().join([margins[key].transpose(np.argsort(axes[key])) for key in axes])
-
-    def _split(self, vector: Array) -> dict[Key, Array]:
-        rows = self._rows()
-        return {
-            key: jnp.squeeze(block, rows.summed(k)).transpose(np.argsort(np.argsort(axes)))
-            for k, ((key, axes), block) in enumerate(
-                zip(self._axes().items(), rows.split(vector), strict=True)
-            )
-        }
+    def _layout(self) -> Layout:
+        return Layout.of(self.table, self.margins)
 
     def stated(self) -> Projection:
-        objective, b = (
-            Objective(LogKL() if self.log else KL(), self.table),
-            self._joined(self.margins),
-        )
-        return Projection(objective, self._rows(), b, b, True)
+        layout, divergence = self._layout(), LogKL() if self.log else KL()
+        b = layout.join(self.margins)
+        return Projection(Objective(divergence, self.table), layout.rows, b, b, True)
 
     def projection(self) -> TableProjection:
         return TableProjection.of(self.stated())
@@ -106,10 +84,11 @@ class MatrixScaling(ProjectionProblem):
         return ProportionalFitting()
 
     def pack(self, x: Array, y: Array) -> ScalingParams:
-        return ScalingParams(x, self._split(self._rows().canonical(y)))
+        layout = self._layout()
+        return ScalingParams(x, layout.split(layout.rows.canonical(y)))
 
     def unpack(self, params: ScalingParams) -> tuple[Array, Array]:
-        return params.table, self._joined(params.multipliers)
+        return params.table, self._layout().join(params.multipliers)
 
     def checks(self) -> list[Check]:
         margins = [non_negative(f"margins[{key}]", totals) for key, totals in self.margins.items()]
@@ -125,64 +104,16 @@ class MatrixScaling(ProjectionProblem):
             raise ValueError(
                 f"multipliers must have the keys {list(self.margins)}, not {list(params[1])}."
             )
-        return ScalingParams(
-            table,
-            {
-                k: self._as_margin(f"multipliers[{k}]", params[1][k], axes)
-                for k, axes in self._axes().items()
-            },
-        )
+        multipliers = {
+            key: self._as_margin(f"multipliers[{key}]", params[1][key], axes)
+            for key, axes in self._layout().axes.items()
+        }
+        return ScalingParams(table, multipliers)
 
     def conflict(self, params: ScalingParams) -> tuple[str, dict[Key, Array]]:
-        model = self.projection()
-        worst, direction = model.disagreement()
-        if worst > model.rounding:
-            return self._disagreement(self._split(direction)), self._split(direction)
-        empty = (model.rows.apply((model.objective.upper > 0).astype(self.dtype)) == 0) & (
-            model.lower > 0
-        )
-        if jnp.any(empty):
-            head = "These totals are positive, but all of their cells are zero or must become zero"
-            direction = empty.astype(self.dtype)
-            return f"{head}: {self._entries(direction)}.", self._split(direction)
-        # A constant in one margin only restates the total, so what stands out from it is to blame.
-        direction = self.unpack(params)[1]
-        blamed = model.rows.join([b - jnp.median(b) for b in model.rows.split(direction)])
-        first, *rest = model.rows.split(direction)
-        direction = model.rows.join([first - model.peak(direction), *rest])
-        head = "No table with these zero cells has these margins. Most to blame are"
-        return f"{head}: {self._entries(jnp.where(model.lower > 0, blamed, 0))}.", self._split(
-            direction
-        )
-
-    def _disagreement(self, signs: dict[Key, Array]) -> str:
-        keys = [key for key, sign in signs.items() if jnp.any(sign != 0)]
-        sums = [float(jnp.vdot(jnp.abs(signs[key]), self.margins[key])) for key in keys]
-        digits = next(
-            d for d in range(7, 18) if f"{sums[0]:.{d}g}" != f"{sums[1]:.{d}g}" or d == 17
-        )
-        own, other = (self._axes()[key] for key in keys)
-        index = np.argwhere(np.asarray(signs[keys[0]]))[0]
-        shared = [
-            f"axis {axis} is {i}" for axis, i in zip(own, index, strict=True) if axis in other
-        ]
-        where = f" where {' and '.join(shared)}" if shared else ""
-        return (
-            f"The margins must have the same total{where}, but margins[{keys[0]}] sums to "
-            f"{sums[0]:.{digits}g} and margins[{keys[1]}] to {sums[1]:.{digits}g}."
-        )
-
-    def _entries(self, blame: Array) -> str:
-        """The entries of the margins in which `blame` is large, the largest first."""
-        found = [
-            (
-                -abs(float(sizes[index])),
-                f"margins[{key}]{list(map(int, index))} = {self.margins[key][index]:.7g}",
-            )
-            for key, sizes in self._split(blame).items()
-            for index in map(tuple, np.argwhere(np.abs(sizes) >= jnp.max(jnp.abs(blame)) / 4))
-        ]
-        return listed([name for _, name in sorted(found)])
+        layout = self._layout()
+        message, direction = explain_margins(self.projection(), layout, self.unpack(params)[1])
+        return message, layout.split(direction)
 
 
 def _as_axes(key: Any, ndim: int) -> tuple[int, ...]:

@@ -1,4 +1,4 @@
-"""Turning the totals and means that a sample should have into rows of constraints."""
+"""Reading the totals and means that a sample should have, and the columns they refer to."""
 
 import numbers
 from collections.abc import Hashable, Iterator, Mapping

@@ -1,5 +1,6 @@
 """Calibration, against R's `survey` and `WeightIt`, and on awkward tables."""
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -43,6 +44,14 @@ def test_design_weights_keep_their_ratios_within_a_cell():
     np.testing.assert_allclose(factors.max(), factors.min(), rtol=1e-13)
     for name, totals in TOTALS.items():
         assert pd.Series(weights).groupby(SAMPLE[name]).sum().to_dict() == pytest.approx(totals)
+
+
+def test_new_totals_do_not_recompile_and_may_differ_by_rounding(caplog):
+    jb.calibrate(SAMPLE, totals=TOTALS)
+    with jax.log_compiles():
+        fit = jb.calibrate(SAMPLE, totals=TOTALS | {"sex": {"f": 400, "m": 600 + 1e-8}})
+    assert not caplog.records
+    assert fit.weights[SAMPLE.sex == "f"].sum() == pytest.approx(400)
 
 
 def test_the_balance_table_holds_what_the_weights_give():
@@ -96,7 +105,10 @@ def test_a_numeric_total_alone_leaves_the_sum_of_the_weights_free():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"means": {"age": 17}}, "sum of the weights = 1000; mean of age: 17.$"),
+        (
+            {"means": {"age": 17}},
+            "No weights meet all of: sum of the weights: 1000; mean of age: 17.$",
+        ),
         (
             {"totals": TOTALS | {"sex": {"f": 520, "m": 490}}},
             "'sex' sum to 1010, but .*'region' sum to 1000",
