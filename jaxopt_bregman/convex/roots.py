@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..core.batching import select
 from .algebra import count, ratio
 
 # Bisection alone narrows any bracket met in practice to rounding within this many steps.
@@ -81,12 +80,30 @@ def log_wright_omega(t: Array) -> Array:
 
 
 class Bracket(NamedTuple):
-    """The last trial of a search, whether it was a root, and the interval that holds the root."""
+    """The last trial of a search, whether it was a root, and the interval that holds the root.
+
+    A search is `finished` unless it ran out of steps.
+    """
 
     x: Array
     found: Array
     lower: Array
     upper: Array
+    finished: Array
+
+
+class _Trial(NamedTuple):
+    """f is carried from one step to the next. Within a step XLA may evaluate it anew for each use,
+    with other roundings, and the uses could then disagree on whether x is a root."""
+
+    x: Array
+    residual: Array
+    slope: Array
+    lower: Array
+    upper: Array
+    last: Array  # |f| before the last Newton step.
+    stride: Array  # That step's length.
+    steps: Array
 
 
 def bracket_root(
@@ -103,28 +120,39 @@ def bracket_root(
     step that leaves the bracket or fails to halve |f| gives way to bisection, so noise in either
     costs time and nothing else. The ends may be infinite, and the root of any magnitude.
     """
-    eps = jnp.finfo(start.dtype).eps
-
-    def refine(carry: tuple) -> tuple:
-        (x, _, lower, upper), done, last, stride, steps = carry
-        residual, slope = f(x)
-        lower, upper = jnp.where(residual < 0, x, lower), jnp.where(residual < 0, upper, x)
-        middle, found = _middle(lower, upper), ~(jnp.abs(residual) > tolerance)
-        closed = (upper - lower <= 4 * eps * jnp.abs(x)) | (middle <= lower) | (middle >= upper)
-        # A step of at least two roundings lands beyond a root that is that near, and so closes in.
-        newton = x - jnp.sign(residual) * jnp.maximum(jnp.abs(residual / slope), 2 * eps * abs(x))
-        trusted = (lower < newton) & (newton < upper) & (2 * jnp.abs(residual) <= last)
-        trusted &= (steps < _LENIENT_STEPS) | (4 * jnp.abs(newton - x) <= stride)
-        new = jnp.where(found | closed, x, jnp.where(trusted, newton, middle))
-        bracket = select(done, carry[0], Bracket(new, found, lower, upper))
-        last, stride = (jnp.where(trusted, jnp.abs(v), jnp.inf) for v in (residual, newton - x))
-        return bracket, done | found | closed, last, stride, steps + 1
-
-    start = jnp.clip(start, lower, upper)
+    eps, start = jnp.finfo(start.dtype).eps, jnp.clip(start, lower, upper)
     skip = jnp.broadcast_to(skip, start.shape)
-    never = jnp.full_like(start, jnp.inf)
-    carry = Bracket(start, skip, lower, upper), skip, never, never, jnp.int32(0)
-    return jax.lax.while_loop(lambda c: ~jnp.all(c[1]) & (c[4] < _MAX_STEPS), refine, carry)[0]
+
+    def judged(t: _Trial) -> Bracket:
+        x, seen = t.x, ~skip & (t.steps > 0)
+        lower = jnp.where(seen & (t.residual < 0), x, t.lower)
+        upper = jnp.where(seen & ~(t.residual < 0), x, t.upper)
+        middle, found = _middle(lower, upper), skip | (seen & ~(jnp.abs(t.residual) > tolerance))
+        closed = (upper - lower <= 4 * eps * jnp.abs(x)) | (middle <= lower) | (middle >= upper)
+        return Bracket(x, found, lower, upper, found | (seen & closed))
+
+    def refine(t: _Trial) -> _Trial:
+        x, _, lower, upper, finished = judged(t)
+        # A step of at least two roundings lands beyond a root that is that near, and so closes in.
+        stride = jnp.maximum(jnp.abs(t.residual / t.slope), 2 * eps * jnp.abs(x))
+        newton = x - jnp.sign(t.residual) * stride
+        trusted = (lower < newton) & (newton < upper) & (2 * jnp.abs(t.residual) <= t.last)
+        trusted &= (t.steps <= _LENIENT_STEPS) | (4 * stride <= t.stride)
+        new = jnp.where(trusted, newton, _middle(lower, upper))
+        new = jnp.where(finished | (t.steps == 0), x, new)
+        last, stride = (jnp.where(trusted, jnp.abs(v), jnp.inf) for v in (t.residual, stride))
+        residual, slope = f(new)
+        residual = jnp.where(finished, t.residual, residual)
+        slope = jnp.broadcast_to(slope, x.shape).astype(x.dtype)
+        return _Trial(new, residual, slope, lower, upper, last, stride, t.steps + 1)
+
+    nan = jnp.full_like(start, jnp.nan)
+    trial = _Trial(start, nan, nan, lower, upper, nan, nan, jnp.int32(0))
+    return judged(
+        jax.lax.while_loop(
+            lambda t: ~jnp.all(judged(t).finished) & (t.steps < _MAX_STEPS), refine, trial
+        )
+    )
 
 
 def _middle(lower: Array, upper: Array) -> Array:
