@@ -73,9 +73,9 @@ def _copy_to_device(array: np.ndarray) -> Array:
     """Unless the copy is made, and finished, a later write to `array` would change the problem."""
     placed = jax.device_put(array, may_alias=False)  # Faster than jnp.array on large matrices.
     on_cpu = not isinstance(placed, jax.core.Tracer) and placed.device.platform == "cpu"
-    # A CPU shares a well-aligned array even when told not to.
+    # A CPU shares a well-aligned array even when told not to. A copy in JAX would compile.
     shared = on_cpu and placed.unsafe_buffer_pointer() == array.ctypes.data
-    return jax.block_until_ready(jnp.copy(placed) if shared else placed)
+    return jax.block_until_ready(jax.device_put(array.copy()) if shared else placed)
 
 
 def _as_array(name: str, value: Any) -> Any:
