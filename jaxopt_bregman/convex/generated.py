@@ -15,7 +15,7 @@ from ..core.checks import Check, each_array, entries, no_nan
 from ..core.closure import Closure
 from .algebra import Real
 from .divergences import Divergence
-from .quadrature import integral
+from .quadrature import integral, short_integral
 from .roots import bracket_root
 
 
@@ -98,11 +98,9 @@ class _OnInterval(Divergence):
                 return jnp.where(jnp.isnan(value), (x - start) * jnp.inf, value), slope
 
             beyond = (excess(low) >= 0) | (excess(high) <= 0)
-            x, found, left, right = bracket_root(probe, low, high, start, 0.0, skip=beyond)
+            root = bracket_root(probe, low, high, start, 0.0, skip=beyond)
             # An unfinished search must not pass for an inverse, on which the certificate rests.
-            info = jnp.finfo(x.dtype)
-            closed = right - left <= 8 * (info.eps * jnp.abs(x) + info.tiny)
-            return jnp.where(found | closed, x, jnp.nan)
+            return jnp.where(root.finished, root.x, jnp.nan)
 
         def excess(x: Array) -> Array:
             return self._mirror(x) - target
@@ -155,7 +153,14 @@ class BregmanDivergence(_OnInterval):
 
     def terms(self, x: Array, r: Array) -> Array:
         x = self._inside(x)
-        return self.generator(x) - self.generator(r) - self._mirror(r) * (x - r)
+        here, there, slope = self.generator(x), self.generator(r), self._mirror(r)
+        direct = here - there - slope * (x - r)
+        # Near r that cancels. There a short rule for ∫ (f′ − f′(r)) agrees, and has more digits.
+        fine = short_integral(lambda t: self._mirror(t) - slope, r, x)
+        noise = 4 * jnp.finfo(x.dtype).eps * (jnp.abs(here) + jnp.abs(there))
+        return direct + jax.lax.stop_gradient(
+            jnp.where(jnp.abs(fine - direct) <= noise, fine - direct, 0)
+        )
 
     def slope(self, x: Array, r: Array) -> Array:
         return self._mirror(self._inside(x)) - self._mirror(r)
@@ -210,7 +215,8 @@ class Inaccuracy(_OnInterval):
 
     def checks(self, name: str, r: Array) -> list[Check]:
         above = r > self.phi(jnp.full_like(r, self._ends(r.dtype)[1]))
-        return [entries(name, r, above, "above the least value of phi")]
+        remedy = "for a linear programme, use the slack of a strictly feasible dual point"
+        return [entries(name, r, above, f"above the least value of phi ({remedy})")]
 
     def function_checks(self, name: str, x: Array) -> list[Check]:
         """Try the user's functions out at the points called `name`."""

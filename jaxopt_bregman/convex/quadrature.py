@@ -72,6 +72,12 @@ def _integral_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
     return integral(f, a, b), change
 
 
+def short_integral(f: Callable[[Array], Array], a: Array, b: Array) -> Array:
+    """∫ f from a to b by one rule of four points, for intervals on which f hardly bends."""
+    rule = zip(*(x.tolist() for x in np.polynomial.legendre.leggauss(4)), strict=True)
+    return (b - a) / 2 * sum(weight * f(a + (b - a) * (node + 1) / 2) for node, weight in rule)
+
+
 def _panels(f: Callable[[Array], Array], a: Array, b: Array, start: Array, end: Array) -> Array:
     """One rule for each panel, whose ends are fractions of the way from a to b."""
     nodes, weights = (jnp.asarray(x, a.dtype) for x in ((_NODES + 1) / 2, _WEIGHTS / 2))

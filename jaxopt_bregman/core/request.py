@@ -32,12 +32,12 @@ class Request(eqx.Module):
 
 def make_request(
     problem: Problem,
-    solver: Solver | None,
-    tol: Any,
-    max_steps: Any,
-    init: Any,
-    history: bool,
-    progress: bool,
+    solver: Solver | None = None,
+    tol: Any = None,
+    max_steps: Any = None,
+    init: Any = None,
+    history: bool = False,
+    progress: bool = False,
 ) -> Request:
     """Fill in the defaults, and refuse what can be seen to be wrong without reading the data."""
     require_problem(problem)

@@ -29,6 +29,23 @@ def holds_text(column: np.ndarray) -> bool:
     return column.dtype.kind in "OSU" and any(isinstance(x, str | bytes) for x in column)
 
 
+def in_order(name: str, values: Any, order: Any, axis: int = 0) -> Any:
+    """A pandas object with its `axis` in the order of the labels `order`, if both have labels."""
+    if order is None or not hasattr(values, "reindex") or axis >= values.ndim:
+        return values
+    own = values.axes[axis]
+    if len(own) != len(order) or own.equals(order):
+        return values
+    if own.is_unique and order.is_unique and order.isin(own).all():
+        return values.reindex(order, axis=axis)
+    if any(list(index) == list(range(len(index))) for index in (own, order)):
+        return values  # One of the two was never given labels.
+    raise ValueError(
+        f"{name} has the labels {list(own[:5])}…, which are not those of the data, "
+        f"{list(order[:5])}…. To match them by position, pass a NumPy array."
+    )
+
+
 def numeric(
     name: Hashable, column: np.ndarray, remedy: str = "List it in `categorical`, or drop it."
 ) -> np.ndarray:
@@ -37,7 +54,10 @@ def numeric(
         raise ValueError(f"Column {name!r} is not numeric. {remedy}")
     if column.dtype.kind == "O":
         labels(name, column)
-    values = column.astype(float)
+    try:
+        values = column.astype(float)
+    except TypeError:
+        raise ValueError(f"Column {name!r} is not numeric. {remedy}") from None
     _refuse(name, ~np.isfinite(values))
     return values
 

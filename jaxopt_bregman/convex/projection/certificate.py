@@ -22,6 +22,7 @@ from .separation import first_separating, is_flat
 _MAX_CORRECTIONS = 12
 _NEAR = 1e-2  # If the box has undone more than this of a correction, more of them will not help.
 _SMALL = 2**14  # With so few unknowns, a correction is cheap even by conjugate gradients.
+_EXACT = 8  # A violation of so few eps has nothing left to correct.
 _NOISY = 64  # Within so many roundings a solver may be unable to lower the violation.
 
 
@@ -58,8 +59,10 @@ def judge(
     decisive = violation <= jnp.maximum(tol, _NOISY * rounding)
     decisive &= above > tol * jnp.maximum(1, point.value)
     never, steps = jnp.full_like(above, jnp.inf), jnp.zeros((2, len(point.y)), above.dtype)
+    # A miss within rounding still counts: the multipliers that it calls for may be far from y.
+    inexact = violation > _EXACT * jnp.finfo(violation.dtype).eps
     rise, steps, scale = when(
-        (violation > rounding) & (small | formed | decisive | jnp.isinf(tol)),
+        inexact & (small | formed | decisive | jnp.isinf(tol)),
         lambda: _correction(model, point, curvature or Curvature.at(model, point.x)),
         _Correction(never, steps, point.scale),
     )
@@ -70,7 +73,8 @@ def judge(
         wanted &= is_flat(curvature, tried).at[0].set(True)
     direction, infeasible = first_separating(model, tried, wanted, scale)
 
-    gap = jnp.maximum(jnp.maximum(below, jnp.fmin(above, rise)), _noise(point.y, point.scale))
+    above = jnp.where((violation <= rounding) & jnp.isfinite(rise), rise, jnp.fmin(above, rise))
+    gap = jnp.maximum(jnp.maximum(below, above), _noise(point.y, point.scale))
     # A NaN or an infinity anywhere in the matrix reaches the activity, and must not be lost.
     gap = jnp.where(jnp.all(jnp.isfinite(point.activity)), gap, jnp.nan)
     gap = jnp.where(infeasible, jnp.inf, gap)

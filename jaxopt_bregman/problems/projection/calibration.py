@@ -10,14 +10,19 @@ from typing import Any
 import numpy as np
 
 from ...convex.divergences import KL
+from ...core.outcome import announce
+from ...core.request import Request, make_request
 from ...core.solution import Solution
-from ...core.solve import solve
-from ...core.status import InfeasibleError
-from ..frames import columns_of, numeric
+from ...core.solve import run
+from ...core.status import InfeasibleError, Status
+from ..frames import columns_of, in_order, numeric
 from .conflict import listed
 from .goals import Goals
 from .problem import BregmanProjection, as_limits
 from .targets import Columns, column_named, read_targets
+
+# These can come of redundant columns, whose target means agree only to their own rounding.
+_FAILURES = Status.STALLED, Status.INFEASIBLE
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -88,18 +93,26 @@ def calibrate(
     Targets that conflict raise `InfeasibleError`, which names them.
     """
     columns = columns_of(data)
-    design = _design_weights(columns, weights)
+    index = data.index if hasattr(data, "reindex") else None
+    design = _design_weights(columns, in_order("weights", weights, index))
     goals = Goals.of(read_targets(columns, totals, means), within, total, design)
     if weights is None:
         design *= goals.total / len(design)
-    problem = BregmanProjection(
-        design,
-        **goals.constraints(),
-        bounds=_limits(design, bounds, ratio_bounds),
-        divergence=divergence,
-    )
+    limits = _limits(design, bounds, ratio_bounds)
+
+    def attempt(forgiving: bool) -> tuple[BregmanProjection, Request, Solution]:
+        rows = goals.constraints(forgiving)
+        problem = BregmanProjection(design, **rows, bounds=limits, divergence=divergence)
+        request = make_request(problem, **options)
+        return problem, request, run(problem, request)
+
+    problem, request, solution = attempt(forgiving=False)
+    if int(solution.status) in _FAILURES and goals.centres.any():
+        second = attempt(forgiving=True)
+        problem, request, solution = second if second[2].converged else (problem, request, solution)
     try:
-        solution = solve(problem, **options)
+        if not solution.converged:
+            announce(problem, request, solution)
     except InfeasibleError as error:
         if error.direction is None:
             raise

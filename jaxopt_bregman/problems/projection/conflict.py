@@ -61,9 +61,7 @@ def _thinned(problem: Any, direction: Array) -> Array:
             if solves == _MAX_SOLVES or not 0 < rest.sum() < involved.sum():
                 continue
             smaller, solves = problem.keeping(jnp.asarray(rest)), solves + 1
-            solution = run(
-                smaller, make_request(smaller, None, None, _MAX_STEPS, None, False, False)
-            )
+            solution = run(smaller, make_request(smaller, max_steps=_MAX_STEPS))
             if int(solution.status) == Status.INFEASIBLE:
                 direction = _with_forcing_rows(smaller, solution.params.multipliers)
                 involved = np.asarray(direction != 0)

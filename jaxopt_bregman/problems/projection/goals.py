@@ -9,8 +9,9 @@ import numpy as np
 from ...core.status import InfeasibleError
 from .targets import Target
 
-# Sums that agree this closely differ by the rounding of the user's own arithmetic.
-_SAME_SUM = 1e-9
+# Sums that agree this closely differ by the rounding of the user's arithmetic, even in float32.
+_SAME_SUM = 3e-7
+_MEAN_ROUNDING = 16 * np.finfo(float).eps  # Of a mean that the user has computed.
 
 
 class Goals(NamedTuple):
@@ -38,8 +39,7 @@ class Goals(NamedTuple):
     ) -> "Goals":
         """The arguments are those of `calibrate`."""
         slack, shares = _slack(targets, within), design / design.sum()
-        free = total is None and not slack.any()
-        free = free and not any(target.is_mean or target.is_category for target in targets)
+        free = total is None and not any(t.is_mean or t.is_category for t in targets)
         groups = _exact_groups(targets, slack)
         total = _total(targets, groups, total, design.sum())
         sums = np.array([target.goal * (total if target.is_mean else 1) for target in targets])
@@ -47,19 +47,29 @@ class Goals(NamedTuple):
             sums[members] *= total / sums[members].sum()
 
         # Centring a mean on its target conditions the rows well.
-        centres = np.array([t.goal if t.is_mean and not t.is_category else 0 for t in targets])
+        centres = np.where([free or target.is_category for target in targets], 0, sums / total)
         rows = np.ones((1 + len(targets), len(design)))
-        for row, target, centre in zip(rows[1:], targets, centres, strict=True):
-            np.subtract(target.values, centre, out=row, dtype=float)
-        spread = np.sqrt([np.square(row - row @ shares) @ shares for row in rows[1:]])
+        spread = np.zeros(len(targets))
+        for index, (row, target) in enumerate(zip(rows[1:], targets, strict=True)):
+            np.subtract(target.values, centres[index], out=row, dtype=float)
+            mean, noise = row @ shares, _MEAN_ROUNDING * abs(centres[index])
+            deviation = math.sqrt(np.square(row - mean) @ shares)
+            spread[index] = deviation if deviation > noise + _MEAN_ROUNDING * abs(mean) else 0
+            if abs(mean) + deviation <= noise:
+                row[:] = 0  # A constant that is its target.
         return cls(targets, total, rows, centres, sums, spread, slack, int(free))
 
-    def constraints(self) -> dict[str, Any]:
-        """Arguments of `BregmanProjection`. Numbers in the names would make new ones recompile."""
+    def constraints(self, forgiving: bool = False) -> dict[str, Any]:
+        """Arguments of `BregmanProjection`. Numbers in the names would make new ones recompile.
+
+        If `forgiving`, each centred row may be off by the rounding of its target, which can be
+        more than the row's own.
+        """
         names = ["sum of the weights", *(target.name for target in self.targets)]
-        b = np.append(self.total, self.sums - self.centres * self.total)
-        room = np.append(0, self.slack * self.spread * self.total)
-        sides = {"lower": b - room, "upper": b + room} if self.slack.any() else {"b": b}
+        b = np.append(self.total, np.where(self.centres == 0, self.sums, 0))
+        room = self.slack * self.spread + forgiving * _MEAN_ROUNDING * np.abs(self.centres)
+        room, exact = np.append(0, room * self.total), not (forgiving or self.slack.any())
+        sides = {"b": b} if exact else {"lower": b - room, "upper": b + room}
         return {
             key: x[self.first :] for key, x in {"A": self.rows, "names": names, **sides}.items()
         }
@@ -77,7 +87,7 @@ class Goals(NamedTuple):
 
         def reached(weights: np.ndarray) -> np.ndarray:
             sums = self.rows @ weights
-            return sums[1:] / np.where(is_mean, sums[0], 1) + self.centres
+            return (sums[1:] + self.centres * sums[0]) / np.where(is_mean, sums[0], 1)
 
         stages = {"before": reached(before), "after": reached(after)}
         differences = {f"difference_{stage}": (x - goals) / unit for stage, x in stages.items()}

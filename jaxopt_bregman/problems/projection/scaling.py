@@ -16,6 +16,7 @@ from ...core.arrays import as_float, as_shaped, shared_dtype
 from ...core.checks import Check, non_negative
 from ...core.solver import Solver
 from ...solvers.proportional_fitting import ProportionalFitting
+from ..frames import in_order
 from .base import ProjectionProblem, completed
 from .layout import Key, Layout
 from .margin_conflict import explain_margins
@@ -45,6 +46,8 @@ class MatrixScaling(ProjectionProblem):
     def __init__(self, table: Any, margins: Mapping[Key, Any], *, log: bool = False) -> None:
         if not isinstance(margins, Mapping) or not margins:
             raise ValueError("margins must map axes to totals, such as {0: rows, 1: columns}.")
+        labels = table.axes if hasattr(table, "reindex") else None
+        table = table if labels is None else table.to_numpy()
         dtype = shared_dtype(table) if _is_float(table) else shared_dtype(*margins.values())
         self.table, self.log = as_float("table", table, dtype), bool(log)
         if self.table.ndim == 0 or self.table.size == 0:
@@ -55,11 +58,13 @@ class MatrixScaling(ProjectionProblem):
         # JAX sorts the keys of a dict, which must therefore be of one type.
         single = all(len(kept) == 1 for kept in axes)
         self.margins = {
-            kept[0] if single else kept: self._as_margin(f"margins[{key}]", totals, kept)
+            kept[0] if single else kept: self._as_margin(f"margins[{key}]", totals, kept, labels)
             for kept, (key, totals) in zip(axes, margins.items(), strict=True)
         }
 
-    def _as_margin(self, name: str, value: Any, axes: tuple[int, ...]) -> Array:
+    def _as_margin(self, name: str, value: Any, axes: tuple[int, ...], labels: Any = None) -> Array:
+        for own, axis in enumerate(axes if labels else ()):
+            value = in_order(name, value, labels[axis], own)
         shape = tuple(self.table.shape[axis] for axis in axes)
         return as_shaped(name, value, shape, self.dtype, "that of the table along its axes")
 

@@ -25,7 +25,8 @@ class Target(NamedTuple):
 def read_targets(columns: Columns, totals: Any, means: Any) -> list[Target]:
     """One target per number and per category."""
     if hasattr(means, "columns"):
-        means = {name: _summary(name, column) for name, column in columns_of(means).items()}
+        kinds = {name: str(means[name].dtype).lower() for name in means.columns}
+        means = {name: _summary(name, x, kinds[name]) for name, x in columns_of(means).items()}
     targets: list[Target] = []
     for argument, given in (("totals", totals), ("means", means)):
         if given is not None and not hasattr(given, "items"):
@@ -46,9 +47,9 @@ def column_named(columns: Columns, name: Hashable, argument: str) -> np.ndarray:
     return columns[name]
 
 
-def _summary(name: Hashable, column: np.ndarray) -> Any:
+def _summary(name: Hashable, column: np.ndarray, kind: str) -> Any:
     """A target sample's mean, or its share of each label."""
-    if not holds_text(column):
+    if not holds_text(column) and not kind.startswith("categor"):
         return numeric(name, column, "Leave it out of `means`.").mean()
     levels, codes = _coded(labels(name, column))
     return _Shares(zip(levels, np.bincount(codes) / len(codes), strict=True))
@@ -73,7 +74,7 @@ def _of_variable(
     names = list(variable) if joint and isinstance(variable, tuple) else [variable]
     parts = [labels(name, column_named(columns, name, argument)) for name in names]
     levels, codes = _coded(list(zip(*parts, strict=True)) if joint else parts[0])
-    goals = dict(goal.items())
+    goals = dict((goal.stack() if hasattr(goal, "columns") else goal).items())  # A cross table.
     if isinstance(goal, _Shares):
         goals = dict.fromkeys(levels, 0.0) | goals
     if unlisted := [level for level in levels if level not in goals]:

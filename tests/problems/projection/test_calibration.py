@@ -146,3 +146,43 @@ def test_targets_that_conflict_are_named(options, message):
 def test_bad_input_is_named(options, message):
     with pytest.raises(ValueError, match=message):
         jb.calibrate(**{"data": SAMPLE, "totals": TOTALS} | options)
+
+
+def test_weights_are_matched_by_index_and_a_cross_table_gives_joint_totals():
+    cells = pd.crosstab(SAMPLE.sex, SAMPLE.region, SAMPLE.age, aggfunc="sum")
+    fit = jb.calibrate(SAMPLE, totals={("sex", "region"): cells}, weights=SAMPLE.design[::-1])
+    groups = SAMPLE.groupby(["sex", "region"])
+    factors = groups.age.transform("sum") / groups.design.transform("sum")
+    np.testing.assert_allclose(fit.weights, factors * SAMPLE.design, rtol=1e-5)
+    with pytest.raises(ValueError, match="weights has the labels"):
+        jb.calibrate(SAMPLE[1:], totals=TOTALS, weights=SAMPLE.design[1:].rename(str))
+
+
+def test_categorical_columns_of_a_target_sample_give_shares():
+    data = pd.DataFrame(
+        {"band": pd.cut(SAMPLE.age, 3), "code": (SAMPLE.age % 3).astype("category")}
+    )
+    weights = pd.Series(jb.calibrate(data, means=data[:30], total=30).weights)
+    for name in data:
+        reached = weights.groupby(data[name], observed=True).sum()
+        np.testing.assert_allclose(reached, data[name][:30].value_counts(sort=False), rtol=1e-5)
+
+
+def test_constant_and_shifted_columns_and_float32_shares_are_no_conflict():
+    data = SAMPLE.assign(constant=0.1, born=12020 - SAMPLE.age)
+    shares = dict(zip(["north", "south", "west"], np.float32([0.6, 0.3, 0.1]), strict=True))
+    means = {"constant": 0.3 - 0.2, "age": 44.1, "born": 12020 - 44.1, "region": shares}
+    fit = jb.calibrate(data, means=means)
+    assert np.abs(fit.balance["difference_after"]).max() < 1e-5
+
+
+def test_approximate_numeric_totals_leave_the_sum_free():
+    fit = jb.calibrate(SAMPLE, totals={"age": 50_000}, within=0.1)
+    assert fit.weights @ SAMPLE.age == pytest.approx(50_000 - 6 * SAMPLE.age.std(ddof=0))
+
+
+def test_a_total_far_from_zero_is_met_in_float32():
+    years = {"year": np.tile([2019, 2020, 2021], 30_000)}
+    with jax.enable_x64(False):
+        fit = jb.calibrate(years, totals={"year": 2020.02 * 9e4}, total=9e4)
+    assert fit.solution.value == pytest.approx(9e4 * 0.02**2 * 3 / 4, rel=1e-3)

@@ -199,3 +199,15 @@ def test_the_verdict_agrees_with_a_linear_programme_and_every_gap_is_true(seed, 
         with warnings.catch_warnings(action="ignore", category=jb.ConvergenceWarning):
             solution = jb.solve(problem, max_steps=max_steps)
         assert abs(solution.value - optimum) <= solution.gap + 1e-7 * max(unit, optimum)
+
+
+def test_a_generator_keeps_its_digits_beside_a_huge_reference():
+    divergence = jb.BregmanDivergence(lambda x: x * jnp.log(x), domain=(0, None))
+    problem = jb.BregmanProjection(1e11, np.ones(4), 4e11 + 4e5, divergence=divergence)
+    assert jb.solve(problem).value == pytest.approx(0.2 * (1 - 1e-6 / 3), abs=1e-6)
+
+
+def test_a_miss_within_the_rounding_of_a_long_sum_is_not_taken_for_the_optimum():
+    A = np.float32([np.ones(90_000), np.tile([2019, 2020, 2021], 30_000)])
+    problem = jb.BregmanProjection(np.float32(1), A, [9e4, 2020.02 * 9e4])
+    assert jb.certify(problem, (np.ones(90_000), np.zeros(2))).gap > 0.1

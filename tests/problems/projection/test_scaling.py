@@ -3,6 +3,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -177,3 +178,12 @@ def test_a_pattern_of_zeros_is_infeasible_just_when_halls_condition_fails(seed):
 def test_bad_input_is_named(table, margins, message):
     with pytest.raises(ValueError, match=message):
         jb.solve(jb.MatrixScaling(table, margins))
+
+
+def test_labelled_margins_are_matched_to_a_data_frame_by_label():
+    table = pd.DataFrame(np.ones((2, 2), np.float32), ["a", "b"], ["x", "y"])
+    margins = {0: pd.Series({"b": 3, "a": 1}), 1: pd.Series([2, 2])}
+    problem = jb.MatrixScaling(table, margins)
+    assert problem.dtype == np.float32 and problem.margins[0].tolist() == [1, 3]
+    with pytest.raises(ValueError, match=r"margins\[0\] has the labels"):
+        jb.MatrixScaling(table, {0: pd.Series({"b": 3, "c": 1})})

@@ -114,7 +114,7 @@ def test_a_kink_and_a_domain_of_all_numbers():
     ("options", "message"),
     [
         ({"x_hat": [1, 0, 1, 1]}, r"inside the domain \(0, inf\), but x_hat\[1\] is 0"),
-        ({"z_hat": [1, 1, -1, 1]}, r"above the least value of phi, but z_hat\[2\] is -1"),
+        ({"z_hat": [1, 1, -1, 1]}, r"above the least value of phi .*, but z_hat\[2\] is -1"),
         ({"z_hat": [1, 1]}, "z_hat must have shape"),
         ({"phi": jnp.log}, "phi is strictly decreasing"),
         ({"psi": lambda z: 1 / z}, "psi inverts phi"),
