@@ -1,5 +1,6 @@
 """Convex solvers in Bregman geometry, with a certified optimality gap, in JAX."""
 
+from .convex.box_ball import BoxBall
 from .convex.divergences import KL, Alpha, BoundedLogit, ItakuraSaito, SquaredEuclidean
 from .convex.function import Conjugate, ConvexFunction, Zero
 from .convex.generated import BregmanDivergence
@@ -32,6 +33,18 @@ from .problems.bands import (
     least_favorable_pair,
     scaled_band,
 )
+from .problems.capacity import (
+    AffineUncertainty,
+    CapacityParams,
+    ChannelCapacity,
+    FiniteUncertainty,
+    HullUncertainty,
+    IntervalUncertainty,
+    KLUncertainty,
+    binary_symmetric_capacity,
+    capacity_upper_bound,
+    weakly_symmetric_capacity,
+)
 from .problems.games import GameParams, MatrixGame
 from .problems.glm import GLM, GLMParams
 from .problems.maxent import FeatureMap, MaxEnt, MaxEntParams
@@ -45,10 +58,14 @@ from .problems.projection import (
     YoungProgram,
     calibrate,
 )
-from .problems.saddle_point import SaddleParams, SaddlePoint
+from .problems.rate_distortion import RateDistortion, RateDistortionParams
+from .problems.saddle_point import MinMax, SaddleParams, SaddlePoint
+from .solvers.barrier_newton import BarrierNewton
+from .solvers.blahut_arimoto import BlahutArimoto
 from .solvers.block_descent import BlockDescent, ProximalBlockDescent
 from .solvers.dual_newton import DualNewton
 from .solvers.interior_point import InteriorPoint
+from .solvers.mirror_prox import MirrorProx
 from .solvers.path_following import PathFollowing
 from .solvers.pdhg import PDHG
 from .solvers.proportional_fitting import ProportionalFitting
@@ -63,20 +80,26 @@ __all__ = [
     "KL",
     "L1",
     "PDHG",
+    "AffineUncertainty",
     "Alpha",
     "Ball",
     "Band",
     "BandFunctional",
     "BandParams",
     "BandProblem",
+    "BarrierNewton",
     "BinaryEntropy",
+    "BlahutArimoto",
     "BlockDescent",
     "BoundedLogit",
     "Box",
+    "BoxBall",
     "BregmanDivergence",
     "BregmanProjection",
     "Calibration",
+    "CapacityParams",
     "Certificate",
+    "ChannelCapacity",
     "ChiSquared",
     "Conjugate",
     "ConvergenceWarning",
@@ -87,16 +110,20 @@ __all__ = [
     "Entropy",
     "Euclidean",
     "FeatureMap",
+    "FiniteUncertainty",
     "FunctionOperator",
     "GLMParams",
     "GameParams",
     "Geometry",
     "GroupL1",
     "Hellinger",
+    "HullUncertainty",
     "InfeasibleError",
     "InteriorPoint",
+    "IntervalUncertainty",
     "ItakuraSaito",
     "JensenShannon",
+    "KLUncertainty",
     "L1Ball",
     "LInf",
     "LeastFavorablePair",
@@ -106,6 +133,8 @@ __all__ = [
     "MatrixScaling",
     "MaxEnt",
     "MaxEntParams",
+    "MinMax",
+    "MirrorProx",
     "NegativeEntropy",
     "PathFollowing",
     "PrimalDualRowAction",
@@ -113,6 +142,8 @@ __all__ = [
     "ProjectionParams",
     "ProportionalFitting",
     "ProximalBlockDescent",
+    "RateDistortion",
+    "RateDistortionParams",
     "ReducedNewton",
     "RowAction",
     "SaddleParams",
@@ -132,7 +163,9 @@ __all__ = [
     "YoungParams",
     "YoungProgram",
     "Zero",
+    "binary_symmetric_capacity",
     "calibrate",
+    "capacity_upper_bound",
     "certify",
     "confidence_band",
     "contamination_band",
@@ -140,4 +173,5 @@ __all__ = [
     "path",
     "scaled_band",
     "solve",
+    "weakly_symmetric_capacity",
 ]

@@ -109,6 +109,18 @@ class Conjugate(ConvexFunction):
         return 1 / self.function.smoothness
 
 
+def starting_point(f: ConvexFunction, zero: PyTree, point: PyTree) -> PyTree:
+    """The coordinates of a start for mirror steps: near `point`, or without one in the middle."""
+    eps = float(jnp.finfo(jax.tree.leaves(zero)[0].dtype).eps)
+    cold = f.mirror_step(zero, zero, eps**2)
+    if point is None:
+        return cold
+    # A trace of the cold start keeps a mirror step from being stuck on the boundary.
+    point = f.nearest(point)
+    towards = subtract(f.geometry.decode(cold), point)
+    return f.geometry.encode(add_scaled(point, 4 * eps, towards))
+
+
 def numbers(**options: Any) -> Any:
     """A field in which a whole number stands for a float, and a list of numbers for an array."""
 

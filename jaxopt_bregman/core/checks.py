@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import PyTree
 
+from .arrays import concrete
 from .status import InfeasibleError, Status
 
 
@@ -76,3 +77,11 @@ def enforce(checks: Iterable[Check], context: str = "") -> None:
         if not check.holds:
             error = InfeasibleError if check.status == Status.INFEASIBLE else ValueError
             raise error(context + check.explain())
+
+
+def vetted(result: Array, checks: list[Check], valid: Array | None = None) -> Array:
+    """The result of a formula. A failed check raises, or under jit gives NaN where not `valid`."""
+    passed = jnp.all(jnp.stack([check.holds for check in checks]))
+    if concrete(passed) is not None:
+        enforce(checks)
+    return jnp.where(passed if valid is None else valid, result, jnp.nan)

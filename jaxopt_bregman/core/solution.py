@@ -1,6 +1,7 @@
 """The result of a solve."""
 
 import collections
+import math
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -37,6 +38,11 @@ class Solution(eqx.Module):
     def converged(self) -> Array:
         """Whether `gap <= tol * max(1, |value|)`, `infeasibility <= tol`, and all is finite."""
         return self.status == int(Status.CONVERGED)
+
+    @property
+    def bits(self) -> Array:
+        """`value` in bits, for the problems whose value is an information in nats."""
+        return self.value / math.log(2)
 
     def __repr__(self) -> str:
         status = concrete(self.status) if eqx.is_array(self.status) else None

@@ -8,14 +8,12 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-from ...convex.algebra import add_scaled, subtract
-from ...convex.function import ConvexFunction
+from ...convex.function import ConvexFunction, starting_point
 from ...convex.geometry import Entropy
 from ...convex.operators import LinearOperator, MatrixOperator
 from ...convex.parts import as_function, as_operator, function_checks
 from ...convex.saddle import Saddle
 from ...convex.transforms import InEuclidean
-from ...core.arrays import as_shaped
 from ...core.checks import Check, each_array, finite
 from ...core.compilation import shapes_of
 from ...core.problem import Face, Finding, Problem
@@ -24,7 +22,7 @@ from ...core.status import Status
 from ...solvers.pdhg import PDHG
 from .certificate import examine
 from .face import SaddleFace
-from .params import SaddleParams
+from .params import SaddleParams, as_pair
 
 
 class SaddlePoint(Problem):
@@ -76,15 +74,7 @@ class SaddlePoint(Problem):
         return status.advice
 
     def as_params(self, params: Any) -> SaddleParams:
-        spaces = SaddleParams(*shapes_of(_spaces, self.operator))
-        if not isinstance(params, tuple) or len(params) != 2:
-            raise ValueError("params of a SaddlePoint must be a Solution or a pair (x, y).")
-
-        def convert(path: Any, like: Any, given: Any) -> Array:
-            name = jax.tree_util.keystr(path)[1:]
-            return as_shaped(name, given, like.shape, like.dtype, "as the operator requires")
-
-        return jax.tree.map_with_path(convert, spaces, SaddleParams(*params))
+        return as_pair("SaddlePoint", params, shapes_of(_spaces, self.operator))
 
     def examine(self, params: SaddleParams) -> Finding:
         return examine(self.g, self.h, self.operator, *params)
@@ -122,19 +112,9 @@ class _Saddle(Saddle):
         return self.operator.norm(1 if first else 2, math.inf if second else 2)
 
     def start(self, params: SaddleParams | None) -> tuple[PyTree, PyTree]:
-        def coordinates(f: ConvexFunction, zero: PyTree, point: PyTree) -> PyTree:
-            eps = float(jnp.finfo(jax.tree.leaves(zero)[0].dtype).eps)
-            cold = f.mirror_step(zero, zero, eps**2)
-            if point is None:
-                return cold
-            # A trace of the cold start keeps a mirror step from being stuck on the boundary.
-            point = f.nearest(point)
-            towards = subtract(f.geometry.decode(cold), point)
-            return f.geometry.encode(add_scaled(point, 4 * eps, towards))
-
         x, y = _spaces(self.operator)
         start = params or (None, None)
-        return coordinates(self.g, x, start[0]), coordinates(self.h_star, y, start[1])
+        return starting_point(self.g, x, start[0]), starting_point(self.h_star, y, start[1])
 
     def params(self, x: PyTree, y: PyTree) -> SaddleParams:
         return SaddleParams(x, y)

@@ -1,0 +1,6 @@
+"""The rate-distortion function of a discrete memoryless source."""
+
+from .model import RateDistortionParams
+from .problem import RateDistortion
+
+__all__ = ["RateDistortion", "RateDistortionParams"]

@@ -1,0 +1,160 @@
+"""min over x, max over y of g(x) + f(x, y) − h(y), for a smooth convex-concave f.
+
+Replacing f by its tangent in y gives an upper bound on the optimum, and in x a lower one. Each is
+then a conjugate of h or g.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.flatten_util import ravel_pytree
+from jaxtyping import PyTree
+
+from ...convex.algebra import inner, scale, subtract, total
+from ...convex.envelope import augmented
+from ...convex.function import ConvexFunction, starting_point
+from ...convex.least_squares import solve_hessian
+from ...convex.parts import as_function, function_checks
+from ...convex.smooth_saddle import SmoothSaddle
+from ...core.arrays import as_float, shared_dtype
+from ...core.checks import Check, each_array, no_nan
+from ...core.closure import Closure
+from ...core.problem import Face, Finding, Problem
+from ...core.solver import Solver
+from ...core.status import Status
+from ...solvers.mirror_prox import MirrorProx
+from .params import SaddleParams, as_pair
+
+
+class MinMax(Problem):
+    """min over x, max over y of g(x) + f(x, y) − h(y), over pytrees.
+
+    The gap is finite if each of g and h is a bounded set or grows faster than linearly.
+
+    Args:
+        f: A JAX function with two derivatives, convex in x and concave in y. That is not checked.
+        g: A `ConvexFunction` of x, such as a set, or a pytree of them with one for each block.
+        h: The same for y.
+        like: A pair (x, y) of pytrees of arrays, which sets the shapes and the precision.
+    """
+
+    f: Closure
+    g: ConvexFunction
+    h: ConvexFunction
+
+    def __init__(self, f: Callable[[Any, Any], Any], g: Any, h: Any, *, like: Any = None) -> None:
+        self.f = f if isinstance(f, Closure) else _traced(f, like)
+        x, y = self.f.arguments
+        self.g, self.h = as_function("g", g, x, self.dtype), as_function("h", h, y, self.dtype)
+
+    @property
+    def dtype(self) -> jnp.dtype:
+        return self.f.result.dtype
+
+    def default_solver(self) -> Solver:
+        return MirrorProx()
+
+    def smooth_saddle(self) -> SmoothSaddle:
+        """The form that `MirrorProx` takes."""
+        return _Saddle(self)
+
+    def checks(self) -> list[Check]:
+        sides = function_checks("g", self.g) + function_checks("h", self.h)
+        return each_array(no_nan, "f", self.f) + sides
+
+    def advice(self, status: Status, params: SaddleParams) -> str:
+        if status in (Status.OUT_OF_STEPS, Status.STALLED):
+            return f"{status.advice} If the gap is infinite, give x and y bounded sets."
+        return status.advice
+
+    def as_params(self, params: Any) -> SaddleParams:
+        x, y = self.f.arguments
+        return as_pair("MinMax", params, (x, y))
+
+    def examine(self, params: SaddleParams) -> Finding:
+        def inside(f: ConvexFunction, point: PyTree) -> PyTree:
+            near, finite = f.nearest(point), jnp.isfinite(f.value(point))
+            return jax.tree.map(lambda a, b: jnp.where(finite, a, b), point, near)
+
+        x, y = point = SaddleParams(inside(self.g, params.x), inside(self.h, params.y))
+        value, (slope_x, slope_y) = jax.value_and_grad(self.f, (0, 1))(x, y)
+        g, h = self.g.value(x), self.h.value(y)
+        terms = [g, self.g.conjugate(scale(-1, slope_x)), inner(slope_x, x)]
+        terms += [h, self.h.conjugate(slope_y), -inner(slope_y, y)]
+        noise = jnp.finfo(self.dtype).eps * total(jax.tree.map(jnp.abs, terms))
+        moved, size = (
+            jnp.max(jnp.abs(ravel_pytree(v)[0])) for v in (subtract(point, params), point)
+        )
+        gap = jnp.maximum(total(terms), noise)
+        return Finding.of(g + value - h, gap, moved / jnp.maximum(size, 1))
+
+    def face(self, params: SaddleParams) -> Face:
+        slopes, hessian = jax.linearize(jax.grad(self.f, (0, 1)), *params)
+        flat, unravel = ravel_pytree(params)
+        probe = jax.random.normal(jax.random.key(0), flat.shape, flat.dtype)
+        image = hessian(*unravel(probe))
+        bend = jnp.sqrt(inner(image, image) / inner(probe, probe))
+        point = _Point(params.x, params.y, scale(-1, slopes[0]), slopes[1])
+        return _Face(point, 1 / jnp.where(bend > 0, bend, 1))
+
+
+def _traced(f: Any, like: Any) -> Closure:
+    if not callable(f):
+        raise TypeError(f"f must be a JAX function of x and y, but is {f!r}.")
+    if not isinstance(like, tuple | list) or len(like) != 2:
+        raise ValueError("like must be a pair (x, y) of arrays, or of pytrees of arrays.")
+    dtype = shared_dtype(*jax.tree.leaves(like))
+    x, y = jax.tree.map(lambda v: jax.ShapeDtypeStruct(as_float("like", v).shape, dtype), like)
+    with jax.default_matmul_precision("highest"):
+        traced = Closure(lambda x, y: jnp.asarray(f(x, y), dtype), x, y)
+    if traced.result.shape != ():
+        raise ValueError(f"f must return one number, not the shape {traced.result.shape}.")
+    return traced
+
+
+class _Saddle(SmoothSaddle):
+    problem: MinMax
+
+    def functions(self) -> tuple[ConvexFunction, ConvexFunction]:
+        return self.problem.g, self.problem.h
+
+    def gradients(self, x: PyTree, y: PyTree) -> tuple[PyTree, PyTree]:
+        return jax.grad(self.problem.f, (0, 1))(x, y)
+
+    def start(self, params: SaddleParams | None) -> tuple[PyTree, PyTree]:
+        zeros = jax.tree.map(jnp.zeros_like, self.problem.f.arguments)
+        x, y = map(starting_point, self.functions(), zeros, params or (None, None))
+        return x, y
+
+    def answer(self, x: PyTree, y: PyTree) -> tuple[SaddleParams, Finding]:
+        return SaddleParams(x, y), self.problem.examine(SaddleParams(x, y))
+
+
+class _Point(NamedTuple):
+    x: PyTree
+    y: PyTree
+    g_slope: PyTree
+    h_slope: PyTree
+
+
+class _Face(Face):
+    """g and h enter through their Moreau envelopes, whose step is about 1/‖∇²f‖."""
+
+    point: _Point
+    step: Array
+
+    def lagrangian(self, problem: Any, point: _Point) -> Array:
+        g = augmented(problem.g, point.x, point.g_slope, self.step)
+        h = augmented(problem.h, point.y, point.h_slope, self.step)
+        return g + problem.f(point.x, point.y) - h
+
+    def solve(self, problem: Any, rhs: _Point) -> _Point:
+        unit = jnp.sqrt(self.step)
+        units = _Point(unit, unit, 1 / unit, 1 / unit)
+        return solve_hessian(lambda u: self.lagrangian(problem, u), self.point, rhs, units)
+
+    def params(self, problem: Any, point: _Point) -> SaddleParams:
+        return SaddleParams(point.x, point.y)
