@@ -52,6 +52,14 @@ class Ball(ConvexFunction):
         return [non_negative(f"{name}.radius", jnp.asarray(self.radius))]
 
 
+def _top(x: Array) -> Array:
+    """A shift that changes nothing, but keeps a large common part from costing digits.
+
+    The derivative of `max` is NaN if XLA computes x twice and rounds it differently.
+    """
+    return jax.lax.stop_gradient(jnp.max(x))
+
+
 class Simplex(ConvexFunction):
     """The probability simplex, with an optional linear `cost`. Its geometry is the entropy."""
 
@@ -66,7 +74,7 @@ class Simplex(ConvexFunction):
 
     def prox(self, x: Array, step: Real = 1.0) -> Array:
         x = x - step * self.cost
-        x = x - jnp.max(x)  # Changes nothing, but keeps a large common part from costing digits.
+        x = x - _top(x)
         projection = jnp.maximum(x - water_level(x, jnp.ones_like(x), 1), 0)
         return projection / jnp.sum(projection)
 
@@ -98,7 +106,7 @@ class NegativeEntropy(ConvexFunction):
         # With a = step·temperature, u + a·log u = x − t in each entry, and t makes the sum one.
         a = jnp.asarray(step * self.temperature, x.dtype)
         x = x + a * self._log_prior(x)
-        x = x - jnp.max(self._allowed(x, -jnp.inf))
+        x = x - _top(self._allowed(x, -jnp.inf))
         projection = Simplex().prox(self._allowed(x, -2))
 
         def smoothed() -> Array:
