@@ -11,6 +11,7 @@ import numpy as np
 import jaxopt_bregman as jb
 from tests.conic import solve_conic
 from tests.problems.bands import reference as bands
+from tests.problems.capacity import reference as capacity
 from tests.problems.games import reference as games
 from tests.problems.glm import reference as glm
 from tests.problems.maxent import reference as maxent
@@ -183,6 +184,85 @@ def scaling_case(shape, keys, solver=None, log=False):
     )
 
 
+def summing_to_one(x):
+    """Lets distributions be perturbed. It is linear, so a NaN stays out of its own gradient."""
+    return x + (1 - x.sum(axis=-1, keepdims=True)) / x.shape[-1]
+
+
+def capacity_case(uncertainty, oracle, solver=None, /, **data):
+    """Both take the channel and the `data`."""
+
+    def build(channel, cost, budget, **data):
+        channel = summing_to_one(channel)
+        given = uncertainty(channel, **data)
+        return jb.ChannelCapacity(channel, uncertainty=given, cost=cost, budget=budget)
+
+    costs = {"cost": np.array([0.5, 1.0, 3.0, 2.0]), "budget": np.array(1.1)}
+    return Case(build, oracle, {"channel": capacity.channels(4, 5)} | costs | data, solver)
+
+
+def box_ball_case():
+    def uncertainty(channel, perturbations, radius):
+        moves = (summing_to_one(perturbations) - channel[None]) / 4
+        return jb.AffineUncertainty(moves, jb.BoxBall(0.0, 0.7, radius))
+
+    def oracle(channel, perturbations, radius, **budget):
+        def within(x):
+            return [x >= 0, x <= 0.7, cp.norm(x) <= radius]
+
+        return capacity.affine(channel, (perturbations - channel) / 4, within, **budget)
+
+    others = capacity.channels(3, 4, 5, seed=1)
+    return capacity_case(uncertainty, oracle, perturbations=others, radius=np.array(1.0))
+
+
+def compound_case(solver):
+    return capacity_case(
+        lambda _, channels: jb.FiniteUncertainty(summing_to_one(channels)),
+        lambda channel, channels, **budget: capacity.compound(channel, channels, **budget),
+        solver,
+        channels=capacity.channels(2, 4, 5, seed=2),
+    )
+
+
+def entrywise_case():
+    return capacity_case(
+        lambda channel, lower, upper: jb.IntervalUncertainty(channel - lower, channel + upper),
+        lambda channel, lower, upper, **b: capacity.intervals(
+            channel - lower, channel + upper, **b
+        ),
+        lower=np.array(0.03),
+        upper=np.array(0.06),
+    )
+
+
+def rate_case(solver=None):
+    def build(source, distortion, budget):
+        return jb.RateDistortion(summing_to_one(source), distortion, budget=budget)
+
+    distortion = np.random.default_rng(0).uniform(0, 0.3, (5, 4)) + 1 - np.eye(5, 4)
+    data = {"source": capacity.channels(5), "distortion": distortion, "budget": np.array(0.8)}
+    return Case(build, capacity.rate, data, solver)
+
+
+def min_max_case():
+    """The largest of three squared distances, as a game against weights on the simplex."""
+
+    def build(f, upper):
+        def weighted(x, y):
+            return jnp.sum(y * jnp.sum((x[None] - f) ** 2, axis=1))
+
+        return jb.MinMax(weighted, jb.Box(-2.0, upper), jb.Simplex(), like=(f[0], f[:, 0]))
+
+    def oracle(f, upper):
+        x = cp.Variable(2)
+        largest = cp.maximum(*(cp.sum_squares(x - point) for point in f))
+        return solve_conic(cp.Minimize(largest), [x >= -2, x <= upper])
+
+    points = np.array([[1.0, 0.9], [-0.8, 0.7], [0.3, 0.2]])
+    return Case(build, oracle, {"f": points, "upper": np.array([1.0, 0.5])})
+
+
 CASES = {
     "glm-logistic-net": glm_case("logistic", extras=True, l1=0.04, l2=0.02),
     "glm-poisson-ball": glm_case("poisson", extras=True, radius=1.2),
@@ -212,4 +292,13 @@ CASES = {
     "young-primal-dual": young_case(jb.PrimalDualRowAction(orthogonalize=True)),
     "scaling-overlapping": scaling_case((2, 3, 4), [(1, 0), (1, 2), (0, 2)]),
     "scaling-log-newton": scaling_case((3, 4), [0, 1], jb.DualNewton(), log=True),
+    "capacity-blahut-arimoto": capacity_case(lambda _: None, capacity.capacity, jb.BlahutArimoto()),
+    "capacity-box-ball": box_ball_case(),
+    "capacity-compound-mirror-prox": compound_case(jb.MirrorProx()),
+    "capacity-intervals": entrywise_case(),
+    "capacity-kl": capacity_case(
+        lambda _, radius: jb.KLUncertainty(radius), capacity.kl_balls, radius=np.array(0.02)
+    ),
+    "rate-distortion": rate_case(),
+    "min-max": min_max_case(),
 }

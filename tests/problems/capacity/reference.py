@@ -1,0 +1,70 @@
+"""Channels, and their capacities and rates from a conic solver."""
+
+import cvxpy as cp
+import numpy as np
+from scipy.special import entr
+
+from tests.conic import solve_conic
+
+
+def normalised(x):
+    return x / x.sum(axis=-1, keepdims=True)
+
+
+def channels(*shape, seed=0):
+    return normalised(np.random.default_rng(seed).uniform(1, 2.5, shape) ** 4)
+
+
+def information(p, channel):
+    return entr(p @ channel).sum() - p @ entr(channel).sum(axis=1)
+
+
+def capacity(channel, constraints=(), cost=None, budget=None):
+    """The least radius of a divergence ball that holds the rows. `channel` may be a variable."""
+    inputs, outputs = channel.shape
+    output, radius, price = cp.Variable((1, outputs)), cp.Variable(), cp.Variable(nonneg=True)
+    divergences = cp.sum(cp.rel_entr(channel, np.ones((inputs, 1)) @ output), axis=1)
+    saved = 0 if cost is None else price * (budget - cost)
+    rules = [divergences + saved <= radius, cp.sum(output) == 1, *constraints]
+    return solve_conic(cp.Minimize(radius), rules)
+
+
+def affine(channel, perturbations, within, **budget):
+    """`within` gives the constraints on the coefficients."""
+    x = cp.Variable(len(perturbations))
+    moved = channel + sum(x[s] * perturbation for s, perturbation in enumerate(perturbations))
+    return capacity(moved, within(x), **budget)
+
+
+def simplex(x):
+    return [x >= 0, cp.sum(x) == 1]
+
+
+def hull(channel, others, **budget):
+    return affine(0 * channel, [channel, *others], simplex, **budget)
+
+
+def intervals(lower, upper, **budget):
+    rows = cp.Variable(lower.shape, nonneg=True)
+    return capacity(rows, [rows >= lower, rows <= upper, cp.sum(rows, axis=1) == 1], **budget)
+
+
+def kl_balls(channel, radius, **budget):
+    rows = cp.Variable(channel.shape)
+    near = cp.sum(cp.rel_entr(rows, channel), axis=1) <= radius
+    return capacity(rows, [near, cp.sum(rows, axis=1) == 1], **budget)
+
+
+def compound(channel, others, cost=None, budget=None):
+    p = cp.Variable(len(channel), nonneg=True)
+    each = [cp.sum(cp.entr(p @ Q)) - p @ entr(Q).sum(axis=1) for Q in [channel, *others]]
+    rules = [cp.sum(p) == 1] + ([] if cost is None else [p @ cost <= budget])
+    return solve_conic(cp.Maximize(cp.min(cp.hstack(each))), rules)
+
+
+def rate(source, distortion, budget):
+    joint, allowed = cp.Variable(distortion.shape, nonneg=True), np.isfinite(distortion)
+    independent = source[:, None] @ cp.sum(joint, axis=0, keepdims=True)
+    rules = [cp.sum(joint, axis=1) == source, cp.multiply(joint, 1.0 - allowed) == 0]
+    rules += [cp.sum(cp.multiply(joint, np.where(allowed, distortion, 0))) <= budget]
+    return solve_conic(cp.Minimize(cp.sum(cp.rel_entr(joint, independent))), rules)
