@@ -27,6 +27,10 @@ FUNCTIONS = {
     ),
     "box": (jb.Box(-W, 0.5), lambda u: (0, [u >= -W, u <= 0.5])),
     "ball": (jb.Ball(2.0), lambda u: (0, [cp.norm2(u) <= 2])),
+    "box-ball": (
+        jb.BoxBall(0.2 - W / 2, 1.0, 1.3),
+        lambda u: (0, [u >= 0.2 - W / 2, u <= 1, cp.norm2(u) <= 1.3]),
+    ),
     "simplex": (jb.Simplex(), lambda u: (0, [u >= 0, cp.sum(u) == 1])),
     "entropy": (jb.NegativeEntropy(0.5), lambda u: (-cp.sum(cp.entr(u)) / 2, [cp.sum(u) == 1])),
     "conjugate": (jb.Conjugate(jb.Ball(2.0)), lambda u: (2 * cp.norm2(u), [])),

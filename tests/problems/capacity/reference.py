@@ -19,11 +19,13 @@ def information(p, channel):
     return entr(p @ channel).sum() - p @ entr(channel).sum(axis=1)
 
 
-def capacity(channel, constraints=(), cost=None, budget=None):
+def capacity(channel, constraints=(), cost=None, budget=None, support=True):
     """The least radius of a divergence ball that holds the rows. `channel` may be a variable."""
-    inputs, outputs = channel.shape
-    output, radius, price = cp.Variable((1, outputs)), cp.Variable(), cp.Variable(nonneg=True)
-    divergences = cp.sum(cp.rel_entr(channel, np.ones((inputs, 1)) @ output), axis=1)
+    output, radius, price = cp.Variable(channel.shape[1]), cp.Variable(), cp.Variable(nonneg=True)
+    terms = [np.flatnonzero(row) for row in np.broadcast_to(support, channel.shape)]
+    divergences = cp.hstack(
+        [cp.sum(cp.rel_entr(channel[n, m], output[m])) for n, m in enumerate(terms)]
+    )
     saved = 0 if cost is None else price * (budget - cost)
     rules = [divergences + saved <= radius, cp.sum(output) == 1, *constraints]
     return solve_conic(cp.Minimize(radius), rules)
@@ -50,9 +52,11 @@ def intervals(lower, upper, **budget):
 
 
 def kl_balls(channel, radius, **budget):
-    rows = cp.Variable(channel.shape)
-    near = cp.sum(cp.rel_entr(rows, channel), axis=1) <= radius
-    return capacity(rows, [near, cp.sum(rows, axis=1) == 1], **budget)
+    rows = cp.multiply(cp.Variable(channel.shape), channel > 0)
+    rules = [cp.sum(rows, axis=1) == 1]
+    for row, own, limit in zip(rows, channel, np.broadcast_to(radius, len(channel)), strict=True):
+        rules += [cp.sum(cp.rel_entr(row[own > 0], own[own > 0])) <= limit]
+    return capacity(rows, rules, support=channel > 0, **budget)
 
 
 def compound(channel, others, cost=None, budget=None):
