@@ -22,6 +22,8 @@ BENCHMARKS = {
     "balancing": "projection.balancing",
     "raking": "projection.raking",
     "transport": "projection.transport",
+    "capacity": "capacity.nominal",
+    "capacity-robust": "capacity.robust",
 }
 
 

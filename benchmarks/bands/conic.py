@@ -1,8 +1,6 @@
 """Our whole call against the solver time alone of Clarabel and ECOS."""
 
 import functools
-import math
-import warnings
 from collections.abc import Callable, Iterator
 
 import cvxpy as cp
@@ -11,13 +9,9 @@ import numpy as np
 
 import jaxopt_bregman as jb
 
-from ..harness import TOLERANCES, Entrant, Timing, race, speedup, table
+from ..conic import SETTINGS, solver_time
+from ..harness import Entrant, Timing, race, speedup, table
 from .case import ALPHA, FUNCTIONALS, GAP, Case
-
-_SETTINGS = {
-    "CLARABEL": ("tol_gap_abs", "tol_gap_rel", "tol_feas"),
-    "ECOS": ("abstol", "reltol", "feastol"),
-}
 
 
 def report() -> Iterator[str]:
@@ -30,7 +24,7 @@ def report() -> Iterator[str]:
         calls = {name: (name, None) for name in FUNCTIONALS}
         calls["built-in, `BlockDescent()`"] = "built-in", jb.BlockDescent()
         entrants = {name: _ours(case, *call, target) for name, call in calls.items()}
-        peers = [_peer(case, name, target) for name in _SETTINGS]
+        peers = [_peer(case, name, target) for name in SETTINGS]
         for name, own in race(entrants).items():
             rows.append([points, name, own, *(speedup(peer, own) for peer in peers)])
     yield table("Weighted KL in bands", ["K", "f", "ours", "Clarabel", "ECOS"], rows)
@@ -56,17 +50,4 @@ def _scaled_peer(case: Case, name: str, target: float, unit: float) -> Timing:
     objective = weight * sum(a * cp.sum(cp.rel_entr(x[2], x[n])) for n, a in enumerate(ALPHA))
     bands = [x >= unit * case.lower, x <= unit * case.upper, weight * cp.sum(x, axis=1) == 1]
     problem = cp.Problem(cp.Minimize(objective), bands)
-
-    def seconds(tol: float) -> float:
-        with warnings.catch_warnings(action="ignore"):
-            problem.solve(name, warm_start=False, **dict.fromkeys(_SETTINGS[name], tol))
-        return problem.solver_stats.solve_time
-
-    for tol in TOLERANCES[6:]:
-        try:
-            first = seconds(tol)
-        except cp.SolverError:
-            break
-        if x.value is not None and case.upper_bound(x.value / unit) <= target:
-            return Timing(min(first, seconds(tol), seconds(tol)))
-    return Timing(math.inf, accurate=False)
+    return solver_time(problem, name, lambda: case.upper_bound(x.value / unit) <= target)
