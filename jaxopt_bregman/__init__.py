@@ -71,6 +71,7 @@ from .solvers.pdhg import PDHG
 from .solvers.proportional_fitting import ProportionalFitting
 from .solvers.reduced_newton import ReducedNewton
 from .solvers.row_action import PrimalDualRowAction, RowAction
+from .solvers.spectral_newton import SpectralNewton
 from .solvers.working_set import WorkingSet
 
 __version__ = "0.1.0"
@@ -153,6 +154,7 @@ __all__ = [
     "Simplex",
     "Solution",
     "Solver",
+    "SpectralNewton",
     "SquaredEuclidean",
     "SquaredNorm",
     "Status",

@@ -7,38 +7,36 @@ import numpy as np
 
 import jaxopt_bregman as jb
 
-from ..harness import Entrant, duration, extra_memory, race, speedup, stopwatch, table
+from ..harness import Entrant, duration, race, speedup, stopwatch, table
 from .case import GAP, Case
 
 
 def report() -> Iterator[str]:
-    header = ["N = M", "steps", "ours", "NumPy's steps", "NumPy", "`BlahutArimoto()`"]
-    header += ["first call", "extra memory"]
-    yield table("Nominal capacity", header, [_row(size) for size in (500, 2000)])
+    header = ["N = M", "ours", "NumPy", "NumPy's steps", "`BarrierNewton()`", "`BlahutArimoto()`"]
+    yield table("Nominal capacity", [*header, "first call"], [_row(size) for size in (500, 2000)])
 
 
 def _row(size: int) -> list[object]:
     case = Case.of(size)
     problem = case.problem()
 
-    def ours(solver: jb.Solver | None = None) -> jb.Solution:
-        return jax.block_until_ready(jb.solve(problem, solver, tol=GAP))
+    def entrant(solver: jb.Solver | None) -> Entrant:
+        def run() -> jb.Solution:
+            return jax.block_until_ready(jb.solve(problem, solver, tol=GAP))
 
-    first, solution = stopwatch(ours)
+        return Entrant(run, case.accurate(run().params.input))
+
+    first, default = stopwatch(lambda: entrant(None))
     p, steps = blahut_arimoto(case.channel)
-    classical = ours(jb.BlahutArimoto())
-    timings = race(
+    own, peer, *named = race(
         {
-            "ours": Entrant(ours, case.accurate(solution.params.input)),
+            "ours": default,
             "numpy": Entrant(lambda: blahut_arimoto(case.channel), case.accurate(p)),
-            "classical": Entrant(
-                lambda: ours(jb.BlahutArimoto()), case.accurate(classical.params.input)
-            ),
+            "newton": entrant(jb.BarrierNewton()),
+            "classical": entrant(jb.BlahutArimoto()),
         }
-    )
-    own, memory = timings["ours"], extra_memory(ours) / case.channel.nbytes
-    row = [size, solution.num_steps, own, steps, speedup(timings["numpy"], own)]
-    return [*row, timings["classical"], duration(first), f"{memory:.1f}x"]
+    ).values()
+    return [size, own, speedup(peer, own), steps, *named, duration(first)]
 
 
 def blahut_arimoto(channel: np.ndarray) -> tuple[np.ndarray, int]:

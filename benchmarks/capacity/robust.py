@@ -38,7 +38,14 @@ def _row(size: int, *, peers: bool) -> list[object]:
         target = case.bounds(best.input, best.coefficients)[0] + GAP
         timings = [_peer(case, name, target) for name in ("ECOS", "CLARABEL")]
         cells = [speedup(peer, own) if peer.accurate else "no right answer" for peer in timings]
-    return [size, solution.num_steps, own, *cells, duration(first), f"{memory:.1f}x"]
+    return [
+        size,
+        solution.num_steps,
+        own,
+        *cells,
+        duration(first),
+        "" if peers else f"{memory:.1f}x",
+    ]
 
 
 def _peer(case: Case, name: str, target: float) -> Timing:

@@ -38,7 +38,8 @@ def solve_sizes(model: LinearModel) -> list[int]:
 def cholesky_solver(hessian: Array, active: Array, damping: float) -> Callable[[Array], Array]:
     """Factor the `active` block, scaled to a unit diagonal, plus `damping` times the identity.
 
-    The damping is raised until the factorisation succeeds. Other entries of a solution are zero.
+    Only the lower triangle is read. The damping is raised until the factorisation succeeds. Other
+    entries of a solution are zero.
     """
     unit = jnp.where(active, jnp.sqrt(ratio(1, jnp.diagonal(hessian))), 0)
     scaled = unit[:, None] * hessian * unit[None]

@@ -99,12 +99,16 @@ class BarrierNewton(Solver):
 
     def init(self, problem: Any, params: PyTree = None, *, tol: Array | float | None = None) -> Any:
         conditions = problem.conditions()
+        return self.restart(conditions, None if params is None else conditions.locate(params))
+
+    def restart(self, conditions: Conditions, start: Array | None) -> _State:
+        """The state at a z that may lie on its bounds, or without one at the centre."""
         barrier = _Barrier(conditions.variables())
         shown = z = conditions.centre()
         least = jnp.full((), jnp.finfo(z.dtype).eps ** 0.5, z.dtype)
-        if params is not None:
+        if start is not None:
             # The worse a warm start, the further it is moved towards the centre.
-            shown = conditions.locate(params)
+            shown = start
             error = sum(barrier.errors(barrier.started(shown, conditions.field(shown), least)))
             least = jnp.fmin(error, 1)
             z = jnp.where(least < 1, shown + least * (z - shown), z)

@@ -293,6 +293,12 @@ CASES = {
     "scaling-overlapping": scaling_case((2, 3, 4), [(1, 0), (1, 2), (0, 2)]),
     "scaling-log-newton": scaling_case((3, 4), [0, 1], jb.DualNewton(), log=True),
     "capacity-blahut-arimoto": capacity_case(lambda _: None, capacity.capacity, jb.BlahutArimoto()),
+    "capacity-spectral": Case(
+        lambda channel: jb.ChannelCapacity(summing_to_one(channel)),
+        lambda channel: capacity.compound(channel, []),
+        {"channel": capacity.channels(4, 5)},
+        jb.SpectralNewton(),
+    ),
     "capacity-box-ball": box_ball_case(),
     "capacity-compound-mirror-prox": compound_case(jb.MirrorProx()),
     "capacity-intervals": entrywise_case(),

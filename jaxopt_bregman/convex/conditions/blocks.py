@@ -1,5 +1,7 @@
 """Linear systems with a large definite block and a narrow border."""
 
+import itertools
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -10,13 +12,25 @@ from ..normal_equations import cholesky_solver
 from .system import Solve
 
 _ALWAYS_DIRECT = 128  # The direct form is the more accurate, and up to this size costs nothing.
+_STRIP = 125  # The fewest rows whose product with the rest still runs at full speed.
+_MAX_STRIPS = 5
+
+
+def _lower_gram(factor: Array) -> Array:
+    """factor·factorᵀ, right only on and below the diagonal. XLA has no symmetric product."""
+    rows = len(factor)
+    strips = min(max(rows // _STRIP, 1), _MAX_STRIPS)
+    edges = itertools.pairwise(rows * k // strips for k in range(strips + 1))
+    return jnp.concatenate(
+        [jnp.pad(dot(factor[a:b], factor[:b].T), ((0, 0), (0, rows - b))) for a, b in edges]
+    )
 
 
 def gram_solver(diagonal: Array, factor: Array) -> Solve:
     """Solve with diag(diagonal) + factor·factorᵀ, through the shorter side of `factor`."""
     (rows, columns), eps = factor.shape, float(jnp.finfo(factor.dtype).eps)
     if rows <= max(2 * columns, _ALWAYS_DIRECT):
-        matrix = dot(factor, factor.T) + jnp.diag(diagonal)
+        matrix = _lower_gram(factor) + jnp.diag(diagonal)
         return cholesky_solver(matrix, jnp.ones(rows, bool), eps)
 
     # Woodbury's identity divides by the diagonal, and loses as many digits as that is small.

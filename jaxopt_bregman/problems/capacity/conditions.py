@@ -106,3 +106,15 @@ class CapacityConditions(Conditions):
         logits = safe_log(old.p) + self.game.adversary.respond(old.p, old.x).divergences
         p, multiplier = self.game.budget.tilted(logits, old.multiplier)
         return old._replace(p=p, multiplier=multiplier).joined()
+
+    def distribution(self, z: Array) -> Array:
+        """The input. This and the next two are for a known channel without a budget."""
+        return self._split(z).p
+
+    def gains(self, p: Array) -> Array:
+        """The gradient of the information, up to a constant."""
+        return self.game.adversary.respond(p, p[:0]).divergences
+
+    def with_distribution(self, z: Array, p: Array) -> Array:
+        """z at another input."""
+        return self._split(z)._replace(p=p, t=dot(p, self.gains(p))).joined()

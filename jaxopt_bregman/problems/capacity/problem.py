@@ -17,6 +17,7 @@ from ...core.problem import Face, Finding, Problem
 from ...core.solver import Solver
 from ...core.status import Status
 from ...solvers.barrier_newton import BarrierNewton
+from ...solvers.spectral_newton import SpectralNewton
 from ..distributions import normalised, stochastic
 from .adversary import Known
 from .budget import Budget, rounding
@@ -26,6 +27,8 @@ from .params import CapacityParams
 from .rows import RowWise
 from .saddle import CapacitySaddle
 from .uncertainty import Uncertainty
+
+_COSTLY_TO_FACTOR = 64  # The size of the smaller alphabet.
 
 
 class ChannelCapacity(Problem):
@@ -87,8 +90,13 @@ class ChannelCapacity(Problem):
         """Whether `BlahutArimoto` applies."""
         return self.uncertainty is None
 
+    def ascends(self) -> bool:
+        """Whether `SpectralNewton` applies."""
+        return self.uncertainty is None and self.cost is None
+
     def default_solver(self) -> Solver:
-        return BarrierNewton()
+        large = min(self.channel.shape) >= _COSTLY_TO_FACTOR
+        return SpectralNewton() if large and self.ascends() else BarrierNewton()
 
     def default_path(self) -> Mapping[str, Array]:
         if self.cost is None:

@@ -106,6 +106,16 @@ def test_tall_and_wide_channels(shape):
     assert_brackets(solution, reference.compound(channel, []))
 
 
+def test_large_channels_take_gradient_steps_unless_their_rows_are_alike():
+    blurred = np.exp(-((np.linspace(-3, 3, 260)[:, None] - np.linspace(-7, 7, 140)) ** 2) / 2)
+    blurred /= blurred.sum(axis=1, keepdims=True)
+    for channel, max_steps in (reference.channels(260, 140), 5), (blurred, 30):
+        solution = jb.solve(jb.ChannelCapacity(channel), max_steps=max_steps)
+        p = np.asarray(solution.params.input)
+        upper = np.max(np.sum(channel * np.log(channel / (p @ channel)), axis=1))
+        assert solution.converged and upper - reference.information(p, channel) < 2e-6
+
+
 def test_the_binary_symmetric_channel_of_section_4_1():
     uncertainty = jb.AffineUncertainty([[-0.15, 0.15], [0.15, -0.15]])
     solution = jb.solve(
