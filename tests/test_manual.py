@@ -64,3 +64,20 @@ def test_the_young_example_brackets_the_linear_programme(tmp_path):
     _, lower, upper = map(float, last.split())
     assert lower <= float(exact.split()[-1]) <= upper < lower + 2e-5
     assert (tmp_path / "young_linear_programme.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_capacity_example_repeats_the_three_experiments(tmp_path):
+    text = run_example("robust_capacity.py", tmp_path)
+    value, gap = map(float, re.search(r"100 steps: (\S+) nats, gap (\S+)", text).groups())
+    assert abs(value - 0.00500836685) <= gap < 0.005
+    free, costly = ([float(x) for x in row] for row in re.findall(r"(\S+) falls to (\S+)", text))
+    assert free[0] > costly[0] > free[1] > costly[1] > 0
+    assert "3.51675690 nats, of which W = 0 loses 6.9%" in text
+    assert (tmp_path / "robust_capacity.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_designed_constellation_lies_between_qam_and_the_shannon_limit(tmp_path):
+    text = run_example("constellation.py", tmp_path)
+    qam, designed, shannon = map(float, re.findall(r"(\S+) bits", text))
+    assert "200 of 200" in text and qam + 0.1 < designed < shannon
+    assert (tmp_path / "constellation.png").read_bytes().startswith(b"\x89PNG")
