@@ -5,9 +5,13 @@ from .convex.divergences import KL, Alpha, BoundedLogit, ItakuraSaito, SquaredEu
 from .convex.function import Conjugate, ConvexFunction, Zero
 from .convex.generated import BregmanDivergence
 from .convex.geometry import BinaryEntropy, Entropy, Euclidean, Geometry
-from .convex.norms import GroupL1, LInf
+from .convex.losses import LogisticLoss
+from .convex.norms import L2, GroupL1, LInf
 from .convex.operators import FunctionOperator, LinearOperator, MatrixOperator
 from .convex.penalties import L1, ElasticNet, L1Ball, SquaredNorm
+from .convex.priors.composite import Composed
+from .convex.priors.piecewise import HalfQuadratic, Minimum, TruncatedTotalVariation
+from .convex.priors.total_variation import TotalVariation
 from .convex.sets import Ball, Box, NegativeEntropy, Simplex
 from .convex.transforms import Shifted, Tilted
 from .core.path import path
@@ -47,7 +51,16 @@ from .problems.capacity import (
 )
 from .problems.games import GameParams, MatrixGame
 from .problems.glm import GLM, GLMParams
+from .problems.hamilton_jacobi import Denoise, DenoiseParams, HamiltonJacobi, HamiltonJacobiParams
 from .problems.maxent import FeatureMap, MaxEnt, MaxEntParams
+from .problems.posterior import (
+    GaussianMixture,
+    Mixture,
+    Posterior,
+    Separable,
+    posterior_mean,
+    posterior_regularizer,
+)
 from .problems.projection import (
     BregmanProjection,
     Calibration,
@@ -60,6 +73,7 @@ from .problems.projection import (
 )
 from .problems.rate_distortion import RateDistortion, RateDistortionParams
 from .problems.saddle_point import MinMax, SaddleParams, SaddlePoint
+from .solvers.accelerated_dual import AcceleratedDual
 from .solvers.barrier_newton import BarrierNewton
 from .solvers.blahut_arimoto import BlahutArimoto
 from .solvers.block_descent import BlockDescent, ProximalBlockDescent
@@ -80,7 +94,9 @@ __all__ = [
     "GLM",
     "KL",
     "L1",
+    "L2",
     "PDHG",
+    "AcceleratedDual",
     "AffineUncertainty",
     "Alpha",
     "Ball",
@@ -102,9 +118,12 @@ __all__ = [
     "Certificate",
     "ChannelCapacity",
     "ChiSquared",
+    "Composed",
     "Conjugate",
     "ConvergenceWarning",
     "ConvexFunction",
+    "Denoise",
+    "DenoiseParams",
     "DetectionCost",
     "DualNewton",
     "ElasticNet",
@@ -115,8 +134,12 @@ __all__ = [
     "FunctionOperator",
     "GLMParams",
     "GameParams",
+    "GaussianMixture",
     "Geometry",
     "GroupL1",
+    "HalfQuadratic",
+    "HamiltonJacobi",
+    "HamiltonJacobiParams",
     "Hellinger",
     "HullUncertainty",
     "InfeasibleError",
@@ -129,15 +152,19 @@ __all__ = [
     "LInf",
     "LeastFavorablePair",
     "LinearOperator",
+    "LogisticLoss",
     "MatrixGame",
     "MatrixOperator",
     "MatrixScaling",
     "MaxEnt",
     "MaxEntParams",
     "MinMax",
+    "Minimum",
     "MirrorProx",
+    "Mixture",
     "NegativeEntropy",
     "PathFollowing",
+    "Posterior",
     "PrimalDualRowAction",
     "Problem",
     "ProjectionParams",
@@ -150,6 +177,7 @@ __all__ = [
     "SaddleParams",
     "SaddlePoint",
     "ScalingParams",
+    "Separable",
     "Shifted",
     "Simplex",
     "Solution",
@@ -159,7 +187,9 @@ __all__ = [
     "SquaredNorm",
     "Status",
     "Tilted",
+    "TotalVariation",
     "TotalVariationDistance",
+    "TruncatedTotalVariation",
     "WeightedKL",
     "WorkingSet",
     "YoungParams",
@@ -173,6 +203,8 @@ __all__ = [
     "contamination_band",
     "least_favorable_pair",
     "path",
+    "posterior_mean",
+    "posterior_regularizer",
     "scaled_band",
     "solve",
     "weakly_symmetric_capacity",

@@ -53,6 +53,11 @@ def ratio(numerator: Real, denominator: Array, otherwise: Real = 0.0) -> Array:
     return jnp.where(positive, numerator / jnp.where(positive, denominator, 1), otherwise)
 
 
+def root(squares: Array) -> Array:
+    """The square root, with a gradient of zero at zero."""
+    return jnp.where(squares == 0, 0, jnp.sqrt(jnp.where(squares == 0, 1, squares)))
+
+
 def count(mask: Array) -> Array:
     """How many entries are true."""
     return jnp.sum(mask, dtype=jnp.int32)

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import PyTree
 
+from ..core.batching import when
 from ..core.checks import Check
 from .algebra import Real, add_scaled, scale, subtract, total
 from .geometry import Euclidean, Geometry
@@ -119,6 +120,11 @@ def starting_point(f: ConvexFunction, zero: PyTree, point: PyTree) -> PyTree:
     point = f.nearest(point)
     towards = subtract(f.geometry.decode(cold), point)
     return f.geometry.encode(add_scaled(point, 4 * eps, towards))
+
+
+def into_domain(f: ConvexFunction, point: PyTree) -> PyTree:
+    """The point itself if f is finite there, and otherwise the nearest at which it is."""
+    return when(jnp.isinf(f.value(point)), lambda: f.nearest(point), point)
 
 
 def numbers(**options: Any) -> Any:

@@ -1,12 +1,15 @@
 """Losses of generalised linear models: Σ weights·ℓ(z + offset, y), with ℓ smooth and convex."""
 
 import abc
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import xlog1py, xlogy
 
+from ..core.arrays import as_float, as_spread
+from ..core.checks import Check, entries, finite, non_negative
 from .algebra import Real, ratio
 from .function import ConvexFunction, at_most
 from .geometry import BinaryEntropy, Geometry, exp_remainder, softplus_divergence
@@ -19,6 +22,17 @@ class Loss(ConvexFunction):
     y: Array
     weights: Array
     offset: Array
+
+    def __init__(self, y: Any, weights: Any = 1.0, offset: Any = 0.0) -> None:
+        self.y = y = as_float("y", y)
+        self.weights = as_spread("weights", weights, y.size, y.dtype, "sample")
+        self.offset = as_spread("offset", offset, y.size, y.dtype, "sample")
+
+    def checks(self, name: str) -> list[Check]:
+        return [
+            non_negative(f"{name}.weights", self.weights),
+            finite(f"{name}.offset", self.offset),
+        ]
 
     @staticmethod
     @abc.abstractmethod
@@ -60,7 +74,11 @@ class Loss(ConvexFunction):
         return jnp.where(self.weights > 0, z + self.offset, 0)
 
     def value(self, x: Array) -> Array:
-        return jnp.sum(self.weights * self._value(self._eta(x)))
+        return jnp.sum(self.terms(x))
+
+    def terms(self, z: Array) -> Array:
+        """The weighted loss of each sample."""
+        return self.weights * self._value(self._eta(z))
 
     def gradient(self, z: Array) -> Array:
         """The gradient of `value`."""
@@ -160,7 +178,16 @@ class GaussianLoss(Loss):
 
 
 class LogisticLoss(Loss):
-    """ℓ = log(1 + exp(−s·η)), where s is +1 for y > 0 and −1 otherwise."""
+    """Σ weights·log(1 + exp(−s·(z + offset))), where s is +1 for the label 1 and −1 otherwise.
+
+    Args:
+        y: Labels 0/1, ±1 or bool.
+        weights: A number, or one per label. So is `offset`.
+    """
+
+    def checks(self, name: str) -> list[Check]:
+        labels = (self.y == 1) | (self.y == jnp.where(jnp.any(self.y == -1), -1, 0))
+        return [*super().checks(name), entries(f"{name}.y", self.y, labels, "labels 0/1 or -1/+1")]
 
     @staticmethod
     def mean(eta: Array) -> Array:

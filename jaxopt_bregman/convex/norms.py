@@ -1,4 +1,4 @@
-"""Norms that tie entries together: the group lasso and the maximum."""
+"""Norms that tie entries together: the Euclidean one, the group lasso and the maximum."""
 
 from typing import Any
 
@@ -9,9 +9,36 @@ import numpy as np
 from jax import Array
 
 from ..core.checks import Check, non_negative
-from .algebra import Real, ratio
+from .algebra import Real, ratio, root
 from .function import ConvexFunction, at_most, indicator, numbers
 from .roots import water_level
+from .sets import Ball
+
+
+class L2(ConvexFunction):
+    """weight·‖x‖₂, not squared."""
+
+    weight: Real = numbers(default=1.0)
+
+    def value(self, x: Array) -> Array:
+        return self.weight * root(jnp.sum(x * x))
+
+    def conjugate(self, y: Array) -> Array:
+        return indicator(at_most(root(jnp.sum(y * y)), self.weight), y)
+
+    def prox(self, x: Array, step: Real = 1.0) -> Array:
+        norm, reach = root(jnp.sum(x * x)), step * self.weight
+        return x * jnp.where(norm < reach, 0, 1 - ratio(reach, norm))
+
+    def dual(self) -> ConvexFunction:
+        return Ball(self.weight)
+
+    @property
+    def homogeneous(self) -> bool:
+        return True
+
+    def checks(self, name: str) -> list[Check]:
+        return [non_negative(f"{name}.weight", jnp.asarray(self.weight))]
 
 
 class GroupL1(ConvexFunction):
@@ -56,8 +83,7 @@ class GroupL1(ConvexFunction):
     def _norms(self, x: Array) -> Array:
         if x.shape != self.groups.shape:
             raise ValueError(f"groups has shape {self.groups.shape}, but x has shape {x.shape}")
-        squares = jax.ops.segment_sum(jnp.ravel(x * x), jnp.ravel(self.groups), self.count)
-        return jnp.where(squares == 0, 0, jnp.sqrt(jnp.where(squares == 0, 1, squares)))
+        return root(jax.ops.segment_sum(jnp.ravel(x * x), jnp.ravel(self.groups), self.count))
 
 
 class LInf(ConvexFunction):

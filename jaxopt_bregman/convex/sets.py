@@ -7,7 +7,7 @@ from jaxtyping import PyTree
 
 from ..core.batching import when
 from ..core.checks import Check, entries, non_negative
-from .algebra import Real, inner, ratio, scale
+from .algebra import Real, inner, ratio, root, scale
 from .function import ConvexFunction, at_most, indicator, numbers
 from .geometry import Entropy, Geometry
 from .roots import log_wright_omega, monotone_root, water_level
@@ -46,7 +46,7 @@ class Ball(ConvexFunction):
         return self.radius * jnp.sqrt(inner(y, y))
 
     def prox(self, x: PyTree, step: Real = 1.0) -> PyTree:
-        return scale(jnp.minimum(1, ratio(self.radius, jnp.sqrt(inner(x, x)), 1)), x)
+        return scale(jnp.minimum(1, ratio(self.radius, root(inner(x, x)), 1)), x)
 
     def checks(self, name: str) -> list[Check]:
         return [non_negative(f"{name}.radius", jnp.asarray(self.radius))]

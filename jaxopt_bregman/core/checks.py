@@ -49,6 +49,11 @@ def non_negative(name: str, array: Array) -> Check:
     return entries(name, array, jnp.isfinite(array) & (array >= 0), "finite and non-negative")
 
 
+def positive(name: str, array: Array) -> Check:
+    """Require finite entries above zero."""
+    return entries(name, array, jnp.isfinite(array) & (array > 0), "finite and positive")
+
+
 def no_nan(name: str, array: Array) -> Check:
     """Require that there is no NaN. Infinities can be right: a bound, or the logarithm of zero."""
     return entries(name, array, ~jnp.isnan(array), "a number")

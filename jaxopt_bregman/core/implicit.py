@@ -52,7 +52,8 @@ def _optimum_jvp(primals: Any, tangents: Any) -> Any:
 
     _, change = eqx.filter_jvp(outputs, (problem,), (silence(tangents[0]),))
     out = _optimum(*primals)
-    return out, silence(_fill(change, out))
+    floats = eqx.filter(out, eqx.is_inexact_array)  # An index among the params has no tangent.
+    return out, silence(_fill(eqx.filter(change, eqx.is_inexact_array), floats))
 
 
 @eqx.filter_custom_jvp

@@ -118,6 +118,10 @@ class Problem(eqx.Module):
     def default_solver(self) -> "Solver":
         """The fastest method for this problem."""
 
+    def adapted(self, solver: "Solver") -> "Solver":
+        """The method that is run when one that fits is asked for."""
+        return solver
+
     @property
     def default_tol(self) -> float:
         """The tolerance when the caller gives none."""

@@ -43,6 +43,7 @@ def make_request(
     require_problem(problem)
     solver = problem.default_solver() if solver is None else solver
     require_fit(solver, problem)
+    solver = problem.adapted(solver)
     max_steps = solver.default_max_steps if max_steps is None else max_steps
     history_size = 0
     if isinstance(max_steps, jax.core.Tracer):

@@ -22,7 +22,7 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import PyTree
 
 from ...convex.algebra import inner, ratio, scale, subtract
-from ...convex.function import ConvexFunction
+from ...convex.function import ConvexFunction, into_domain
 from ...convex.operators import LinearOperator
 from ...core.batching import select, when
 from ...core.problem import Finding
@@ -55,7 +55,7 @@ def examine(
     g: ConvexFunction, h: ConvexFunction, operator: LinearOperator, x: PyTree, y: PyTree
 ) -> Finding:
     """Certify a pair, which need not lie in the domains of g and h*."""
-    inside, y = _into_domain(g, x), _into_domain(h.dual(), y)
+    inside, y = into_domain(g, x), into_domain(h.dual(), y)
 
     def pull(y: PyTree) -> PyTree:
         return scale(-1, operator.adjoint(y))
@@ -124,10 +124,6 @@ def _falls_for_ever(side: _Side, coupling: Array) -> Array:
     before, after = jnp.stack(side.objective(far / 2)), jnp.stack(side.objective(far))
     noise = eps**0.5 * (jnp.sum(jnp.abs(after)) + far * coupling)
     return jnp.isfinite(noise) & (jnp.sum(after) - jnp.sum(before) < -noise)
-
-
-def _into_domain(f: ConvexFunction, point: PyTree) -> PyTree:
-    return when(jnp.isinf(f.value(point)), lambda: f.nearest(point), point)
 
 
 def _length(tree: PyTree) -> Array:

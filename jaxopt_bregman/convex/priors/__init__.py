@@ -1,0 +1,1 @@
+"""Priors and initial data that are more than one function with a prox."""

@@ -1,0 +1,103 @@
+"""The MAP estimate under Gaussian noise (Langlois, 2022, section 4.1).
+
+For a prior h(A·u) and any y, the gap is ‖u − x + t·Aᵀy‖²/(2t) + h(A·u) + h*(y) − ⟨y, A·u⟩.
+"""
+
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import PyTree
+
+from ...convex.algebra import inner
+from ...convex.function import ConvexFunction, into_domain
+from ...convex.penalties import SquaredNorm
+from ...convex.priors.composite import prior_checks
+from ...convex.transforms import Shifted
+from ...core.arrays import as_scalar
+from ...core.checks import Check, finite, positive
+from ...core.problem import Face, Finding
+from ...core.solver import Solver
+from ...core.status import Status
+from ...solvers.accelerated_dual import AcceleratedDual
+from .denoise_face import DenoiseFace
+from .lax_oleinik import LaxOleinik, as_minimisable, as_point
+
+
+class DenoiseParams(NamedTuple):
+    """The denoised data.
+
+    Attributes:
+        dual: What the certificate needs. For total variation, a flow along the edges of each axis.
+        piece: The index of the active piece of a minimum, and otherwise None.
+    """
+
+    estimate: Array
+    dual: PyTree
+    piece: Array | None = None
+
+
+class Denoise(LaxOleinik):
+    """Minimise ‖observed − u‖²/(2t) + prior(u). The default `tol` is 1e-4 in both precisions.
+
+    Args:
+        observed: An array of any shape. Integers become floats, and are not rescaled.
+        prior: `TotalVariation`, a `ConvexFunction`, a `Composed` one, a `Minimum` of those,
+            `TruncatedTotalVariation` or `HalfQuadratic`.
+        t: The strength of the prior.
+    """
+
+    observed: Array
+    prior: Any
+    t: Array
+
+    names: ClassVar[tuple[str, str]] = "observed", "prior"
+    small_size: ClassVar[int] = 4096  # Unoptimised stencils are slow, and there are many steps.
+
+    def __init__(self, observed: Any, prior: Any, *, t: Any) -> None:
+        self.observed = observed = as_point("observed", observed)
+        self.t = as_scalar("t", t, observed.dtype)
+        self.prior = as_minimisable("prior", prior, observed)
+
+    @property
+    def default_tol(self) -> float:
+        return 1e-4
+
+    def checks(self) -> list[Check]:
+        own = [finite("observed", self.observed), positive("t", self.t)]
+        return own + prior_checks("prior", self.prior)
+
+    def default_solver(self) -> Solver:
+        return AcceleratedDual()
+
+    def advice(self, status: Status, params: DenoiseParams) -> str:
+        return "The prior is infinite everywhere." if status == Status.INFEASIBLE else status.advice
+
+    def cost(self) -> ConvexFunction:
+        return Shifted(SquaredNorm(1 / self.t), self.observed)
+
+    def params_at(self, u: Array, y: PyTree) -> DenoiseParams:
+        return DenoiseParams(u, y)
+
+    def start(self, params: DenoiseParams | None) -> tuple[Array, PyTree]:
+        if isinstance(self.prior, ConvexFunction):
+            u = self.prior.prox(self.observed, self.t)
+            return u, (self.observed - u) / self.t
+        if params is not None:
+            return params.estimate, params.dual
+        return self.observed, jax.tree.map(jnp.zeros_like, self.parts()[1].apply(self.observed))
+
+    def examine_convex(self, params: DenoiseParams) -> Finding:
+        if not getattr(self.prior, "is_finite", False):
+            return super().examine_convex(params)
+        (function, operator), u = self.parts(), params.estimate
+        y, image = into_domain(function.dual(), params.dual), operator.apply(u)
+        noise, penalty = self.observed - u, function.value(image)
+        miss = noise - self.t * operator.adjoint(y)
+        slack = penalty + function.conjugate(y) - inner(y, image)
+        value = inner(noise, noise) / (2 * self.t) + penalty
+        return Finding.of(value, inner(miss, miss) / (2 * self.t) + slack)
+
+    def convex_face(self, params: DenoiseParams) -> Face:
+        return DenoiseFace.at(self, params)
