@@ -24,6 +24,9 @@ BENCHMARKS = {
     "transport": "projection.transport",
     "capacity": "capacity.nominal",
     "capacity-robust": "capacity.robust",
+    "denoise": "denoise.estimate",
+    "posterior": "denoise.posterior",
+    "denoise-scaling": "denoise.scaling",
 }
 
 

@@ -1,7 +1,8 @@
 """Samplers for total variation, which redraw all the pixels of one colour at once."""
 
 import functools
-from typing import ClassVar
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +13,7 @@ from .chains import CHAINS, Draw, Sampler
 from .conditional import Conditional
 from .setting import Setting
 
+_BLOCK = 16384  # Pixels. A conditional has some sixty temporaries for each.
 _JITTER = 0.15  # Less helps the mean little more, and slows the variance.
 
 
@@ -36,23 +38,44 @@ class Checkerboard(Sampler):
         # A jitter of one forgets the quantile, as a plain Gibbs step does. That heats a cold start.
         jitter = jnp.where(progress < 0.5, jnp.ones_like(progress), _JITTER)
 
-        def half(state: tuple, key: Array) -> tuple[tuple, Draw]:
-            own, others = state
-            conditional = self._conditional(others)
+        def redraw(key: Array, x: Array, own: Array, pairs: list) -> Draw:
+            conditional = Conditional(x, self.setting.t, self.setting.epsilon, pairs)
             noise = jax.random.uniform(key, own.shape, jnp.float32, -1, 1).astype(own.dtype)
             mirrored = 1 - conditional.cdf(own) + jitter * noise
-            new = conditional.quantile(1 - jnp.abs(1 - jnp.abs(mirrored)))
-            return (others, new), Draw(new, conditional.mean)
+            return Draw(conditional.quantile(1 - jnp.abs(1 - jnp.abs(mirrored))), conditional.mean)
+
+        def half(state: tuple, key: Array) -> tuple[tuple, Draw]:
+            own, others = state
+            draw = _in_blocks(redraw, key, self.setting.x, own, self._neighbours(others))
+            return (others, draw.samples), draw
 
         return jax.lax.scan(half, state, jax.random.split(key, CHAINS))
 
-    def _conditional(self, u: Array) -> Conditional:
+    def _neighbours(self, u: Array) -> list[tuple[Array, Array]]:
+        """For each direction, every pixel's neighbour and the weight of the edge to it."""
         x, prior = self.setting.x, self.setting.prior
         pairs = []
         for axis, weights in zip(prior.axes(x), prior.edge_weights(x, spread=True), strict=True):
             pairs.append((leaving(heads(u, axis), axis), leaving(weights, axis)))
             pairs.append((arriving(tails(u, axis), axis), arriving(weights, axis)))
-        return Conditional(x, self.setting.t, self.setting.epsilon, pairs)
+        return pairs
+
+
+def _in_blocks(redraw: Callable[..., Draw], key: Array, x: Array, *others: Any) -> Draw:
+    """`redraw(key, x, *others)`, which acts pixel by pixel, in blocks that fit a CPU's cache."""
+    if x.size <= _BLOCK or jax.default_backend() != "cpu":
+        return redraw(key, x, *others)
+    flat = jax.tree.map(jnp.ravel, (x, *others))
+
+    def block(index: Array, draw: Draw) -> Draw:
+        # The last block is moved back to fit, and overwrites a part of the one before.
+        at = (jnp.minimum(index * _BLOCK, x.size - _BLOCK),)
+        own = jax.tree.map(lambda whole: jax.lax.dynamic_slice(whole, at, (_BLOCK,)), flat)
+        new = redraw(jax.random.fold_in(key, index), *own)
+        return jax.tree.map(lambda *pair: jax.lax.dynamic_update_slice(*pair, at), draw, new)
+
+    draw = jax.lax.fori_loop(0, -(-x.size // _BLOCK), block, Draw(flat[0], flat[0]))
+    return jax.tree.map(lambda whole: whole.reshape(x.shape), draw)
 
 
 class Chromatic(Sampler):

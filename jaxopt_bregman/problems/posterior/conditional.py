@@ -5,7 +5,7 @@ piece's mean, where the density is d times the peak's, the Gaussian's `tail` awa
 the mass d·R(|a|), R being Mills' ratio. With the sign of a, masses are differences of tails, and
 nothing overflows however small ε is.
 
-All is written entry by entry, over short Python lists, so that XLA makes one pass of it.
+All is written entry by entry, over short Python lists, so that XLA vectorises it.
 """
 
 import functools
@@ -18,6 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...convex.algebra import Real
 from ...core.batching import select
 
 _WHOLE = math.sqrt(2 * math.pi)  # The mass of a Gaussian with σ = 1 and a peak of one.
@@ -93,7 +94,7 @@ class Conditional:
         return jnp.exp(-jnp.maximum(rise, 0) / self.epsilon)
 
     def _tail(self, u: Array, height: Array, mean: Array) -> Array:
-        return jnp.where(u >= mean, height, -height) * mills(jnp.abs(u - mean) / self.sigma)
+        return mills(jnp.abs(u - mean) / self.sigma, jnp.where(u >= mean, height, -height))
 
     def _last(self, reached: list[Array]) -> _Piece:
         found = self.pieces[0]
@@ -102,15 +103,15 @@ class Conditional:
         return found
 
 
-def mills(a: Array) -> Array:
-    """P(z > a)/φ(a) for a >= 0, to 1e-11 or rounding. One polynomial, unlike `erfcx`."""
-    unit = 1 / (_KNEE + a)
+def mills(a: Array, factor: Real = 1.0) -> Array:
+    """factor·P(z > a)/φ(a) for a >= 0, to 1e-11 or rounding. One polynomial, unlike `erfcx`."""
     powers = _mills_polynomial(14 if a.dtype == jnp.float64 else 8)
-    place = 2 * _KNEE * unit - 1
+    place = (_KNEE - a) / (_KNEE + a)
     total = jnp.full_like(a, powers[0])
     for coefficient in powers[1:]:
         total = total * place + coefficient
-    return unit * total
+    # XLA stores the result of a division. A product it would compute anew for each of its uses.
+    return factor * total / (_KNEE + a)
 
 
 @functools.cache

@@ -1,0 +1,1 @@
+"""Total variation: the MAP estimate and the posterior mean."""
