@@ -39,7 +39,7 @@ def _rows(size: int) -> Iterator[list[object]]:
         entrant = loosest(
             lambda steps, x=x: sample(x, steps),
             lambda posterior: _rms(posterior.mean - reference) <= ERROR,
-            range(12, 100, 4),
+            range(16, 100, 4),
         )
         own, posterior = race({"ours": entrant})["ours"], entrant.run()
         errors = (f"{_rms(e):.3f}" for e in (posterior.standard_error, posterior.mean - reference))

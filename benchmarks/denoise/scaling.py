@@ -11,17 +11,18 @@ from ..harness import Entrant, duration, extra_memory, in_fresh_process, race, s
 from .case import T, noisy
 from .posterior import sample
 
-SIZES = 512, 1620
+# At 512 the state fits the processor's cache. The last size shows the growth once it does not.
+SIZES = {"isotropic": (512, 1620), "anisotropic": (512, 1620, 5120), "posterior mean": (512, 1620)}
 SAMPLER_STEPS = 24
 
 
 def report() -> Iterator[str]:
     rows = []
-    for name in ("isotropic", "anisotropic", "posterior mean"):
-        runs = {size: in_fresh_process(__name__, name, size) for size in SIZES}
+    for name, sizes in SIZES.items():
+        runs = {size: in_fresh_process(__name__, name, size) for size in sizes}
         costs = {size: run["warm"] / run["steps"] / size**2 for size, run in runs.items()}
         for size, run in runs.items():
-            cells = duration(run["warm"]), times(costs[size] / costs[SIZES[0]])
+            cells = duration(run["warm"]), times(costs[size] / costs[sizes[0]])
             rows.append([name, f"{size} × {size}", run["steps"], *cells, f"{run['images']:.0f}"])
     header = ["task", "size", "steps", "warm", "time per pixel and step", "memory in images"]
     yield table("Total variation on growing images", header, rows)

@@ -36,7 +36,7 @@ def solve(
         problem: What to solve, for example a `GLM`.
         solver: The method. The default is the fastest for this problem.
         tol: Stop once `gap <= tol * max(1, |value|)` and `infeasibility <= tol`. The default is
-            1e-6 in float64 and 1e-4 in float32.
+            1e-6 in float64, and 1e-4 in float32 and for `Denoise`.
         max_steps: A limit on the steps. The default depends on the solver.
         init: An earlier `Solution`, or its `params`, to start from.
         history: Whether to record every certificate in `Solution.history`.

@@ -9,7 +9,6 @@ the answer is an average of the points u (Tseng, 2008). The momentum restarts on
 
 from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
@@ -42,7 +41,8 @@ class HasDualAscent(Protocol):
 
 class _State(NamedTuple):
     y: PyTree
-    velocity: PyTree
+    z: PyTree
+    u: Array  # That of z.
     mean: Array
     size: Array  # σ.
     age: Array  # The steps since the last restart.
@@ -60,25 +60,31 @@ class AcceleratedDual(Solver):
     def init(self, problem: Any, params: PyTree = None, *, tol: Array | float | None = None) -> Any:
         (u, y), norm = problem.start(params), problem.parts()[1].norm()
         size = 1 / (problem.t * jnp.where(norm > 0, norm, 1) ** 2)
-        return _State(y, jax.tree.map(jnp.zeros_like, y), u, size, jnp.int32(0), jnp.int32(0))
+        return _State(y, y, _primal(problem, y), u, size, jnp.int32(0), jnp.int32(0))
 
     def step(self, problem: Any, state: _State) -> _State:
-        def uphill() -> Array:
-            downhill = subtract(_descend(problem, state.y, state.size)[1], state.y)
-            return inner(downhill, state.velocity) < 0
+        y, z, u, mean, size, age, steps = state
 
-        restart = when(state.steps % self.check_every == 0, uphill, jnp.bool_(False))
-        age = jnp.where(restart, 0, state.age)
-        k = age.astype(state.size.dtype)
-        u, y = _descend(problem, add_scaled(state.y, k / (k + _DRAG), state.velocity), state.size)
-        mean = state.mean + (u - state.mean) * (_DRAG / (k + _DRAG))
-        return _State(y, subtract(y, state.y), mean, state.size, age + 1, state.steps + 1)
+        def uphill() -> Array:
+            downhill = subtract(_descend(problem, y, _primal(problem, y), size), y)
+            return inner(downhill, subtract(z, y)) < 0
+
+        age = jnp.where(when(steps % self.check_every == 0, uphill, jnp.bool_(False)), 0, age + 1)
+        beta = 1 - _DRAG / (age.astype(size.dtype) + _DRAG)
+        # A step is bound by memory. In this order every array is updated in place.
+        z = add_scaled(y, 1 + beta, subtract(_descend(problem, z, u, size), y))
+        y = add_scaled(y, 1 / (1 + beta), subtract(z, y))
+        u = _primal(problem, z)
+        return _State(y, z, u, u + beta * (mean - u), size, age, steps + 1)
 
     def params(self, problem: Any, state: _State) -> PyTree:
         return problem.params_at(state.mean, state.y)
 
 
-def _descend(problem: HasDualAscent, z: PyTree, size: Array) -> tuple[Array, PyTree]:
+def _primal(problem: HasDualAscent, z: PyTree) -> Array:
+    return problem.observed - problem.t * problem.parts()[1].adjoint(z)
+
+
+def _descend(problem: HasDualAscent, z: PyTree, u: Array, size: Array) -> PyTree:
     function, operator = problem.parts()
-    u = problem.observed - problem.t * operator.adjoint(z)
-    return u, function.dual().prox(add_scaled(z, size, operator.apply(u)), size)
+    return function.dual().prox(add_scaled(z, size, operator.apply(u)), size)
