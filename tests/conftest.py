@@ -13,7 +13,7 @@ import pytest
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_dtype_promotion", "strict")
 jax.config.update("jax_numpy_rank_promotion", "raise")
-# Compiling is nearly all of the suite's time. The examples run in their own processes without this.
+# Compiling is nearly all of the suite's time. A few examples run without this.
 jax.config.update("jax_disable_most_optimizations", True)
 jax.config.update("jax_traceback_in_locations_limit", 0)
 # Tracing makes millions of objects that live on, and the collector would scan them again and again.

@@ -14,6 +14,7 @@ from tests.problems.bands import reference as bands
 from tests.problems.capacity import reference as capacity
 from tests.problems.games import reference as games
 from tests.problems.glm import reference as glm
+from tests.problems.hamilton_jacobi import reference as denoising
 from tests.problems.maxent import reference as maxent
 from tests.problems.projection import reference as projection
 
@@ -25,6 +26,7 @@ class Case:
     data: dict
     solver: jb.Solver | None = None
     discrete: tuple = ()  # Arguments that cannot be perturbed.
+    float64_tol: float = 1e-6  # The default.
 
     @functools.cached_property
     def optimum(self):
@@ -263,6 +265,43 @@ def min_max_case():
     return Case(build, oracle, {"f": points, "upper": np.array([1.0, 0.5])})
 
 
+def variation_case(observed, weights, solver=None, **options):
+    """The data are such that the dual is unique."""
+
+    def build(observed, t, weights):
+        return jb.Denoise(observed, jb.TotalVariation(weights, **options), t=t)
+
+    data = {"observed": observed, "t": np.array(0.4), "weights": weights}
+    oracle = functools.partial(denoising.total_variation, **options)
+    return Case(build, oracle, data, solver, float64_tol=1e-4)
+
+
+def truncated_case():
+    def build(observed, t, weights, threshold):
+        return jb.Denoise(observed, jb.TruncatedTotalVariation(weights, threshold=threshold), t=t)
+
+    data = {"observed": np.array([0.0, 0.3, 4.0, 5.0]), "t": np.array(0.4)}
+    data |= {"weights": np.array([1.0, 0.8, 0.5]), "threshold": np.array(1.5)}
+    return Case(build, denoising.truncated, data, float64_tol=1e-4)
+
+
+def hamilton_jacobi_case():
+    """A logistic loss, carried by a Hamiltonian that is a norm."""
+    labels = np.array([1.0, -1, 1, 1, -1, -1])
+
+    def build(x, t, hamiltonian, operator):
+        initial = jb.Composed(jb.LogisticLoss(labels), operator)
+        return jb.HamiltonJacobi(jb.L2(hamiltonian), initial, x=x, t=t)
+
+    def oracle(x, t, hamiltonian, operator):
+        u = cp.Variable(3)
+        loss = cp.sum(cp.logistic(-cp.multiply(labels, operator @ u)))
+        return solve_conic(cp.Minimize(loss), [cp.norm(u - x) <= t * hamiltonian])
+
+    data = {"x": np.array([1.0, -2, 0.5]), "t": np.array(0.5), "hamiltonian": np.array(1.2)}
+    return Case(build, oracle, data | {"operator": np.random.default_rng(0).normal(size=(6, 3))})
+
+
 CASES = {
     "glm-logistic-net": glm_case("logistic", extras=True, l1=0.04, l2=0.02),
     "glm-poisson-ball": glm_case("poisson", extras=True, radius=1.2),
@@ -307,4 +346,10 @@ CASES = {
     ),
     "rate-distortion": rate_case(),
     "min-max": min_max_case(),
+    "denoise-isotropic": variation_case(
+        denoising.blocks(3, 4), np.linspace(0.5, 1, 12).reshape(3, 4), isotropic=True
+    ),
+    "denoise-signal-pdhg": variation_case(denoising.blocks(9), np.linspace(0.5, 1.5, 9), jb.PDHG()),
+    "denoise-truncated": truncated_case(),
+    "hamilton-jacobi": hamilton_jacobi_case(),
 }

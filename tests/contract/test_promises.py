@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from typing import NamedTuple
 
 import chex
 import jax
@@ -18,6 +19,12 @@ both_precisions = pytest.mark.parametrize("dtype", [np.float32, np.float64])
 unfinished_is_fine = pytest.mark.filterwarnings("ignore::jaxopt_bregman.ConvergenceWarning")
 
 
+class Batch(NamedTuple):
+    solutions: jb.Solution
+    change: jax.Array
+    gradient: dict
+
+
 @pytest.fixture(params=CASES, scope="module")
 def case(request, make_room):
     yield CASES[request.param]
@@ -32,13 +39,38 @@ def spoiled(arrays, name):
     return arrays | {name: arrays[name].ravel().at[0].set(jnp.nan).reshape(arrays[name].shape)}
 
 
-def stacked(*trees):
-    return jax.tree.map(lambda *xs: jnp.stack(xs), *trees)
-
-
 def outputs(solution):
-    """The value, then all of the params."""
-    return jnp.append(solution.value, ravel_pytree(solution.params)[0])
+    """The value, then all of the params. Those of a minimum's idle pieces need not converge."""
+    params = solution.params
+    if getattr(params, "piece", None) is not None:
+        params = params._replace(dual=None, piece=None)
+    return jnp.append(solution.value, ravel_pytree(params)[0])
+
+
+def mixture(size):
+    return np.random.default_rng(0).normal(size=size)
+
+
+@pytest.fixture(scope="module")
+def batch(case):
+    """Solutions under jit and vmap, with both derivatives of the first. One program has them all.
+
+    The second element is moved, and each later one has a NaN in another argument.
+    """
+    arrays = case.arrays()
+    zeros = jax.tree.map(jnp.zeros_like, arrays)
+    offsets = [zeros, moved(zeros, case.direction(), 0.02), *(spoiled(zeros, k) for k in arrays)]
+
+    def program(arrays, offsets):
+        def first(arrays):
+            solutions = jax.vmap(lambda own: case.solve(moved(arrays, own, 1), tol=1e-11))(offsets)
+            return jax.vmap(outputs)(solutions)[0], solutions
+
+        result, linear, solutions = jax.linearize(first, arrays, has_aux=True)
+        (gradient,) = jax.linear_transpose(linear, arrays)(mixture(result.size))
+        return Batch(solutions, linear(case.direction()), gradient)
+
+    return jax.jit(program)(arrays, jax.tree.map(lambda *xs: np.stack(xs), *offsets))
 
 
 def finite_difference(case, direction, step=1e-5):
@@ -70,15 +102,17 @@ def test_the_gap_is_that_of_the_returned_params(case):
         np.testing.assert_allclose(certificate, own, rtol=1e-6, atol=1e-12)
 
 
-@pytest.mark.parametrize(("dtype", "tol"), [(np.float32, 1e-4), (np.float64, 1e-6)])
-def test_converged_means_within_the_default_tolerance_in_the_callers_precision(case, dtype, tol):
+@both_precisions
+def test_converged_means_within_the_default_tolerance_in_the_callers_precision(case, dtype):
     solution = case.solve(case.arrays(dtype))
+    tol = case.float64_tol if dtype == np.float64 else 1e-4
     assert solution.converged and solution.status == jb.Status.CONVERGED
     assert solution.gap <= tol * max(1, abs(solution.value)) and solution.infeasibility <= tol
     assert_brackets(solution, case.optimum)
     results = solution.params, solution.value, solution.gap, solution.infeasibility
     chex.assert_tree_all_finite(results)
-    assert {leaf.dtype for leaf in jax.tree.leaves(results)} == {np.dtype(dtype)}
+    index = getattr(solution.params, "piece", None)
+    assert {x.dtype for x in jax.tree.leaves(results) if x is not index} == {np.dtype(dtype)}
 
 
 def test_an_unfinished_run_warns(case):
@@ -106,15 +140,13 @@ def test_nan_in_any_argument_is_named(case):
             case.solve(spoiled(case.arrays(), name))
 
 
-def test_jit_and_vmap_give_the_eager_answer_and_isolate_bad_elements(case):
-    arrays = case.arrays()
-    good = [arrays, moved(arrays, case.direction(), 0.02)]
-    batch = stacked(*good, *(spoiled(arrays, name) for name in arrays))
-    solutions = jax.jit(jax.vmap(lambda arrays: case.solve(arrays, tol=1e-10)))(batch)
-    for index, element in enumerate(good):
+def test_jit_and_vmap_give_the_eager_answer_and_isolate_bad_elements(case, batch):
+    solutions = batch.solutions
+    for index, step in enumerate((0, 0.02)):
         own = jax.tree.map(lambda x, index=index: x[index], solutions)
+        eager = case.solve(moved(case.arrays(), case.direction(), step), tol=1e-11)
         assert own.converged
-        np.testing.assert_allclose(outputs(own), outputs(case.solve(element, tol=1e-10)), atol=1e-5)
+        np.testing.assert_allclose(outputs(own), outputs(eager), atol=1e-5)
     assert (solutions.status[2:] == jb.Status.INVALID_INPUT).all()
     assert jnp.isnan(solutions.value[2:]).all()
 
@@ -131,33 +163,34 @@ def test_new_values_never_recompile(case, caplog):
         assert caplog.records
 
 
-@both_precisions
-def test_forward_mode_matches_finite_differences(case, dtype):
-    direction = case.direction()
-    tol, error = (1e-11, 1e-4) if dtype == np.float64 else (2e-6, 1e-2)
-    tangents = jax.tree.map(lambda x: x.astype(dtype), direction)
-    forward = jax.jit(lambda *pair: jax.jvp(lambda a: outputs(case.solve(a, tol=tol)), *pair)[1])
-    change = forward((case.arrays(dtype),), (tangents,))
-    assert change.dtype == dtype
-    np.testing.assert_allclose(change, finite_difference(case, direction), atol=error, rtol=error)
+def test_forward_mode_matches_finite_differences(case, batch):
+    expected = finite_difference(case, case.direction())
+    np.testing.assert_allclose(batch.change, expected, atol=1e-4, rtol=1e-4)
 
 
-def test_reverse_mode_matches_finite_differences_beside_a_bad_element(case):
-    arrays, first = case.arrays(), next(iter(case.data))
-    mix = np.random.default_rng(0).normal(size=outputs(case.solve(arrays)).shape)
-
-    def loss(arrays):
-        shared = {name: x for name, x in arrays.items() if name != first}
-        batch = jnp.stack([arrays[first], spoiled(arrays, first)[first]])
-        solutions = jax.vmap(lambda x: case.solve(shared | {first: x}, tol=1e-11))(batch)
-        return jnp.sum(jnp.where(solutions.converged, jax.vmap(outputs)(solutions) @ mix, 0))
-
-    gradient = jax.jit(jax.grad(loss))(arrays)
-    for name in set(arrays) - set(case.discrete):
+def test_reverse_mode_matches_finite_differences_beside_bad_elements(case, batch):
+    for name in set(case.data) - set(case.discrete):
         direction = {k: x * float(k == name) for k, x in case.direction().items()}
-        expected = finite_difference(case, direction) @ mix
-        actual = jnp.vdot(gradient[name], direction[name])
+        expected = finite_difference(case, direction) @ mixture(batch.change.size)
+        actual = jnp.vdot(batch.gradient[name], direction[name])
         np.testing.assert_allclose(actual, expected, atol=2e-4, rtol=2e-4, err_msg=name)
+
+
+def test_float32_has_derivatives_too_in_a_batch_that_shares_arguments(case):
+    first, direction = next(iter(case.data)), case.direction()
+
+    def function(arrays):
+        def one(x):
+            return outputs(case.solve(arrays | {first: x}, tol=2e-6))
+
+        return jax.vmap(one)(jnp.stack([arrays[first], spoiled(arrays, first)[first]]))[0]
+
+    tangents = jax.tree.map(lambda x: x.astype(np.float32), direction)
+    change = jax.jit(lambda *pair: jax.jvp(function, *pair)[1])(
+        (case.arrays(np.float32),), (tangents,)
+    )
+    assert change.dtype == np.float32
+    np.testing.assert_allclose(change, finite_difference(case, direction), atol=1e-2, rtol=1e-2)
 
 
 def test_the_gradient_of_the_value_needs_no_linear_solve_and_no_tape(case):

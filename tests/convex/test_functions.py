@@ -38,6 +38,7 @@ FUNCTIONS = {
         jb.GroupL1(list("abbac"), [1, 0.5, 2]),
         lambda u: (cp.norm2(u[[0, 3]]) + 0.5 * cp.norm2(u[1:3]) + 2 * cp.abs(u[4]), []),
     ),
+    "euclidean": (jb.L2(1.5), lambda u: (1.5 * cp.norm2(u), [])),
     "maximum": (jb.LInf(1.5), lambda u: (1.5 * cp.norm_inf(u), [])),
     "divergence": (
         jb.NegativeEntropy(0.5, W * Y),
