@@ -72,7 +72,9 @@ def _in_blocks(redraw: Callable[..., Draw], key: Array, x: Array, *others: Any) 
         at = (jnp.minimum(index * _BLOCK, x.size - _BLOCK),)
         own = jax.tree.map(lambda whole: jax.lax.dynamic_slice(whole, at, (_BLOCK,)), flat)
         new = redraw(jax.random.fold_in(key, index), *own)
-        return jax.tree.map(lambda *pair: jax.lax.dynamic_update_slice(*pair, at), draw, new)
+        return jax.tree.map(
+            lambda old, part: jax.lax.dynamic_update_slice(old, part, at), draw, new
+        )
 
     draw = jax.lax.fori_loop(0, -(-x.size // _BLOCK), block, Draw(flat[0], flat[0]))
     return jax.tree.map(lambda whole: whole.reshape(x.shape), draw)
