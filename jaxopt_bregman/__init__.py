@@ -1,5 +1,6 @@
 """Convex solvers in Bregman geometry, with a certified optimality gap, in JAX."""
 
+from . import layers
 from .convex.box_ball import BoxBall
 from .convex.divergences import KL, Alpha, BoundedLogit, ItakuraSaito, SquaredEuclidean
 from .convex.function import Conjugate, ConvexFunction, Zero
@@ -50,7 +51,7 @@ from .problems.capacity import (
     weakly_symmetric_capacity,
 )
 from .problems.games import GameParams, MatrixGame
-from .problems.glm import GLM, GLMParams
+from .problems.glm import GLM, CrossValidation, GLMParams, cross_validate
 from .problems.hamilton_jacobi import Denoise, DenoiseParams, HamiltonJacobi, HamiltonJacobiParams
 from .problems.maxent import FeatureMap, MaxEnt, MaxEntParams
 from .problems.posterior import (
@@ -122,6 +123,7 @@ __all__ = [
     "Conjugate",
     "ConvergenceWarning",
     "ConvexFunction",
+    "CrossValidation",
     "Denoise",
     "DenoiseParams",
     "DetectionCost",
@@ -201,6 +203,8 @@ __all__ = [
     "certify",
     "confidence_band",
     "contamination_band",
+    "cross_validate",
+    "layers",
     "least_favorable_pair",
     "path",
     "posterior_mean",

@@ -9,11 +9,17 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
+from .matrices.implicit import ImplicitMatrix
+
 Real = Array | float
 
 
-def dot(a: Array, b: Array) -> Array:
+def dot(a: Array | ImplicitMatrix, b: Array | ImplicitMatrix) -> Array:
     """`a @ b` without the TF32 or bfloat16 shortcut that would void a certificate."""
+    if isinstance(b, ImplicitMatrix):
+        return jnp.vectorize(b.adjoint, signature="(m)->(n)")(a)
+    if isinstance(a, ImplicitMatrix):
+        return a.apply(b) if b.ndim == 1 else jax.vmap(a.apply, 1, 1)(b)
     return jnp.matmul(a, b, precision=jax.lax.Precision.HIGHEST)
 
 

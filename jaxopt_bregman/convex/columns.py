@@ -13,16 +13,22 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..core.batching import batch_max
+from ..core.batching import batch_max, batch_union
 from .algebra import count, dot, ratio
 from .linear_model import LinearModel, pad
-from .operators import sum_over_rows
+from .losses import LossHessian
+from .matrices.queries import (
+    Matrix,
+    from_products,
+    is_plain,
+    row,
+    squares_about,
+    sum_over_rows,
+    take_columns,
+)
 from .penalties import ElasticNet
 
 T = TypeVar("T")
-
-# A matrix with at most this many entries fits in cache, and copies of it cost no notable memory.
-SMALL = 2**18
 
 
 class Columns(eqx.Module):
@@ -35,7 +41,7 @@ class Columns(eqx.Module):
     stay at zero: padding, constant columns, and an intercept that is not fitted.
     """
 
-    matrix: Array
+    matrix: Matrix
     indices: Array
     centre: Array
     inverse_curvature: Array
@@ -63,15 +69,22 @@ class Columns(eqx.Module):
             gradient -= self.take(self.tilt)
         return self._centre_gradient(gradient)
 
-    def gram(self, curvature: Array) -> Array:
-        """The Hessian of the loss, given its curvature per sample."""
+    def hessian(self, curvature: LossHessian, x: Array) -> Array:
+        """The Hessian of the loss, times x."""
+        return self.adjoint(curvature.times(self.apply(x)))
+
+    def gram(self, curvature: LossHessian) -> Array:
+        """The Hessian of the loss."""
+        if not is_plain(self.matrix):
+            times = functools.partial(self.hessian, curvature)
+            return from_products(times, self.movable, self.matrix.dtype)
 
         def term(rows: Array, weights: Array) -> Array:
             rows = jnp.pad(rows - self.centre[None], ((0, 0), (0, 1)), constant_values=1)
             return dot(rows.T * weights[None], rows)
 
         # Blocks of fewer rows would spend their time adding to the result.
-        gram = sum_over_rows(term, self.matrix, curvature, min_rows=256)
+        gram = sum_over_rows(term, self.matrix, curvature.diagonal, min_rows=256)
         return jnp.where(self.movable[:, None] & self.movable[None], gram, 0)
 
     def restrict(self, x: Array) -> Array:
@@ -103,15 +116,19 @@ class Columns(eqx.Module):
 def on_columns(
     model: LinearModel,
     chosen: Array,
-    curvature: Array,
+    curvature: LossHessian,
     sizes: Sequence[int],
     work: Callable[[Columns], T],
+    *,
+    shared: bool = False,
 ) -> T:
     """Call `work` on the `chosen` columns, which must fit in the last of the increasing `sizes`.
 
-    The columns are centred and scaled with `curvature` as the weight of each sample.
+    The columns are centred and scaled with `curvature` as the weight of each sample. If `shared`, a
+    batch with one matrix takes the columns that any element has chosen, and reads them only once.
     """
     width = model.matrix.shape[1]
+    own, chosen = chosen, batch_union(chosen, model.matrix) if shared else chosen
     gathered = max((size for size in sizes if size < width), default=0)
     # Padding points past the last column.
     slots = jnp.where(chosen, jnp.cumsum(chosen, dtype=jnp.int32) - 1, gathered)
@@ -119,11 +136,11 @@ def on_columns(
     order = jnp.full(gathered, width, jnp.int32).at[slots].set(everything, mode="drop")
 
     def branch(size: int) -> T:
-        if size == width:
-            matrix, indices = model.matrix, jnp.where(chosen, everything, width)
-        else:
-            matrix, indices = _gather(model.matrix, order[:size]), order[:size]
-        return work(_standardise(model, matrix, indices, curvature))
+        matrix, indices = model.matrix, everything
+        if size < width:
+            matrix, indices = take_columns(matrix, order[:size]), order[:size]
+        indices = jnp.where(own.at[indices].get(mode="clip"), indices, width)
+        return work(_standardise(model, matrix, indices, curvature.diagonal))
 
     tier = batch_max(tier_of(count(chosen), sizes))
     return jax.lax.switch(tier, [functools.partial(branch, size) for size in sizes])
@@ -134,28 +151,16 @@ def tier_of(needed: Array, sizes: Sequence[int]) -> Array:
     return count(needed > jnp.asarray(sizes[:-1], jnp.int32))
 
 
-def gather_limit(model: LinearModel) -> int:
-    """The most columns to copy: a third of the data, which bounds the extra memory."""
-    width = model.matrix.shape[1]
-    return min(width - 1, max(width // 3, SMALL // len(model.matrix)))
-
-
-def _gather(matrix: Array, indices: Array) -> Array:
-    # XLA gathers matrix[:, indices] transposed and then copies it. Row by row, it does neither.
-    per_row = jnp.broadcast_to(indices[None], (len(matrix), len(indices)))
-    return jax.vmap(lambda row, at: row.at[at].get(mode="clip"))(matrix, per_row)
-
-
-def _standardise(model: LinearModel, matrix: Array, indices: Array, curvature: Array) -> Columns:
+def _standardise(model: LinearModel, matrix: Matrix, indices: Array, curvature: Array) -> Columns:
     width, mass = model.matrix.shape[1], jnp.sum(curvature)
     centre = jnp.zeros(matrix.shape[1], matrix.dtype)
     pivot = centre
     if model.has_intercept:
         centre = ratio(dot(curvature, matrix), mass)
-        pivot = matrix[jnp.argmax(curvature)]
+        pivot = row(matrix, jnp.argmax(curvature))
     # Squares are taken about one of the rows, so that a constant column gives exactly zero and a
     # large mean does not cancel. The floor is the share that this row itself must contribute.
-    squares = sum_over_rows(lambda rows, w: dot(w, (rows - pivot[None]) ** 2), matrix, curvature)
+    squares = squares_about(matrix, pivot, curvature)
     spread = jnp.maximum(squares - mass * (centre - pivot) ** 2, squares / (len(matrix) + 1))
     penalty = model.penalty.rearranged(lambda x: pad(x.at[indices].get(mode="fill", fill_value=0)))
     ridge = penalty.l2 * jnp.asarray(penalty.weights)[:-1]

@@ -10,10 +10,10 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import xlogy
-from jaxtyping import Float
 
 from ..core.problem import Finding
 from .algebra import dot, inner, ratio
+from .matrices.queries import Matrix, extremes
 
 
 class Pair(NamedTuple):
@@ -26,7 +26,7 @@ class Pair(NamedTuple):
 class Game(eqx.Module):
     """The row player receives `payoff`, and the column player pays it."""
 
-    payoff: Float[Array, "m n"]
+    payoff: Matrix
     temperatures: Pair
 
     def costs(self, strategies: Pair) -> Pair:
@@ -35,7 +35,8 @@ class Game(eqx.Module):
 
     def half_range(self) -> Array:
         """Half the spread of the payoffs: the operator norm on differences of strategies."""
-        return jnp.max(self.payoff) / 2 - jnp.min(self.payoff) / 2
+        least, most = extremes(self.payoff)
+        return most / 2 - least / 2
 
     def examine(self, strategies: Pair, costs: Pair) -> Finding:
         """The gap is what the two players would gain together by replying optimally."""

@@ -1,6 +1,6 @@
 """The problem min loss(X·coef + intercept) + penalty(coef), for the methods that exploit it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -8,7 +8,7 @@ from jax import Array
 from jaxtyping import Float
 
 from .algebra import Real, dot, ratio
-from .losses import Loss
+from .matrices.queries import Matrix
 from .penalties import ElasticNet
 
 # A coefficient whose gradient is this close to its threshold counts as active, however small.
@@ -32,8 +32,8 @@ class Fit(NamedTuple):
 class LinearModel(eqx.Module):
     """A penalised linear model. The penalty has one weight per column."""
 
-    matrix: Float[Array, "m d"]
-    loss: Loss
+    matrix: Matrix
+    loss: Any  # A `Loss`, or a `MultinomialLoss`.
     penalty: ElasticNet
     has_intercept: bool = eqx.field(static=True)
 

@@ -3,6 +3,7 @@
 import abc
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -14,6 +15,18 @@ from .algebra import Real, ratio
 from .function import ConvexFunction, at_most
 from .geometry import BinaryEntropy, Geometry, exp_remainder, softplus_divergence
 from .roots import log_wright_omega, monotone_root
+
+MAX_APPROACH = 0.9  # The share of the way to the edge of its domain that a dual point may be moved.
+
+
+class LossHessian(eqx.Module):
+    """The Hessian of a loss in the predictions. A subclass may couple them."""
+
+    diagonal: Array
+
+    def times(self, v: Array) -> Array:
+        """Its product with v."""
+        return self.diagonal * v
 
 
 class Loss(ConvexFunction):
@@ -84,9 +97,19 @@ class Loss(ConvexFunction):
         """The gradient of `value`."""
         return self.weights * self._slope(self._eta(z))
 
-    def curvature(self, z: Array) -> Array:
-        """The diagonal of the Hessian."""
-        return self.weights * self._curvature(self._eta(z))
+    def hessian(self, z: Array) -> LossHessian:
+        """The Hessian of `value`."""
+        return LossHessian(self.weights * self._curvature(self._eta(z)))
+
+    def stays_inside(self, z: Array, shift: Array) -> Array:
+        """Whether gradient(z) + hessian(z)·shift is well inside the conjugate's domain."""
+        # A shift of one towards a sample's escape reaches the edge.
+        return jnp.all((self.weights == 0) | (self.escape * shift < MAX_APPROACH))
+
+    def gains(self, ray: Array) -> Array:
+        """Positive for a sample whose loss falls for ever along `ray`, and negative if it rises."""
+        ray = jnp.where(self.weights > 0, ray, 0)
+        return jnp.where(self.escape == 0, -jnp.abs(ray), self.escape * ray)
 
     def divergence(self, z: Array, move: Array) -> Array:
         """value(z + move) − value(z) − ⟨gradient(z), move⟩, accurate for tiny moves too."""

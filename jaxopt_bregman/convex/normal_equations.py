@@ -10,8 +10,11 @@ from jax.scipy.linalg import cho_solve
 from jax.scipy.sparse.linalg import cg
 
 from .algebra import ratio
-from .columns import Columns, gather_limit
+from .columns import Columns
 from .linear_model import LinearModel
+from .losses import LossHessian
+from .matrices.implicit import ImplicitMatrix
+from .matrices.queries import copy_limit
 
 # Rounds of refinement, which remove the bias of the damping wherever the Hessian is not singular.
 _REFINEMENTS = 4
@@ -26,7 +29,9 @@ def gram_limit(model: LinearModel) -> int:
 def gram_sizes(model: LinearModel) -> list[int]:
     """Subset sizes for methods that form the Hessian. Each costs compile time, so they are few."""
     width, limit = model.matrix.shape[1], gram_limit(model)
-    sizes = [k for k in (64, 256, 1024) if k <= min(limit, gather_limit(model), width // 2)]
+    # Columns of an implicit matrix can be taken without a copy.
+    room = width if isinstance(model.matrix, ImplicitMatrix) else copy_limit(model.matrix)
+    sizes = [k for k in (64, 256, 1024) if k <= min(limit, room, width // 2)]
     return [*sizes, width] if width <= limit else sizes
 
 
@@ -54,16 +59,16 @@ def cholesky_solver(hessian: Array, active: Array, damping: float) -> Callable[[
 
 
 def hessian_solver(
-    model: LinearModel, columns: Columns, curvature: Array, damping: float | None = None
+    model: LinearModel, columns: Columns, curvature: LossHessian, damping: float | None = None
 ) -> Callable[[Array], Array]:
     """Solve with the Hessian of loss and ridge on `columns`: directly if it may be formed."""
     if damping is None:
         # Where columns repeat, the error along the null space is rounding over damping.
-        damping = float(jnp.finfo(curvature.dtype).eps) ** (2 / 3)
+        damping = float(jnp.finfo(model.matrix.dtype).eps) ** (2 / 3)
     ridge = columns.penalty.l2 * columns.penalty.weights
 
     def hessian(x: Array) -> Array:
-        return columns.adjoint(curvature * columns.apply(x)) + ridge * x
+        return columns.hessian(curvature, x) + ridge * x
 
     if columns.matrix.shape[1] > gram_limit(model):
         # Conjugate gradients on the system scaled to a unit diagonal.

@@ -10,18 +10,17 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.flatten_util import ravel_pytree
-from jaxtyping import Float, PyTree
+from jaxtyping import PyTree
 
 from ..core.arrays import as_float
 from ..core.closure import Closure
 from .algebra import dot, inner, ratio, scale
+from .matrices.queries import Matrix, as_matrix, extremes, is_plain, sum_over_rows
 
 _DUAL_EXPONENT = {1: math.inf, 2: 2, math.inf: 1}
 # Power iteration approaches the spectral norm from below. After 30 steps from a random start it
 # is typically within 2%, even with no gap in the spectrum.
 _POWER_STEPS, _POWER_MARGIN = 30, 1.05
-# Entries in one block of rows: small enough to stay in cache, so no copy of the matrix is made.
-_BLOCK_ENTRIES = 2**16
 
 
 class LinearOperator(eqx.Module):
@@ -76,12 +75,12 @@ class LinearOperator(eqx.Module):
 
 
 class MatrixOperator(LinearOperator):
-    """A dense matrix."""
+    """A matrix, dense or sparse."""
 
-    matrix: Float[Array, "m n"]
+    matrix: Matrix
 
     def __init__(self, matrix: Any) -> None:
-        self.matrix = as_float("matrix", matrix)
+        self.matrix = as_matrix("matrix", matrix)
         if self.matrix.ndim != 2:
             raise ValueError(f"matrix must have two axes, but has shape {self.matrix.shape}.")
 
@@ -96,12 +95,14 @@ class MatrixOperator(LinearOperator):
 
     def column_norms(self, order: float) -> Array:
         if order == math.inf:
-            return jnp.max(jnp.abs(self.matrix), axis=0)
+            return extremes(abs(self.matrix), axis=0)[1]
         ones = jnp.ones(len(self.matrix), self.matrix.dtype)
-        sums = sum_over_rows(lambda rows, w: dot(w, jnp.abs(rows) ** order), self.matrix, ones)
+        sums = sum_over_rows(lambda rows, w: dot(w, abs(rows) ** order), self.matrix, ones)
         return sums ** (1 / order)
 
     def row_norms(self, order: float) -> Array:
+        if not is_plain(self.matrix):
+            return MatrixOperator(self.matrix.T).column_norms(order)
         return jnp.linalg.norm(self.matrix, ord=order, axis=1)
 
 
@@ -130,35 +131,6 @@ class FunctionOperator(LinearOperator):
 
     def input_zeros(self) -> PyTree:
         return jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), self.function.arguments[0])
-
-
-def sum_over_rows(
-    term: Callable[[Array, Array], Array],
-    matrix: Array,
-    weights: Array,
-    min_rows: int = 1,
-    axis: int = 0,
-) -> Array:
-    """`term(matrix, weights)` for a term that is a weighted sum over rows, taken block by block.
-
-    XLA would hold a temporary as large as the matrix, which is also ten times slower. With
-    `axis=1` the sum is over columns.
-    """
-    rows = matrix.shape[axis]
-    size = max(min_rows, _BLOCK_ENTRIES // matrix.shape[1 - axis])
-    if 2 * size >= rows:
-        return term(matrix, weights)
-
-    def add(index: Array, total: Array) -> Array:
-        # The last block is moved up to fit, and the rows it shares with the one before count zero.
-        start = jnp.minimum(index * size, rows - size)
-        block = jax.lax.dynamic_slice_in_dim(matrix, start, size, axis)
-        w = jax.lax.dynamic_slice_in_dim(weights, start, size)
-        fresh = start + jnp.arange(size, dtype=start.dtype) >= index * size
-        return total + term(block, jnp.where(fresh, w, 0))
-
-    zero = jnp.zeros_like(jax.eval_shape(term, matrix, weights))
-    return jax.lax.fori_loop(0, -(-rows // size), add, zero)
 
 
 def _image_norms(function: Callable[[PyTree], PyTree], like: PyTree, order: float) -> Array:

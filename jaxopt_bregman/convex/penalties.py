@@ -53,7 +53,7 @@ class ElasticNet(ConvexFunction):
             heights, widths = ratio(jnp.abs(x), reach), reach * self.weights / damping
             threshold = jnp.maximum(threshold, water_level(heights, widths, self.radius))
         size = jnp.abs(x) - reach * threshold
-        return self.into_ball(jnp.where(size <= 0, 0, jnp.sign(x) * size / damping))
+        return self.into_domain(jnp.where(size <= 0, 0, jnp.sign(x) * size / damping))
 
     @property
     def modulus(self) -> Real:
@@ -91,6 +91,10 @@ class ElasticNet(ConvexFunction):
         """The weighted ℓ₁ norm."""
         return jnp.sum(self.weights * jnp.abs(x))
 
+    def into_domain(self, x: Array) -> Array:
+        """A nearby point at which the penalty is finite."""
+        return self.into_ball(x)
+
     def into_ball(self, x: Array) -> Array:
         """Shrink the weighted entries in proportion until they fit in the ball."""
         if self.radius is None:
@@ -114,6 +118,23 @@ class ElasticNet(ConvexFunction):
     def free(self) -> Array:
         """The entries with neither penalty nor constraint."""
         return ~self.kinked & (self.weights * self.l2 == 0)
+
+    @property
+    def limits(self) -> tuple[Real, Real]:
+        """The bounds on each entry. Only a subclass has any, and needs the next three methods."""
+        return -jnp.inf, jnp.inf
+
+    def seen_from(self, x: Array, gradient: Array) -> "ElasticNet":
+        """The same function, in which entries that press on a bound at x are not `free`."""
+        return self
+
+    def unblocked(self, gradient: Array) -> Array:
+        """The gradient, less its entries that would take a zero across a bound."""
+        return gradient
+
+    def recedes(self, direction: Array) -> Array:
+        """Whether no bound stops a move along `direction`."""
+        return jnp.bool_(True)
 
     def dual_scale(self, gradient: Array) -> Array:
         """The factor that brings a gradient within the ℓ₁ threshold, or one if there is none."""

@@ -54,6 +54,14 @@ def as_spread(name: str, value: Any, size: int, dtype: DTypeLike | None, what: s
     return array
 
 
+def as_limits(name: str, pair: Any) -> tuple[Any, Any]:
+    """A pair (lo, hi), with infinities for None."""
+    if isinstance(pair, str | dict) or not hasattr(pair, "__len__") or len(pair) != 2:
+        raise ValueError(f"{name} must be a pair (lo, hi), but is {pair!r}.")
+    low, high = pair
+    return -np.inf if low is None else low, np.inf if high is None else high
+
+
 def shared_dtype(*values: Any) -> DTypeLike:
     """The precision of the widest float array among `values`. Lists and integers have no say."""
     dtypes = [x.dtype for x in values if isinstance(getattr(x, "dtype", None), np.dtype)]
@@ -82,7 +90,7 @@ def _as_array(name: str, value: Any) -> Any:
     if isinstance(value, jax.Array):
         return value
     if hasattr(value, "todense"):
-        raise ValueError(f"{name} is a sparse matrix, but only dense arrays are supported.")
+        raise ValueError(f"{name} is a sparse matrix, but this argument must be dense.")
     if isinstance(value, np.ma.MaskedArray):
         return np.ma.filled(value.astype(float), np.nan)
     try:

@@ -27,6 +27,19 @@ def _batch_max_rule(size: int, batched: Any, value: Array) -> tuple[Array, bool]
     return batch_max(largest), False
 
 
+@custom_vmap
+def batch_union(mask: Array, data: Any) -> Array:
+    """The entries that are true anywhere in the enclosing vmaps that share `data`."""
+    return mask
+
+
+@batch_union.def_vmap
+def _batch_union_rule(size: int, batched: Any, mask: Array, data: Any) -> tuple[Array, bool]:
+    if any(jax.tree.leaves(batched[1])):
+        return mask, batched[0]
+    return batch_union(jnp.any(mask, axis=0), data), False
+
+
 def select(condition: Array, on_true: T, on_false: T) -> T:
     """`jnp.where` over two pytrees."""
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), on_true, on_false)

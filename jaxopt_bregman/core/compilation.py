@@ -13,6 +13,8 @@ import equinox as eqx
 import jax
 import numpy as np
 
+from .meshes import with_auto_axes
+
 P = ParamSpec("P")
 T = TypeVar("T")
 
@@ -27,11 +29,16 @@ _QUICK: dict[str, Any] = {
 
 def compiled(function: Callable[P, T]) -> Callable[P, T]:
     """`eqx.filter_jit`, compiling quickly when called directly on small arrays."""
-    thorough = eqx.filter_jit(function)
+
+    @functools.wraps(function)
+    def on_any_mesh(*args: P.args, **kwargs: P.kwargs) -> T:
+        return with_auto_axes(function, *args, **kwargs)
+
+    thorough = eqx.filter_jit(on_any_mesh)
 
     @functools.cache
     def quick() -> Callable[P, T]:
-        return eqx.filter_jit(function, compiler_options=_quick_options())  # type: ignore[call-overload]
+        return eqx.filter_jit(on_any_mesh, compiler_options=_quick_options())  # type: ignore[call-overload]
 
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> T:

@@ -45,10 +45,11 @@ def _optimum_jvp(primals: Any, tangents: Any) -> Any:
         return jax.tree.map(lambda t: jnp.where(usable, t, 0), tree)
 
     face = constant(problem).face(constant(params))
-    point = _stationary(problem, face)
+    point = _stationary(problem, face, usable)
 
     def outputs(problem: Problem) -> tuple[PyTree, Array]:
-        return face.params(problem, _stationary(problem, face)), face.lagrangian(problem, point)
+        moved = _stationary(problem, face, usable)
+        return face.params(problem, moved), face.lagrangian(problem, point)
 
     _, change = eqx.filter_jvp(outputs, (problem,), (silence(tangents[0]),))
     out = _optimum(*primals)
@@ -57,14 +58,15 @@ def _optimum_jvp(primals: Any, tangents: Any) -> Any:
 
 
 @eqx.filter_custom_jvp
-def _stationary(problem: Problem, face: Face) -> PyTree:
-    return face.point
+def _stationary(problem: Problem, face: Face, usable: Array) -> PyTree:
+    # Under vmap even a constant point must be batched like its tangent, or second derivatives fail.
+    return jax.tree.map(lambda x: jnp.where(usable, x, x), face.point)
 
 
 @_stationary.def_jvp
 def _stationary_jvp(primals: Any, tangents: Any) -> Any:
-    problem, face = primals
-    point = _stationary(problem, face)
+    problem, face, _ = primals
+    point = _stationary(*primals)
     residual = jax.grad(face.lagrangian, argnums=1)
     _, push = eqx.filter_jvp(lambda problem: residual(problem, point), (problem,), (tangents[0],))
     # As one vector: JAX cannot transpose a solve whose right side has a leaf that is always zero.

@@ -20,6 +20,7 @@ from .outcome import announce
 from .problem import Problem, constant
 from .request import Request, make_request
 from .solution import Solution
+from .solve import run
 from .solver import Solver
 from .status import Status
 
@@ -34,6 +35,7 @@ def path(
     init: Any = None,
     history: bool = False,
     progress: bool = False,
+    batched: bool = False,
 ) -> Solution:
     """Solve `problem` for each value of some of its arguments, in order, with warm starts.
 
@@ -41,21 +43,36 @@ def path(
     several names move together, and a dotted name such as "g.weights" reaches inside an argument.
     The default is the problem's own grid. The other options are those of `solve` and apply to each
     point. Every field of the result gains the leading axis.
+
+    With `batched`, all points are solved at once from the same start. They share each pass over the
+    data, but all take as long as the slowest.
     """
     request = make_request(problem, solver, tol, max_steps, init, history, progress)
-    grids = _as_grids(problem, problem.default_path() if over is None else over)
-    solutions = _run(problem, grids, request)
-    status = concrete(solutions.status)
-    if status is not None and status.any():
-        refused = np.isin(status, (Status.INVALID_INPUT, Status.INFEASIBLE))
-        index = int(np.argmax(refused if refused.any() else status != 0))
-        values, solution = jax.tree.map(lambda x: x[index], (grids, solutions))
-        context = (
-            f"{np.count_nonzero(status)} of {status.size} points of the path failed. "
-            f"At index {index}: "
-        )
-        announce(_replaced(problem, values), request, solution, context)
+    grids = as_grids(problem, problem.default_path() if over is None else over)
+    solutions = (_together if batched else _in_turn)(problem, grids, request)
+    announce_path(problem, grids, request, solutions)
     return solutions
+
+
+def announce_path(
+    problem: Problem,
+    grids: dict[str, Array],
+    request: Request,
+    solutions: Solution,
+    where: str = "",
+) -> None:
+    """Raise or warn for the worst point of a concrete path, if any has not converged."""
+    status = concrete(solutions.status)
+    if status is None or not status.any():
+        return
+    refused = np.isin(status, (Status.INVALID_INPUT, Status.INFEASIBLE))
+    index = int(np.argmax(refused if refused.any() else status != 0))
+    values, solution = jax.tree.map(lambda x: x[index], (grids, solutions))
+    context = (
+        f"{where}{np.count_nonzero(status)} of {status.size} points of the path failed. "
+        f"At index {index}: "
+    )
+    announce(_replaced(problem, values), request, solution, context, depth=2)
 
 
 def falling_factors(num: int, min_ratio: float, dtype: jnp.dtype) -> Array:
@@ -67,7 +84,8 @@ def falling_factors(num: int, min_ratio: float, dtype: jnp.dtype) -> Array:
     return float(min_ratio) ** jnp.linspace(0, 1, num, dtype=dtype)
 
 
-def _as_grids(problem: Problem, over: Mapping[str, Any]) -> dict[str, Array]:
+def as_grids(problem: Problem, over: Mapping[str, Any]) -> dict[str, Array]:
+    """The argument `over`, checked and in the problem's precision."""
     names = [f.name for f in dataclasses.fields(problem) if not f.metadata.get("static")]
     inside = jax.tree.leaves_with_path(eqx.filter(problem, eqx.is_inexact_array))
     names += [name for path, _ in inside if len(path) > 1 and (name := _dotted(path))]
@@ -94,7 +112,12 @@ def _replaced(problem: Problem, values: Mapping[str, Array]) -> Problem:
 
 
 @compiled
-def _run(problem: Problem, grids: dict[str, Array], request: Request) -> Solution:
+def _together(problem: Problem, grids: dict[str, Array], request: Request) -> Solution:
+    return jax.vmap(lambda values: run(_replaced(problem, values), request))(grids)
+
+
+def walk(problem: Problem, grids: dict[str, Array], request: Request) -> Solution:
+    """The warm-started path, which neither raises nor warns."""
     request = constant(request)
     solver, options = request.solver, request.options
     count = len(next(iter(grids.values())))
@@ -116,3 +139,6 @@ def _run(problem: Problem, grids: dict[str, Array], request: Request) -> Solutio
     state = solver.init(first, request.init, tol=options.tol)
     params = jax.tree.map(lambda x: jnp.where(jnp.isnan(x), 0, x), solver.params(first, state))
     return jax.lax.scan(visit, (state, params), (jnp.arange(count), grids))[1]
+
+
+_in_turn = compiled(walk)

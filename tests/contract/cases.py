@@ -7,6 +7,7 @@ from collections.abc import Callable
 import cvxpy as cp
 import jax.numpy as jnp
 import numpy as np
+from jax.experimental.sparse import BCOO
 
 import jaxopt_bregman as jb
 from tests.conic import solve_conic
@@ -56,6 +57,31 @@ def glm_case(family, solver=None, extras=False, fit_intercept=True, **penalty):
         solver,
         discrete=("y",) if family == "logistic" else (),
     )
+
+
+def multinomial_case():
+    def with_bounds(function):
+        return lambda bounds, **data: function(**data, family="multinomial", bounds=tuple(bounds))
+
+    data = glm.sample("multinomial", features=4, extras=True) | {"l1": 0.02, "l2": 0.01}
+    data["bounds"] = np.outer([-0.6, 0.4], [1, 2, 1, 1])
+    return Case(with_bounds(jb.GLM), with_bounds(glm.conic_optimum), data, discrete=("y",))
+
+
+def sparse_case():
+    """X holds the stored entries."""
+    data = glm.sample("gaussian") | {"l1": 0.05}
+    shape, places = data["X"].shape, np.argwhere(np.abs(data["X"]) > 0.7)
+
+    def build(X, **data):
+        return jb.GLM(BCOO((X, places), shape=shape), family="gaussian", **data)
+
+    def oracle(X, **data):
+        dense = np.zeros(shape)
+        dense[*places.T] = X
+        return glm.conic_optimum(dense, family="gaussian", **data)
+
+    return Case(build, oracle, data | {"X": data["X"][*places.T]})
 
 
 def band_case(f, integrand, densities, solver=None, /, **parameters):
@@ -307,6 +333,8 @@ CASES = {
     "glm-poisson-ball": glm_case("poisson", extras=True, radius=1.2),
     "glm-gaussian-lasso-pdhg": glm_case("gaussian", jb.PDHG(), l1=0.1),
     "glm-logistic-ball-pdhg": glm_case("logistic", jb.PDHG(), fit_intercept=False, radius=1.0),
+    "glm-multinomial-bounds": multinomial_case(),
+    "glm-sparse": sparse_case(),
     "bands-kl": kl_case(),
     "bands-kl-block": kl_case(jb.BlockDescent()),
     "bands-closure": closure_case(),

@@ -214,3 +214,24 @@ def test_it_lowers_for_accelerators_at_full_precision_without_callbacks(case):
     lines = export(case.arrays(np.float32)).mlir_module().splitlines()
     assert not any("custom_call" in line and "callback" in line for line in lines)
     assert all("HIGHEST" in line for line in lines if "stablehlo.dot_general" in line)
+
+
+@pytest.mark.parametrize(
+    ("name", "argument", "batched"),
+    [
+        ("bands-closure", "upper", False),
+        ("glm-multinomial-bounds", "l1", True),
+        ("hamilton-jacobi", "t", True),
+        ("min-max", "g.upper", False),
+        ("scaling-overlapping", "table", False),
+        ("young-numerical", "z_hat", False),
+        ("projection-intervals", "reference", True),
+    ],
+)
+def test_a_path_in_any_argument_gives_the_single_solves(name, argument, batched):
+    case, key = CASES[name], argument.split(".")[-1]
+    values = np.multiply.outer([1.0, 1.1], case.data[key])
+    fits = jb.path(case.build(**case.arrays()), over={argument: values}, batched=batched)
+    for index, value in enumerate(values):
+        own = jax.tree.map(lambda x, index=index: x[index], fits)
+        assert_brackets(own, case.oracle(**case.data | {key: value}))

@@ -10,9 +10,10 @@ from jaxtyping import Float
 
 from ...convex.algebra import ratio
 from ...convex.game import Game, Pair
+from ...convex.matrices.queries import Matrix, as_matrix, finite_entries
 from ...convex.saddle import Saddle
 from ...core.arrays import as_float, as_shaped
-from ...core.checks import Check, finite, non_negative
+from ...core.checks import Check, non_negative
 from ...core.path import falling_factors
 from ...core.problem import Face, Finding, Problem
 from ...core.solver import Solver
@@ -33,15 +34,16 @@ class MatrixGame(Problem):
     exploitability. At T > 0 it is the logit quantal response equilibrium with precision 1/T.
 
     Args:
-        payoff: What the column player pays the row player. Its precision is that of the solve.
+        payoff: What the column player pays the row player, dense or sparse. Its precision is that
+            of the solve.
         temperature: T >= 0, or a pair: the row player's, then the column player's.
     """
 
-    payoff: Float[Array, "rows columns"]
+    payoff: Matrix
     temperature: Float[Array, ""] | Float[Array, " 2"]
 
     def __init__(self, payoff: Any, *, temperature: Any = 0.0) -> None:
-        self.payoff = as_float("payoff", payoff)
+        self.payoff = as_matrix("payoff", payoff)
         if self.payoff.ndim != 2 or self.payoff.size == 0:
             raise ValueError(
                 f"payoff must be a non-empty matrix, but has shape {self.payoff.shape}. "
@@ -76,7 +78,7 @@ class MatrixGame(Problem):
         return [non_negative("temperature", self.temperature)]
 
     def deferred_checks(self) -> list[Check]:
-        return [finite("payoff", self.payoff)]
+        return [finite_entries("payoff", self.payoff)]
 
     def as_params(self, params: Any) -> GameParams:
         if not isinstance(params, tuple | list) or len(params) not in (2, 4):

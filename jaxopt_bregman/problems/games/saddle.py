@@ -8,6 +8,7 @@ from jax import Array
 
 from ...convex.function import ConvexFunction
 from ...convex.game import Game, Pair
+from ...convex.matrices import queries
 from ...convex.operators import LinearOperator, MatrixOperator
 from ...convex.saddle import Saddle
 from ...convex.sets import NegativeEntropy
@@ -76,9 +77,12 @@ class GameSaddle(Saddle):
 
     @property
     def _cold(self) -> Array:
-        # Every step asks, so the payoffs are judged by one row and one column.
+        # Every step asks, so plain payoffs are judged by one row and one column.
         payoff = self.game.payoff
-        spread = jnp.maximum(jnp.ptp(payoff[len(payoff) // 2]), jnp.ptp(payoff[:, 0]))
+        if queries.is_plain(payoff):
+            spread = jnp.maximum(jnp.ptp(payoff[len(payoff) // 2]), jnp.ptp(payoff[:, 0]))
+        else:
+            spread = 2 * self.game.half_range()
         return jnp.minimum(*self.game.temperatures) <= _COLD * spread
 
 

@@ -16,10 +16,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from ...convex.algebra import dot, inner, ratio
+from ...convex.bounded_net import BoundedNet
 from ...convex.columns import Columns, on_columns
 from ...convex.linear_model import Fit, LinearModel, pad
+from ...convex.matrices.queries import magnitudes
 from ...convex.normal_equations import hessian_solver, solve_sizes
-from ...convex.operators import sum_over_rows
 from ...core.batching import when
 from ...core.problem import Finding
 
@@ -34,9 +35,10 @@ class _Dual(NamedTuple):
 
 def examine_fit(model: LinearModel, fit: Fit) -> Finding:
     """Certify a fit. This needs no further product unless some column is unpenalised."""
-    loss, penalty, coef = model.loss, model.penalty, fit.x[:-1]
+    loss, coef = model.loss, fit.x[:-1]
+    penalty = model.penalty.seen_from(coef, fit.gradient)
     plain = _Dual(fit.dual, fit.gradient, jnp.bool_(False))
-    dual = when(jnp.any(penalty.free), lambda: _respect_free_columns(model, fit), plain)
+    dual = when(jnp.any(penalty.free), lambda: _respect(model, fit, penalty.free), plain)
     # What rounding leaves of the equalities.
     leak = jnp.abs(inner(jnp.where(penalty.free, dual.gradient, 0), coef))
 
@@ -49,42 +51,51 @@ def examine_fit(model: LinearModel, fit: Fit) -> Finding:
     # A NaN or an infinity anywhere in the matrix reaches the gradient, and must not be lost.
     gap = jnp.where(jnp.all(jnp.isfinite(fit.gradient)), jnp.nanmin(gaps), jnp.nan)
     value = model.objective(fit)
-    if penalty.radius is None:
+    if penalty.radius is None and not isinstance(penalty, BoundedNet):
         return Finding.of(value, gap, unbounded=dual.unbounded)
 
-    # A point outside the ball can be better than the optimum; its shrunken copy cannot.
+    # A point outside the constraints can be better than the optimum; a copy inside them cannot.
+    inside = model.padded_penalty().into_domain(fit.x)
+
     def shrinking_cost() -> Array:
-        inside = model.padded_penalty().into_ball(fit.x)
         return loss.value(model.predict(inside)) + jnp.sum(penalty.terms(inside[:-1])) - value
 
-    norm = penalty.norm(coef)
-    outside = ratio(jnp.maximum(norm - penalty.radius, 0), norm)
-    cost = when(outside > 8 * jnp.finfo(norm.dtype).eps, shrinking_cost, jnp.zeros_like(gap))
+    if penalty.radius is None:
+        outside = jnp.max(ratio(jnp.abs(coef - inside[:-1]), jnp.maximum(1, jnp.abs(coef))))
+    else:
+        outside = ratio(jnp.maximum(penalty.norm(coef) - penalty.radius, 0), penalty.norm(coef))
+    cost = when(outside > 8 * jnp.finfo(gap.dtype).eps, shrinking_cost, jnp.zeros_like(gap))
     return Finding.of(value, jnp.maximum(gap, cost), outside, unbounded=dual.unbounded)
 
 
-def _respect_free_columns(model: LinearModel, fit: Fit) -> _Dual:
-    """Correct θ by the change that a Newton step on the unpenalised columns would make in it."""
-    loss, free = model.loss, model.penalty.free
-    theta, curvature = loss.gradient(fit.prediction), loss.curvature(fit.prediction)
+def _respect(model: LinearModel, fit: Fit, free: Array) -> _Dual:
+    """Correct θ by the change that a Newton step on the `free` columns would make in it."""
+    loss = model.loss
+    theta, curvature = loss.gradient(fit.prediction), loss.hessian(fit.prediction)
     eps = float(jnp.finfo(theta.dtype).eps)
 
     def correct(columns: Columns) -> tuple[Array, Array]:
         solve = hessian_solver(model, columns, curvature, _DAMPING * eps)
-        shift = -columns.apply(solve(columns.adjoint(theta)))
-        corrected = theta + curvature * shift
+        step = -solve(columns.adjoint(theta))
+        shift = columns.apply(step)
+        corrected = theta + curvature.times(shift)
         # The equalities must hold as well as a sum over the samples can be computed at all.
         size = jnp.abs(theta) + jnp.abs(corrected)
-        terms = sum_over_rows(lambda rows, w: dot(w, jnp.abs(rows)), columns.matrix, size)
+        terms = magnitudes(size, columns.matrix)
         rounding = (8 + math.sqrt(len(theta)) / 2) * eps * pad(terms, jnp.sum(size))
         residual = pad(dot(corrected, columns.matrix), jnp.sum(corrected))
         binding = pad(columns.indices < columns.width, model.has_intercept)
         holds = jnp.all(~binding | (jnp.abs(residual) <= rounding))
-        # A shift of one towards a sample's escape puts θ on the edge of its domain. Staying well
-        # inside also proves that the optimum is attained.
-        holds &= jnp.all((loss.weights == 0) | (loss.escape * shift < 0.9))
-        own_part = columns.apply(columns.restrict(fit.x))
-        return jnp.where(holds, corrected, 0), _escapes(model, shift) | _escapes(model, own_part)
+        # Staying well inside the domain also proves that the optimum is attained.
+        holds &= loss.stays_inside(fit.prediction, shift)
+
+        def escapes(direction: Array, ray: Array) -> Array:
+            return columns.penalty.recedes(direction) & _escapes(loss.gains(ray))
+
+        own = columns.restrict(fit.x)
+        return jnp.where(holds, corrected, 0), escapes(step, shift) | escapes(
+            own, columns.apply(own)
+        )
 
     sizes = solve_sizes(model)
     # Few columns are unpenalised, or all of them.
@@ -94,10 +105,8 @@ def _respect_free_columns(model: LinearModel, fit: Fit) -> _Dual:
     return _Dual(corrected, dot(corrected, model.matrix), unbounded)
 
 
-def _escapes(model: LinearModel, ray: Array) -> Array:
-    """Whether moving the prediction along `ray` lowers some losses for ever and raises none."""
-    ray, escape = jnp.where(model.loss.weights > 0, ray, 0), model.loss.escape
-    gain = jnp.where(escape == 0, -jnp.abs(ray), escape * ray)
+def _escapes(gain: Array) -> Array:
+    """Whether a ray with these gains lowers some losses for ever and raises none."""
     # Samples off the ray move by the error of a linear solve, which is well above rounding.
-    noise = jnp.finfo(ray.dtype).eps ** (2 / 3) * jnp.max(gain)
+    noise = jnp.finfo(gain.dtype).eps ** (2 / 3) * jnp.max(gain)
     return (jnp.max(gain) > 0.5) & (jnp.min(gain) >= -noise)

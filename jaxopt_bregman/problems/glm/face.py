@@ -1,4 +1,4 @@
-"""The optimality conditions of a GLM, with the support and its signs frozen.
+"""The optimality conditions of a GLM, with the support, its signs and the active bounds frozen.
 
 The Lagrangian is loss(Xw + b) + ridge(w) + l1·⟨n, w⟩ + ν(⟨n, w⟩ − radius), where n holds the signs
 times the penalty factors, and ν is zero unless the ball binds.
@@ -13,6 +13,7 @@ from jax import Array
 from ...convex.algebra import inner, ratio
 from ...convex.columns import Columns, on_columns
 from ...convex.linear_model import LinearModel, active_set, pad
+from ...convex.losses import LossHessian
 from ...convex.normal_equations import hessian_solver, solve_sizes
 from ...core.problem import Face
 from .params import GLMParams
@@ -25,7 +26,9 @@ class GLMFace(Face):
     active: Array
     signs: Array
     binding: Array
-    curvature: Array
+    curvature: LossHessian
+    at_lower: Array
+    at_upper: Array
 
     @classmethod
     def at(cls, model: LinearModel, x: Array) -> "GLMFace":
@@ -44,11 +47,18 @@ class GLMFace(Face):
             price = jnp.where(binding, price, 0)
         threshold = (penalty.l1 + price) * penalty.weights
         active = active_set(coef, fit.gradient, threshold, penalty.weights)
-        active, signs = pad(active, model.has_intercept), pad(jnp.sign(coef))
-        return cls((x, price), active, signs, binding, model.loss.curvature(fit.prediction))
+        # A coefficient is at a bound if it is nearly there, and the penalty alone cannot hold it.
+        near = jnp.finfo(x.dtype).eps ** 0.5 * jnp.max(jnp.abs(coef))
+        pull, (lower, upper) = -fit.gradient - penalty.l2 * penalty.weights * coef, penalty.limits
+        at_lower = (coef <= lower + near) & (-pull > threshold)
+        at_upper = (coef >= upper - near) & (pull > threshold)
+        active = pad(active & ~at_lower & ~at_upper, model.has_intercept)
+        signs = pad(jnp.sign(jnp.where(at_lower | at_upper, pull, coef)))
+        curvature = model.loss.hessian(fit.prediction)
+        return cls((x, price), active, signs, binding, curvature, pad(at_lower), pad(at_upper))
 
     def lagrangian(self, problem: Any, point: tuple[Array, Array]) -> Array:
-        model, x = problem.linear_model(), self._on_face(point[0])
+        model, x = problem.linear_model(), self._on_face(problem, point[0])
         penalty = model.padded_penalty()
         norm = inner(penalty.weights * self.signs, x)
         value = model.loss.value(model.predict(x)) + penalty.l1 * norm
@@ -75,7 +85,9 @@ class GLMFace(Face):
         return on_columns(model, self.active[:-1], self.curvature, solve_sizes(model), eliminate)
 
     def params(self, problem: Any, point: tuple[Array, Array]) -> GLMParams:
-        return problem.from_vector(self._on_face(point[0]))
+        return problem.from_vector(self._on_face(problem, point[0]))
 
-    def _on_face(self, x: Array) -> Array:
-        return jnp.where(self.active, x, jax.lax.stop_gradient(x))
+    def _on_face(self, problem: Any, x: Array) -> Array:
+        lower, upper = problem.linear_model().padded_penalty().limits
+        x = jnp.where(self.active, x, jax.lax.stop_gradient(x))
+        return jnp.where(self.at_lower, lower, jnp.where(self.at_upper, upper, x))

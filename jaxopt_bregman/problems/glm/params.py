@@ -9,5 +9,5 @@ from jaxtyping import Float
 class GLMParams(NamedTuple):
     """The linear predictor is X·coef + intercept + offset."""
 
-    coef: Float[Array, " features"]
-    intercept: Float[Array, ""]
+    coef: Float[Array, " features *classes"]
+    intercept: Float[Array, "*classes"]

@@ -10,12 +10,13 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Float
 
-from ...convex.algebra import dot, ratio
-from ...convex.linear_model import Fit, LinearModel, pad
-from ...convex.losses import GaussianLoss, LogisticLoss, Loss, PoissonLoss
+from ...convex.algebra import ratio
+from ...convex.bounded_net import BoundedNet
+from ...convex.linear_model import Fit, LinearModel
+from ...convex.matrices.queries import Matrix, as_matrix, finite_entries
 from ...convex.penalties import ElasticNet
 from ...convex.saddle import Saddle
-from ...core.arrays import as_float, as_scalar, as_shaped, concrete
+from ...core.arrays import as_float, as_limits, as_scalar, as_shaped, as_spread, concrete
 from ...core.checks import Check, enforce, entries, finite, non_negative
 from ...core.compilation import compiled
 from ...core.path import falling_factors
@@ -28,25 +29,21 @@ from ...core.status import Status
 from ...solvers.working_set import WorkingSet
 from .certificate import examine_fit
 from .face import GLMFace
+from .families import FAMILIES
 from .params import GLMParams
 from .saddles import CoefficientSaddle, SimplexSaddle
-
-_LOSSES: dict[str, type[Loss]] = {
-    "logistic": LogisticLoss,
-    "gaussian": GaussianLoss,
-    "poisson": PoissonLoss,
-}
 
 
 class GLM(Problem):
     """Minimise the weighted mean loss + l1·‖coef‖₁ + (l2/2)·‖coef‖², with ‖coef‖₁ <= radius.
 
     Args:
-        X: The features, one row per sample. Its precision is that of the whole solve. Columns are
-            used as they are, without standardising.
+        X: The features, one row per sample, dense or sparse. Its precision is that of the whole
+            solve. Columns are used as they are, without standardising.
         y: The responses.
-        family: "logistic" (labels 0/1, ±1 or bool), "gaussian" (half the squared error) or
-            "poisson" (exp(z) − y·z, for y >= 0).
+        family: "logistic" (labels 0/1, ±1 or bool), "gaussian" (half the squared error), "poisson"
+            (exp(z) − y·z, for y >= 0) or "multinomial" (labels from 0, or a row of counts for each
+            sample). The last gives `coef`, `intercept` and `offset` a final axis for the classes.
         l1: The lasso penalty.
         l2: The ridge penalty.
         radius: A bound on the ℓ₁ norm of the coefficients, or None.
@@ -55,10 +52,12 @@ class GLM(Problem):
         penalty_factor: Non-negative factors on each coefficient's term in `l1`, `l2` and the norm
             that `radius` bounds. Zero leaves a coefficient free.
         offset: A known term of each sample's linear predictor.
+        bounds: A pair (lo, hi) of limits on the coefficients, with lo <= 0 <= hi. Each is a number,
+            one for each feature, or None. There can then be no `radius`.
     """
 
-    X: Float[Array, "samples features"]
-    y: Float[Array, " samples"]
+    X: Matrix
+    y: Float[Array, " samples *classes"]
     family: str = eqx.field(static=True)
     l1: Float[Array, ""]
     l2: Float[Array, ""]
@@ -66,7 +65,8 @@ class GLM(Problem):
     fit_intercept: bool = eqx.field(static=True)
     sample_weight: Float[Array, " samples"] | None
     penalty_factor: Float[Array, " features"] | None
-    offset: Float[Array, " samples"] | None
+    offset: Float[Array, " samples *classes"] | None
+    bounds: tuple[Array, Array] | None
 
     penalty_fields: ClassVar[frozenset[str]] = frozenset({"l1", "l2", "penalty_factor"})
     has_elastic_net: ClassVar[bool] = True
@@ -76,7 +76,7 @@ class GLM(Problem):
         X: Any,
         y: Any,
         *,
-        family: Literal["logistic", "gaussian", "poisson"] = "logistic",
+        family: Literal["logistic", "gaussian", "poisson", "multinomial"] = "logistic",
         l1: ArrayLike = 0.0,
         l2: ArrayLike = 0.0,
         radius: ArrayLike | None = None,
@@ -84,27 +84,36 @@ class GLM(Problem):
         sample_weight: Any = None,
         penalty_factor: Any = None,
         offset: Any = None,
+        bounds: Any = None,
     ) -> None:
-        if family not in _LOSSES:
-            raise ValueError(f"family must be one of {list(_LOSSES)}, but is {family!r}.")
-        self.X = as_float("X", X)
+        if family not in FAMILIES:
+            raise ValueError(f"family must be one of {list(FAMILIES)}, but is {family!r}.")
+        self.X = as_matrix("X", X)
         if self.X.ndim != 2 or self.X.size == 0:
             raise ValueError(
                 f"X must be a non-empty matrix (samples, features), but has shape {self.X.shape}."
             )
         (samples, features), dtype = self.X.shape, self.X.dtype
-
-        def per_sample(name: str, value: Any) -> Array:
-            return as_shaped(name, value, (samples,), dtype, "one entry per row of X")
-
-        self.y = per_sample("y", y)
+        self.y = FAMILIES[family].responses(y, samples, dtype)
         self.family, self.fit_intercept = family, bool(fit_intercept)
         self.l1, self.l2 = as_scalar("l1", l1, dtype), as_scalar("l2", l2, dtype)
         self.radius = None if radius is None else as_scalar("radius", radius, dtype)
-        self.offset = None if offset is None else per_sample("offset", offset)
-        self.sample_weight = self.penalty_factor = None
+        self.sample_weight = self.penalty_factor = self.offset = self.bounds = None
+        per_row = "one entry per row of X"
+        if offset is not None:
+            self.offset = as_shaped("offset", offset, self.y.shape, dtype, per_row)
         if sample_weight is not None:
-            self.sample_weight = per_sample("sample_weight", sample_weight)
+            self.sample_weight = as_shaped(
+                "sample_weight", sample_weight, (samples,), dtype, per_row
+            )
+        if bounds is not None:
+            if radius is not None:
+                raise ValueError("Give bounds or a radius, not both. With bounds, use l1.")
+            low, high = (
+                as_spread(f"bounds[{k}]", limit, features, dtype, "column of X")
+                for k, limit in enumerate(as_limits("bounds", bounds))
+            )
+            self.bounds = low, high
         if penalty_factor is not None:
             self.penalty_factor = as_shaped(
                 "penalty_factor", penalty_factor, (features,), dtype, "one entry per column of X"
@@ -113,7 +122,7 @@ class GLM(Problem):
     def predict(
         self, params: Any, X: Any = None, *, offset: Any = None, linear: bool = False
     ) -> Array:
-        """The expected response: a probability, a mean or a rate. `linear` gives the predictor.
+        """The expected response: probabilities, a mean or a rate. `linear` gives the predictor.
 
         `params` may be a `Solution`; one from `path` gives a row per point. Without `X`, the
         problem's own samples and offset are used.
@@ -123,15 +132,16 @@ class GLM(Problem):
             X, offset = self.X, self.offset if offset is None else offset
         elif offset is None and self.offset is not None:
             raise ValueError("offset is needed for the new X, since the model was fitted with one.")
-        X = as_float("X", X, self.dtype)
+        X = as_matrix("X", X, self.dtype)
         if X.ndim != 2 or X.shape[1] != self.X.shape[1]:
             raise ValueError(f"X must have shape (samples, {self.X.shape[1]}), but has {X.shape}.")
-        eta = dot(as_float("coef", coef, self.dtype), X.T)
-        eta += as_float("intercept", intercept, self.dtype)[..., None]
+        family, coef = FAMILIES[self.family], as_float("coef", coef, self.dtype)
+        eta = family.predictor(X, coef, as_float("intercept", intercept, self.dtype))
         if offset is not None:
-            offset = as_shaped("offset", offset, X.shape[:1], self.dtype, "one entry per row of X")
+            shape = len(X), *self.y.shape[1:]
+            offset = as_shaped("offset", offset, shape, self.dtype, "one entry per row of X")
             eta += jnp.broadcast_to(offset, eta.shape)
-        return eta if linear else _LOSSES[self.family].mean(eta)
+        return eta if linear else family.mean(eta)
 
     def l1_max(self) -> Array:
         """The smallest `l1` at which every penalised coefficient is zero."""
@@ -155,6 +165,11 @@ class GLM(Problem):
     def dtype(self) -> jnp.dtype:
         return self.X.dtype
 
+    @property
+    def has_saddle(self) -> bool:
+        """Whether PDHG can take it."""
+        return self.family != "multinomial"
+
     def default_solver(self) -> Solver:
         return WorkingSet()
 
@@ -162,35 +177,24 @@ class GLM(Problem):
         return {"l1": self.l1_grid()}
 
     def checks(self) -> list[Check]:
-        signed = {"y": self.y, "offset": self.offset}
         unsigned = {
             name: getattr(self, name)
             for name in ("l1", "l2", "radius", "sample_weight", "penalty_factor")
         }
-        checks = [finite(name, x) for name, x in signed.items() if x is not None]
+        checks = [] if self.offset is None else [finite("offset", self.offset)]
         checks += [non_negative(name, x) for name, x in unsigned.items() if x is not None]
         if self.sample_weight is not None:
             checks.append(
                 Check(jnp.any(self.sample_weight > 0), lambda: "sample_weight is all zero.")
             )
-        if self.family == "logistic":
-            negative = jnp.where(jnp.any(self.y == -1), -1, jnp.zeros((), self.dtype))
-            labels = (self.y == 1) | (self.y == negative)
-            checks.append(entries("y", self.y, labels, "labels 0/1, -1/+1 or bool"))
-        if self.family == "poisson":
-            checks.append(non_negative("y", self.y))
-        if self.fit_intercept:
-            loss = self.linear_model().loss
-            drift = jnp.where(loss.weights > 0, loss.escape, loss.escape[jnp.argmax(loss.weights)])
-            cause = "only one class" if self.family == "logistic" else "only zeros"
-            message = (
-                f"y has {cause} among the weighted samples, so no finite intercept is optimal."
-            )
-            checks.append(Check(jnp.any(drift != drift[0]) | (drift[0] == 0), lambda: message))
-        return checks
+        if self.bounds is not None:
+            low, high = self.bounds
+            checks.append(entries("bounds[0]", low, low <= 0, "at most zero"))
+            checks.append(entries("bounds[1]", high, high >= 0, "at least zero"))
+        return checks + FAMILIES[self.family].checks(self)
 
     def deferred_checks(self) -> list[Check]:
-        return [finite("X", self.X)]
+        return [finite_entries("X", self.X)]
 
     def advice(self, status: Status, params: GLMParams) -> str:
         if status != Status.UNBOUNDED:
@@ -203,8 +207,11 @@ class GLM(Problem):
     def as_params(self, params: Any) -> GLMParams:
         if not isinstance(params, tuple) or len(params) != 2:
             raise ValueError("params of a GLM must be a Solution or a pair (coef, intercept).")
-        coef = as_shaped("coef", params[0], self.X.shape[1:], self.dtype, "one per column of X")
-        intercept = as_scalar("intercept", params[1], self.dtype)
+        classes = self.y.shape[1:]
+        shape = self.X.shape[1], *classes
+        coef = as_shaped("coef", params[0], shape, self.dtype, "one per column of X")
+        why = "one per class" if classes else "a single number"
+        intercept = as_shaped("intercept", params[1], classes, self.dtype, why)
         return GLMParams(coef, intercept if self.fit_intercept else jnp.zeros_like(intercept))
 
     def examine(self, params: GLMParams) -> Finding:
@@ -214,23 +221,29 @@ class GLM(Problem):
     def face(self, params: GLMParams) -> Face:
         return GLMFace.at(self.linear_model(), self.to_vector(params))
 
+    def penalty(self) -> ElasticNet:
+        """That on a vector with one entry for each feature."""
+        factor, shape = self.penalty_factor, self.X.shape[1:]
+        factor = jnp.ones(shape, self.dtype) if factor is None else factor
+        if self.bounds is None:
+            return ElasticNet(self.l1, self.l2, factor, self.radius)
+        lower, upper = (jnp.broadcast_to(limit, shape) for limit in self.bounds)
+        return BoundedNet(self.l1, self.l2, factor, None, lower, upper)
+
     def linear_model(self) -> LinearModel:
         """The problem as loss(X·coef + intercept) + penalty(coef)."""
-        weights = jnp.ones_like(self.y) if self.sample_weight is None else self.sample_weight
+        weights = self.sample_weight
+        weights = jnp.ones(len(self.y), self.dtype) if weights is None else weights
         offset = jnp.zeros_like(self.y) if self.offset is None else self.offset
-        loss = _LOSSES[self.family](self.y, weights / jnp.sum(weights), offset)
-        factor = self.penalty_factor
-        factor = jnp.ones(self.X.shape[1], self.dtype) if factor is None else factor
-        penalty = ElasticNet(self.l1, self.l2, factor, self.radius)
-        return LinearModel(self.X, loss, penalty, self.fit_intercept)
+        return FAMILIES[self.family].model(self, weights, offset, self.penalty())
 
     def to_vector(self, params: GLMParams) -> Array:
-        """The coefficients followed by the intercept."""
-        return pad(params.coef, params.intercept)
+        """The point of the `linear_model`."""
+        return FAMILIES[self.family].to_vector(self, params)
 
     def from_vector(self, x: Array) -> GLMParams:
         """The inverse of `to_vector`."""
-        return GLMParams(x[:-1], x[-1])
+        return FAMILIES[self.family].from_vector(self, x)
 
     def from_fit(self, fit: Fit) -> GLMParams:
         """The `params` of a fit."""
@@ -259,5 +272,6 @@ def _l1_max(problem: GLM) -> Array:
         x = problem.to_vector(run(null, request).params)
         fit = model.fit_at(x, model.predict(x))
     valid = jnp.all(jnp.stack([check.holds for check in problem.checks()]))
-    largest = jnp.max(ratio(jnp.abs(fit.gradient), jnp.asarray(model.penalty.weights)))
+    pull = jnp.abs(model.penalty.unblocked(fit.gradient))
+    largest = jnp.max(ratio(pull, jnp.asarray(model.penalty.weights)))
     return jnp.where(valid & jnp.all(jnp.isfinite(fit.gradient)), largest, jnp.nan)

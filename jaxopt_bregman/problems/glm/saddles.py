@@ -160,5 +160,5 @@ def _start(model: LinearModel, params: GLMParams | None) -> tuple[Array, Array]:
     if params is None:
         fit = model.null_fit()
         return fit.x, fit.prediction
-    x = model.padded_penalty().into_ball(pad(params.coef, params.intercept))
+    x = model.padded_penalty().into_domain(pad(params.coef, params.intercept))
     return x, model.predict(x)

@@ -23,6 +23,8 @@ from ...convex.columns import Columns, on_columns
 from ...convex.envelope import supporting
 from ...convex.function import ConvexFunction
 from ...convex.linear_model import Fit, pad
+from ...convex.losses import LossHessian
+from ...convex.matrices.queries import column, is_plain, magnitudes
 from ...convex.normal_equations import gram_limit, hessian_solver, solve_sizes
 from ...core.batching import when
 from ...core.problem import Finding
@@ -69,15 +71,19 @@ def _under_constraints(
     worst = jnp.argmax(jnp.abs(miss) / scales)
     alone = jnp.zeros_like(miss).at[worst].set(jnp.sign(miss[worst]))
     infeasible = _separates(model, penalty, fit.x[:-1], fit.prediction - fit.x[-1], scales)
-    infeasible |= _separates(model, penalty, alone, alone[worst] * model.matrix[:, worst], scales)
+    infeasible |= _separates(
+        model, penalty, alone, alone[worst] * column(model.matrix, worst), scales
+    )
     return gap, violation, infeasible
 
 
 def feature_scales(model: GibbsModel) -> Array:
     """The size of each feature's target plus that of its typical value."""
-    stride = -(-len(model.matrix) // _SAMPLED_POINTS)
-    weights = model.loss.weights[::stride]
-    typical = ratio(dot(weights, jnp.abs(model.matrix[::stride])), jnp.sum(weights))
+    matrix, weights = model.matrix, model.loss.weights
+    if is_plain(matrix):
+        stride = -(-len(matrix) // _SAMPLED_POINTS)
+        matrix, weights = matrix[::stride], weights[::stride]
+    typical = ratio(magnitudes(weights, matrix), jnp.sum(weights))
     scales = jnp.abs(model.targets) + typical
     return jnp.where(scales > 0, scales, 1)
 
@@ -136,12 +142,15 @@ def _corrected_gap(model: GibbsModel, penalty: ConvexFunction, fit: Fit, scales:
         )
 
     def correct(old: _Witness) -> _Witness:
+        curvature = LossHessian(old.q)
+
         def shift(columns: Columns) -> Array:
-            solve = hessian_solver(covariance, columns, old.q)
+            solve = hessian_solver(covariance, columns, curvature)
             return columns.apply(solve(columns.restrict_gradient(pad(old.miss))))
 
         # Where the targets lie on the boundary, the points off it drop out here.
-        q = old.q * jnp.maximum(1 + on_columns(covariance, involved(old), old.q, sizes, shift), 0)
+        growth = on_columns(covariance, involved(old), curvature, sizes, shift)
+        q = old.q * jnp.maximum(1 + growth, 0)
         q /= jnp.sum(q)
         residual = model.targets - dot(q, model.matrix)
         point, slope = supporting(penalty, old.point, residual, step)

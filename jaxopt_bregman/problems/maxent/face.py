@@ -6,13 +6,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...convex.algebra import dot, inner, ratio
+from ...convex.algebra import inner, ratio
 from ...convex.columns import Columns, on_columns
 from ...convex.envelope import augmented
 from ...convex.least_squares import solve_hessian
 from ...convex.linear_model import Fit, active_set, pad
+from ...convex.losses import LossHessian
+from ...convex.matrices.queries import squares_about
 from ...convex.normal_equations import hessian_solver, solve_sizes
-from ...convex.operators import sum_over_rows
 from ...core.problem import Face
 from .model import GibbsModel
 from .params import MaxEntParams
@@ -37,13 +38,13 @@ class SupportFace(Face):
         return _likelihood(problem, w) - inner(problem.l1 * self.signs + problem.l2 * w / 2, w)
 
     def solve(self, problem: Any, rhs: Array) -> Array:
-        model = problem.linear_model()
+        model, curvature = problem.linear_model(), LossHessian(self.distribution)
 
         def eliminate(columns: Columns) -> Array:
-            solve = hessian_solver(model, columns, self.distribution)
+            solve = hessian_solver(model, columns, curvature)
             return -columns.extend(solve(columns.restrict_gradient(pad(rhs))))[:-1]
 
-        return on_columns(model, self.active, self.distribution, solve_sizes(model), eliminate)
+        return on_columns(model, self.active, curvature, solve_sizes(model), eliminate)
 
     def params(self, problem: Any, point: Array) -> MaxEntParams:
         return problem.from_weights(self._on_face(point))
@@ -62,9 +63,7 @@ class EnvelopeFace(Face):
     def at(cls, model: GibbsModel, fit: Fit) -> "EnvelopeFace":
         """The step is the inverse of the features' mean variance, which balances the system."""
         mean = fit.gradient + model.targets
-        variances = sum_over_rows(
-            lambda rows, p: dot(p, (rows - mean[None]) ** 2), model.matrix, fit.dual
-        )
+        variances = squares_about(model.matrix, mean, fit.dual)
         return cls((fit.x[:-1], -fit.gradient), ratio(1, jnp.mean(variances), 1))
 
     def lagrangian(self, problem: Any, point: tuple[Array, Array]) -> Array:

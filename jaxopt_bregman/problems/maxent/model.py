@@ -14,6 +14,7 @@ from jax import Array
 from ...convex.algebra import dot, inner
 from ...convex.linear_model import Fit, LinearModel, pad
 from ...convex.losses import PoissonLoss
+from ...convex.matrices.queries import Matrix
 from ...convex.penalties import ElasticNet
 
 
@@ -23,7 +24,9 @@ class GibbsModel(LinearModel):
     targets: Array
 
     @classmethod
-    def of(cls, features: Array, targets: Array, prior: Array, penalty: ElasticNet) -> "GibbsModel":
+    def of(
+        cls, features: Matrix, targets: Array, prior: Array, penalty: ElasticNet
+    ) -> "GibbsModel":
         """The model for a prior that sums to one."""
         possible = prior > 0
         log_prior = jnp.log(jnp.where(possible, prior, 1))

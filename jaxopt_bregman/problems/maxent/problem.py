@@ -14,6 +14,7 @@ from jaxtyping import Float
 from ...convex.algebra import dot, ratio
 from ...convex.function import ConvexFunction
 from ...convex.linear_model import Fit, pad
+from ...convex.matrices.queries import Matrix, as_matrix, extremes, finite_entries
 from ...convex.parts import as_function, function_checks
 from ...convex.penalties import ElasticNet
 from ...convex.saddle import Saddle
@@ -44,7 +45,7 @@ class MaxEnt(Problem):
     penalty(w) = l1·‖w‖₁ + (l2/2)·‖w‖² + potential(w). Without a penalty the moments are exact.
 
     Args:
-        features: One row per point. Its precision is that of the whole solve.
+        features: One row per point, dense or sparse. Its precision is that of the whole solve.
         targets: The wanted mean of each feature.
         prior: Non-negative weights of the points. Only their proportions matter.
         l1: How far each moment may lie from its target: a number, or one per feature.
@@ -53,7 +54,7 @@ class MaxEnt(Problem):
             `l1`.
     """
 
-    features: Float[Array, "points features"]
+    features: Matrix
     targets: Float[Array, " features"]
     prior: Float[Array, " points"] | None
     l1: Float[Array, ""] | Float[Array, " features"]
@@ -118,17 +119,17 @@ class MaxEnt(Problem):
             raise ValueError(f"output must be one of {list(_OUTPUTS)}, but is {output!r}.")
         weights = (params.params if isinstance(params, Solution) else params)[1]
         weights = as_float("weights", weights, self.dtype)
-        own_prior = jnp.ones_like(self.features[:, 0]) if self.prior is None else self.prior
+        own_prior = jnp.ones(len(self.features), self.dtype) if self.prior is None else self.prior
         if features is None:
             features, prior = self.features, own_prior if prior is None else prior
         elif prior is None and self.prior is not None:
             raise ValueError("prior is needed for the new points, since the model has one.")
-        features = as_float("features", features, self.dtype)
+        features = as_matrix("features", features, self.dtype)
         if features.ndim != 2 or features.shape[1:] != self.targets.shape:
             raise ValueError(
                 f"features must have shape (points, {len(self.targets)}), but has {features.shape}."
             )
-        prior = jnp.ones_like(features[:, 0]) if prior is None else prior
+        prior = jnp.ones(len(features), self.dtype) if prior is None else prior
         prior = as_shaped("prior", prior, features.shape[:1], self.dtype, "one per row of features")
 
         def one(w: Array) -> Array:
@@ -183,17 +184,15 @@ class MaxEnt(Problem):
         return checks
 
     def deferred_checks(self) -> list[Check]:
-        return [finite("features", self.features)]
+        return [finite_entries("features", self.features)]
 
     def advice(self, status: Status, params: MaxEntParams) -> str:
         if status != Status.INFEASIBLE:
             return status.advice
         model = self.linear_model()
-        values, targets = (
-            np.asarray(self.features)[np.asarray(model.possible)],
-            np.asarray(self.targets),
-        )
-        low, high = values.min(axis=0), values.max(axis=0)
+        possible, targets = np.asarray(model.possible), np.asarray(self.targets)
+        values = self.features[possible] if isinstance(self.features, Array) else self.features
+        low, high = map(np.asarray, extremes(values, axis=0))
         beyond = np.maximum(low - targets, targets - high) - np.asarray(self.l1)
         scales, worst = np.asarray(feature_scales(model)), int(np.argmax(beyond))
         if self.potential is None and beyond[worst] > 0:
@@ -277,8 +276,8 @@ class MaxEnt(Problem):
         return model.fit_at(x, model.predict(x))
 
 
-def _as_features(features: Any) -> Array:
-    features = as_float("features", features)
+def _as_features(features: Any) -> Matrix:
+    features = as_matrix("features", features)
     if features.ndim != 2 or features.size == 0:
         raise ValueError(
             f"features must be a non-empty matrix (points, features), but has shape "

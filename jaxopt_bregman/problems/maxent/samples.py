@@ -8,17 +8,19 @@ import numpy as np
 from jax import Array
 
 from ...convex.algebra import dot
-from ...core.arrays import as_float, as_shaped, concrete
-from ...core.checks import Check, enforce, entries, finite, non_negative
+from ...convex.matrices.queries import Matrix, as_matrix, finite_entries
+from ...convex.matrices.sparse import is_sparse
+from ...core.arrays import as_shaped, concrete
+from ...core.checks import Check, enforce, entries, non_negative
 
 
-def sample_means(features: Array, samples: Any, sample_weight: Any) -> Array:
+def sample_means(features: Matrix, samples: Any, sample_weight: Any) -> Array:
     """The weighted mean of the features over `samples`; NaN if traced input is bad."""
-    given = samples if isinstance(samples, jax.Array) else np.asarray(samples)
+    given = samples if isinstance(samples, jax.Array) or is_sparse(samples) else np.asarray(samples)
     points, dtype = len(features), features.dtype
     if given.ndim == 2 and given.shape[1] == features.shape[1]:
-        rows = as_float("samples", samples, dtype)
-        checks, share = [finite("samples", rows)], jnp.ones(len(rows), dtype)
+        rows = as_matrix("samples", samples, dtype)
+        checks, share = [finite_entries("samples", rows)], jnp.ones(len(rows), dtype)
     elif given.dtype == bool and given.shape == (points,):
         rows, checks, share = features, [], jnp.asarray(given).astype(dtype)
     elif given.ndim == 1 and jnp.issubdtype(given.dtype, jnp.integer):

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...convex.divergences import KL
+from ...core.arrays import as_limits
 from ...core.outcome import announce
 from ...core.request import Request, make_request
 from ...core.solution import Solution
@@ -18,7 +19,7 @@ from ...core.status import InfeasibleError, Status
 from ..frames import columns_of, in_order, numeric
 from .conflict import listed
 from .goals import Goals
-from .problem import BregmanProjection, as_limits
+from .problem import BregmanProjection
 from .targets import Columns, column_named, read_targets
 
 # These can come of redundant columns, whose target means agree only to their own rounding.

@@ -10,10 +10,11 @@ from jax import Array
 from jaxtyping import Float
 
 from ...convex.divergences import KL, Divergence, as_divergence
+from ...convex.matrices import queries
 from ...convex.projection.model import Projection
 from ...convex.projection.objective import Objective
-from ...convex.projection.rows import DenseRows, as_rows
-from ...core.arrays import as_shaped, as_spread, shared_dtype
+from ...convex.projection.rows import MatrixRows, as_rows
+from ...core.arrays import as_limits, as_shaped, as_spread, shared_dtype
 from ...core.checks import Check, entries, finite, no_nan
 from ...core.compilation import compiled
 from ...core.status import Status
@@ -33,7 +34,7 @@ class BregmanProjection(ProjectionProblem):
 
     Args:
         reference: The point to project: one number for each column of A, or one for all.
-        A: One row per constraint. Rows may be redundant.
+        A: One row per constraint, dense or sparse. Rows may be redundant.
         b: The right side of equalities.
         lower: In place of b, the least that each row may be. Entries may be -inf.
         upper: The most that each row may be. Where it equals `lower`, the row is an equality.
@@ -44,7 +45,7 @@ class BregmanProjection(ProjectionProblem):
     """
 
     reference: Float[Array, " n"]
-    A: Float[Array, "m n"]
+    A: queries.Matrix
     b: Array | None
     lower: Array | None
     upper: Array | None
@@ -105,7 +106,7 @@ class BregmanProjection(ProjectionProblem):
 
         objective = Objective(self.divergence, self.reference, self.bounds)
         lower, upper = side(self.lower, -jnp.inf), side(self.upper, jnp.inf)
-        return Projection(objective, DenseRows(self.A), lower, upper, self.b is not None)
+        return Projection(objective, MatrixRows(self.A), lower, upper, self.b is not None)
 
     def pack(self, x: Array, y: Array) -> ProjectionParams:
         return ProjectionParams(x, y)
@@ -136,7 +137,7 @@ class BregmanProjection(ProjectionProblem):
 
         def explain() -> str:
             column = int(np.argmin(room))
-            rows = np.flatnonzero(np.asarray(forcing * self.A[:, column]))
+            rows = np.flatnonzero(np.asarray(forcing * queries.column(self.A, column)))
             cause = "bounds leave it no room"
             if pinned[column]:
                 cause = f"{listed([self.row_name(int(row)) for row in rows])} would make it zero"
@@ -148,7 +149,7 @@ class BregmanProjection(ProjectionProblem):
         return Check(jnp.all(room), explain, Status.INFEASIBLE)
 
     def deferred_checks(self) -> list[Check]:
-        return [finite("A", self.A)]
+        return [queries.finite_entries("A", self.A)]
 
     def as_params(self, params: Any) -> ProjectionParams:
         (rows, columns), pair = self.A.shape, isinstance(params, tuple) and len(params) == 2
@@ -174,7 +175,7 @@ class BregmanProjection(ProjectionProblem):
 
         given = [name for name in ("b", "lower", "upper") if getattr(self, name) is not None]
         sides = [jnp.where(rows, getattr(self, name), 0) for name in given]
-        matrix = jnp.where(rows[:, None], self.A, 0)
+        matrix = queries.keeping_rows(self.A, rows)
         return eqx.tree_at(lambda p: [p.A, *(getattr(p, n) for n in given)], self, [matrix, *sides])
 
     def conflict(self, params: ProjectionParams) -> tuple[str, Array]:
@@ -188,14 +189,6 @@ def _room(problem: BregmanProjection) -> tuple[Array, Array, Array]:
     objective = model.objective
     finite_at_best = ~jnp.isinf(objective.terms(objective.clip(problem.reference)))
     return (objective.lower <= objective.upper) & finite_at_best, objective.pinned, model.forcing()
-
-
-def as_limits(name: str, pair: Any) -> tuple[Any, Any]:
-    """A pair (lo, hi), with infinities for None."""
-    if isinstance(pair, str | dict) or not hasattr(pair, "__len__") or len(pair) != 2:
-        raise ValueError(f"{name} must be a pair (lo, hi), but is {pair!r}.")
-    low, high = pair
-    return -np.inf if low is None else low, np.inf if high is None else high
 
 
 def _interval_checks(low_name: str, low: Array, high_name: str, high: Array) -> list[Check]:

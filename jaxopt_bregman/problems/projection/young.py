@@ -18,8 +18,8 @@ from ...convex.algebra import dot
 from ...convex.generated import Entrywise, Inaccuracy, as_interval
 from ...convex.projection.model import AnchoredProjection
 from ...convex.projection.objective import Objective
-from ...convex.projection.rows import DenseRows, as_rows
-from ...core.arrays import as_shaped, shared_dtype
+from ...convex.projection.rows import MatrixRows, as_rows
+from ...core.arrays import as_float, as_shaped, shared_dtype
 from ...core.checks import Check, finite
 from .base import ProjectionProblem, completed
 
@@ -65,7 +65,7 @@ class YoungProgram(ProjectionProblem):
         domain: tuple[float, float] = (0, math.inf),
     ) -> None:
         dtype = shared_dtype(A, x_hat, z_hat)
-        self.A = as_rows("A", A, dtype)
+        self.A = as_rows("A", as_float("A", A, dtype), dtype)
         self.x_hat, self.z_hat = self._as_point("x_hat", x_hat), self._as_point("z_hat", z_hat)
         self.phi = Entrywise.of("phi", phi, dtype)
         self.psi = None if psi is None else Entrywise.of("psi", psi, dtype)
@@ -86,7 +86,7 @@ class YoungProgram(ProjectionProblem):
 
     def stated(self) -> AnchoredProjection:
         objective, b = Objective(self._divergence(), self.z_hat), dot(self.A, self.x_hat)
-        return AnchoredProjection(objective, DenseRows(self.A), b, b, True, self.x_hat)
+        return AnchoredProjection(objective, MatrixRows(self.A), b, b, True, self.x_hat)
 
     def projection(self) -> AnchoredProjection:
         return self.stated()  # No row can force an entry of x_hat to zero.

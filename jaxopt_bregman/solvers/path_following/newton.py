@@ -9,8 +9,8 @@ from jax import Array
 
 from ...convex.algebra import across, dot, inner, ratio
 from ...convex.game import Game, Pair
+from ...convex.matrices.queries import from_products, is_plain, sum_over_rows
 from ...convex.normal_equations import cholesky_solver
-from ...convex.operators import sum_over_rows
 
 # Up to this size, elementwise code is twice as fast under vmap as a library call for each game.
 _TINY = 16
@@ -34,7 +34,15 @@ def newton_solver(game: Game, weights: Pair) -> Callable[[Pair], Pair]:
             return across(w[:, None, None] * rows[:, :, None] * rows[:, None])[0]
         return dot(rows.T * w[None], rows)
 
-    matrix = sum_over_rows(covariance, payoff, row_weights, min_rows=256)
+    def times(v: Array) -> Array:
+        moved = dot(payoff, v - unit * jnp.sum(v))
+        pull = dot(row_weights * (moved - inner(share, moved)), payoff)
+        return pull - inner(unit, pull)
+
+    if is_plain(payoff):
+        matrix = sum_over_rows(covariance, payoff, row_weights, min_rows=256)
+    else:
+        matrix = from_products(times, ~pivot, payoff.dtype)
     matrix += jnp.diag(1 / column_weights) + 1 / jnp.max(column_weights)
     if len(matrix) <= _TINY:
         solve: Callable[[Array], Array] = functools.partial(_eliminate, matrix, ~pivot)

@@ -75,6 +75,10 @@ class PDHG(Solver):
     requires: ClassVar[type] = HasSaddle
     default_max_steps: ClassVar[int] = 100_000
 
+    @classmethod
+    def fits(cls, problem: Any) -> bool:
+        return super().fits(problem) and getattr(problem, "has_saddle", True)
+
     def __check_init__(self) -> None:
         if not isinstance(self.check_every, int) or self.check_every < 1:
             raise ValueError(f"check_every must be a positive integer, not {self.check_every!r}.")

@@ -105,6 +105,10 @@ class RowAction(_Sweeps):
 
     requires: ClassVar[type] = HasMatrix
 
+    @classmethod
+    def fits(cls, problem: Any) -> bool:
+        return super().fits(problem) and isinstance(problem.A, Array)
+
     def __check_init__(self) -> None:
         if self.side not in ("primal", "dual"):
             raise ValueError(f"side must be 'primal' or 'dual', but is {self.side!r}.")

@@ -2,7 +2,8 @@
 
 Each step minimises the quadratic model of the loss plus the exact penalty by an active-set method:
 fix the signs, solve the linear system, drop the entries that cross zero, and once none does, admit
-those whose gradient exceeds their threshold. Its cost does not depend on the conditioning.
+those whose gradient exceeds their threshold. Bounds are met and left in the same way. Its cost does
+not depend on the conditioning.
 """
 
 from typing import NamedTuple
@@ -28,8 +29,9 @@ def newton_descent(problem: Subproblem, start: Point, target: Array) -> Point:
 
     def iterate(carry: tuple[Point, Array, Array]) -> tuple[Point, Array, Array]:
         point, _, steps = carry
-        hessian = columns.gram(loss.curvature(point.prediction))
-        move = _minimise_model(point, hessian, penalty, columns.movable) - point.x
+        hessian = columns.gram(loss.hessian(point.prediction))
+        best = _minimise_model(point, hessian, penalty, columns.movable)
+        move = best - point.x
         shift = columns.apply(move)
 
         def too_long(t: Array) -> Array:
@@ -41,7 +43,7 @@ def newton_descent(problem: Subproblem, start: Point, target: Array) -> Point:
         shortest = 0.5**_MAX_HALVINGS
         one = jnp.ones_like(target)
         t = jax.lax.while_loop(lambda t: (t > shortest) & too_long(t), lambda t: t / 2, one)
-        x = jnp.where(t > shortest, point.x + t * move, point.x)
+        x = jnp.where(t == 1, best, point.x + jnp.where(t > shortest, t * move, 0))
         return problem.point(x, columns.apply(x)), t > shortest, steps + 1
 
     return jax.lax.while_loop(
@@ -54,13 +56,14 @@ def newton_descent(problem: Subproblem, start: Point, target: Array) -> Point:
 class _Pivot(NamedTuple):
     x: Array
     signs: Array  # Zero for a kinked entry that is held at zero.
+    held: Array  # At a bound.
     last_optimum: Array  # The model's value at the last minimiser of a face.
     done: Array
     pivots: Array
 
 
 def _minimise_model(point: Point, hessian: Array, penalty: ElasticNet, movable: Array) -> Array:
-    kinked, weights = penalty.kinked, jnp.asarray(penalty.weights)
+    kinked, weights, (lower, upper) = penalty.kinked, jnp.asarray(penalty.weights), penalty.limits
     # The ridge moves into the quadratic, so that only one large matrix stays alive.
     curvature = hessian + jnp.diag(penalty.l2 * weights)
     tilt = point.gradient + penalty.l2 * weights * point.x
@@ -75,7 +78,9 @@ def _minimise_model(point: Point, hessian: Array, penalty: ElasticNet, movable: 
 
     def pivot(state: _Pivot) -> _Pivot:
         x, signs = state.x, state.signs
-        solve = cholesky_solver(curvature, movable & (~kinked | (signs != 0)), damping)
+        solve = cholesky_solver(
+            curvature, movable & ~state.held & (~kinked | (signs != 0)), damping
+        )
         normal = weights * signs
         move, price = -solve(slope(x) + penalty.l1 * normal), jnp.zeros((), x.dtype)
         if penalty.radius is not None:
@@ -84,27 +89,34 @@ def _minimise_model(point: Point, hessian: Array, penalty: ElasticNet, movable: 
             price = jnp.maximum(price, 0)
             move -= price * along
 
-        # If entries cross zero: either stop at the first, or go on and put them all at zero.
-        crosses = kinked & (signs * (x + move) < 0)
-        reach = jnp.where(crosses, jnp.abs(x / move), 1)
+        # If entries cross zero or a bound: either stop at the first, or go on and hold them all.
+        flips = kinked & (signs * (x + move) < 0)
+        crosses = flips | (x + move < lower) | (x + move > upper)
+        end = jnp.clip(jnp.where(flips, 0, x + move), lower, upper)
+        reach = jnp.where(crosses, jnp.abs((end - x) / move), 1)
         first = crosses & (reach <= jnp.min(reach))
-        cautious = penalty.into_ball(jnp.where(first, 0, x + jnp.min(reach) * move))
-        bold = penalty.into_ball(jnp.where(crosses, 0, x + move))
+        cautious = penalty.into_domain(jnp.where(first, end, x + jnp.min(reach) * move))
+        bold = penalty.into_domain(end)
         go_bold = model(bold) < model(cautious)
-        x = jnp.where(go_bold, bold, cautious)
-        signs = jnp.where(jnp.where(go_bold, crosses, first), 0, signs)
+        x, stopped = jnp.where(go_bold, bold, cautious), jnp.where(go_bold, crosses, first)
+        dropped = stopped & kinked & (end == 0)
+        signs, held = jnp.where(dropped, 0, signs), state.held | (stopped & ~dropped)
 
         optimal, value, gradient = ~jnp.any(crosses), model(x), slope(x)
-        enters = jnp.abs(gradient) > (penalty.l1 + price) * weights
+        enters = jnp.abs(penalty.unblocked(gradient)) > (penalty.l1 + price) * weights
         enters &= optimal & movable & kinked & (signs == 0)
+        inward = jnp.where(gradient + penalty.l1 * weights * signs > 0, x > lower, x < upper)
+        leaves = optimal & held & inward
         return _Pivot(
             x=x,
             signs=jnp.where(enters, -jnp.sign(gradient), signs),
+            held=held & ~leaves,
             last_optimum=jnp.where(optimal, value, state.last_optimum),
-            done=optimal & ~(jnp.any(enters) & (value < state.last_optimum)),
+            done=optimal & ~(jnp.any(enters | leaves) & (value < state.last_optimum)),
             pivots=state.pivots + 1,
         )
 
     never = jnp.full_like(point.gap, jnp.inf)
-    start = _Pivot(point.x, jnp.sign(point.x), never, jnp.bool_(False), jnp.int32(0))
+    held = ((point.x <= lower) | (point.x >= upper)) & ~(kinked & (point.x == 0))
+    start = _Pivot(point.x, jnp.sign(point.x), held, never, jnp.bool_(False), jnp.int32(0))
     return jax.lax.while_loop(lambda s: ~s.done & (s.pivots < _MAX_PIVOTS), pivot, start).x

@@ -14,8 +14,9 @@ from jax import Array
 from jaxtyping import PyTree
 
 from ...convex.algebra import count, ratio
-from ...convex.columns import SMALL, Columns, gather_limit, on_columns, tier_of
+from ...convex.columns import Columns, on_columns, tier_of
 from ...convex.linear_model import Fit, LinearModel
+from ...convex.matrices.queries import SMALL, copy_limit, is_plain
 from ...convex.normal_equations import gram_sizes
 from ...convex.penalties import ElasticNet
 from ...core.batching import when
@@ -79,7 +80,7 @@ class WorkingSet(Solver):
         tol = jnp.asarray(problem.default_tol if tol is None else tol, model.matrix.dtype)
         if params is None:
             return WorkingSetState(model.null_fit(), tol)
-        x = model.padded_penalty().into_ball(problem.to_vector(params))
+        x = model.padded_penalty().into_domain(problem.to_vector(params))
         return WorkingSetState(model.fit_at(x, model.predict(x)), tol)
 
     def resume(
@@ -132,14 +133,16 @@ def _gradient_stage(
         point = spectral_descent(small, start, keep_going)
         return small.report(point, point.gap <= target), target
 
-    return on_columns(model, chosen, model.loss.curvature(fit.prediction), sizes, descend)
+    curvature = model.loss.hessian(fit.prediction)
+    return on_columns(model, chosen, curvature, sizes, descend, shared=True)
 
 
 def _smooth_budget(model: LinearModel) -> Array:
     """A limit on the gradient steps of a tall model without kinks, where Newton's are cheap."""
     (rows, width), unlimited = model.matrix.shape, jnp.iinfo(jnp.int32).max
     # A Hessian costs about one gradient step per 40 columns, and three of them usually do.
-    budget = 4 + width // 16 + width**2 // rows if width in gram_sizes(model) else unlimited
+    budget = 4 + width // 16 + width**2 // rows if is_plain(model.matrix) else 4 + width
+    budget = budget if width in gram_sizes(model) else unlimited
     return jnp.where(jnp.any(model.penalty.kinked), unlimited, jnp.int32(budget))
 
 
@@ -158,7 +161,7 @@ def _newton_stage(model: LinearModel, progress: Progress, excess: Array, target:
 
     def run() -> Progress:
         chosen, _ = _choose(model.penalty, coef, progress.gradient[:-1], sizes, 8)
-        curvature = model.loss.curvature(progress.prediction)
+        curvature = model.loss.hessian(progress.prediction)
         return on_columns(model, chosen & needed, curvature, sizes, descend)
 
     return when(needed, run, progress)
@@ -178,7 +181,7 @@ def _choose(
     width, kept = len(coef), _kept(penalty, coef)
     if list(sizes) == [width]:
         return jnp.ones(width, bool), jnp.bool_(True)
-    pull = ratio(jnp.abs(gradient), jnp.asarray(penalty.weights))
+    pull = ratio(jnp.abs(penalty.unblocked(gradient)), jnp.asarray(penalty.weights))
     threshold = penalty.l1 + penalty.ball_price(jnp.where(kept, gradient, 0))
     if jnp.ndim(threshold):
         pull, threshold = ratio(pull, threshold), jnp.ones((), pull.dtype)
@@ -199,8 +202,8 @@ def _gradient_sizes(model: LinearModel) -> list[int]:
     Each size adds about a second of compiling, and smaller ones save little beside the full pass.
     """
     rows, width = model.matrix.shape
-    if rows * width <= SMALL:
+    if model.matrix.size <= SMALL:
         return [width]
-    limit, first = min(gather_limit(model), width // 2), min(256, SMALL // rows + 1)
+    limit, first = min(copy_limit(model.matrix), width // 2), min(256, SMALL // rows + 1)
     powers = [k for k in (2**i for i in range(5, 31)) if first <= k <= limit]
     return sorted({*powers[:3], *powers[-1:], width})

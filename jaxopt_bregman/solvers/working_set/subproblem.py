@@ -1,13 +1,12 @@
 """The model restricted to a working set, and when it counts as solved."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
 from ...convex.columns import Columns
-from ...convex.losses import Loss
 from ...convex.penalties import ElasticNet
 
 
@@ -33,13 +32,13 @@ class Subproblem(eqx.Module):
     """min loss(columns·x) + penalty(x). `excess` is the loss above its infimum at the start."""
 
     columns: Columns
-    loss: Loss
+    loss: Any
     excess: Array
 
     def point(self, x: Array, prediction: Array) -> Point:
         """Complete an iterate, in one product."""
         gradient = self.columns.gradient(self.loss.gradient(prediction))
-        penalty = self.columns.penalty
+        penalty = self.columns.penalty.seen_from(x, gradient)
         # A free entry has no term in the gap. This stands in for the change that its gradient
         # causes in the dual point, and errs on the side of more steps. A tilted model refits its
         # intercept exactly.

@@ -21,12 +21,14 @@ def sample(family, samples=40, features=6, seed=0, extras=False):
         "logistic": eta + rng.logistic(size=samples) > 0,
         "gaussian": eta + rng.normal(size=samples),
         "poisson": rng.poisson(np.exp(eta)),
-    }[family]
+    }.get(family)
+    if family == "multinomial":
+        y = np.eye(3)[np.argmax(np.outer(eta, [-1, 0, 1]) + rng.gumbel(size=(samples, 3)), axis=1)]
     arguments = {"X": X, "y": y.astype(float)}
     if extras:
         arguments["sample_weight"] = rng.uniform(0.5, 2, samples)
         arguments["penalty_factor"] = rng.uniform(0.5, 2, features)
-        arguments["offset"] = 0.2 * rng.normal(size=samples)
+        arguments["offset"] = 0.2 * rng.normal(size=y.shape)
     return arguments
 
 
@@ -41,16 +43,25 @@ def conic_optimum(
     sample_weight=None,
     penalty_factor=None,
     offset=0.0,
+    bounds=(-np.inf, np.inf),
 ):
     weights = np.ones(len(y)) if sample_weight is None else sample_weight
     factor = np.ones(X.shape[1]) if penalty_factor is None else penalty_factor
-    coef = cp.Variable(X.shape[1])
-    eta = X @ coef + offset + (cp.Variable() if fit_intercept else 0)
+    coef, intercept = cp.Variable((X.shape[1], *y.shape[1:])), cp.Variable((1, *y.shape[1:]))
+    eta = X @ coef + offset + (np.ones((len(y), 1)) @ intercept if fit_intercept else 0)
+    totals = y.sum(axis=1) if y.ndim == 2 else np.ones(len(y))
     losses = {
-        "logistic": cp.logistic(cp.multiply(np.where(y > 0, -1, 1), eta)),
-        "gaussian": cp.square(eta - y) / 2,
-        "poisson": cp.exp(eta) - cp.multiply(y, eta),
-    }[family]
-    norm = factor @ cp.abs(coef)
-    objective = weights / weights.sum() @ losses + l1 * norm + l2 / 2 * factor @ cp.square(coef)
-    return solve_conic(cp.Minimize(objective), [] if radius is None else [norm <= radius])
+        "logistic": lambda: cp.logistic(cp.multiply(np.where(y > 0, -1, 1), eta)),
+        "gaussian": lambda: cp.square(eta - y) / 2,
+        "poisson": lambda: cp.exp(eta) - cp.multiply(y, eta),
+        "multinomial": lambda: (
+            cp.multiply(totals, cp.log_sum_exp(eta, axis=1)) - cp.sum(cp.multiply(y, eta), axis=1)
+        ),
+    }[family]()
+    norm, squares = cp.sum(factor @ cp.abs(coef)), cp.sum(factor @ cp.square(coef))
+    rules = [] if radius is None else [norm <= radius]
+    for sign, limits in zip((-1, 1), bounds, strict=True):
+        each = enumerate(np.broadcast_to(limits, len(factor)))
+        rules += [sign * coef[k] <= sign * limit for k, limit in each if np.isfinite(limit)]
+    mean = weights / (weights @ totals) @ losses
+    return solve_conic(cp.Minimize(mean + l1 * norm + l2 / 2 * squares), rules)

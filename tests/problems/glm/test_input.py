@@ -51,7 +51,7 @@ def test_a_later_write_to_the_callers_array_changes_nothing(misalignment):
         ({"X": [[1, 2], [3]]}, "X must be a rectangular array"),
         ({"X": X + 1j}, "X must be real"),
         ({"X": pd.DataFrame({"a": X[:, 0], "b": list("uvwxyz")})}, "X .* the text 'u'"),
-        ({"X": scipy.sparse.csr_array(X)}, "X is a sparse matrix"),
+        ({"y": scipy.sparse.csr_array(X[:, :1])}, "y is a sparse matrix"),
         ({"y": y[:5]}, r"y must have shape \(6,\)"),
         ({"y": y + 1}, r"labels 0/1.*y\[1\] is 2"),
         ({"y": [0, 1, -1, 0, 1, 1]}, "labels 0/1"),

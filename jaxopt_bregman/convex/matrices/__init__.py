@@ -1,0 +1,1 @@
+"""Matrices that are sparse, structured or spread over devices, beside plain arrays."""

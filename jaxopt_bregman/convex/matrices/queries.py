@@ -1,0 +1,162 @@
+"""What methods ask of a matrix beyond its products, in the way that suits each kind.
+
+A plain array is read in blocks and indexed. One that is spread over devices is not, since XLA would
+gather it first.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import DTypeLike
+
+from ...core.arrays import as_float
+from ...core.checks import Check, finite
+from ...core.meshes import device_count
+from ..algebra import count, dot
+from .implicit import ImplicitMatrix
+from .sparse import SparseMatrix, as_sparse, is_sparse
+
+Matrix: TypeAlias = Any
+"""An array with two axes, or an `ImplicitMatrix`."""
+
+# A matrix with at most this many entries fits in cache, and copies of it cost no notable memory.
+SMALL = 2**18
+_BLOCK_ENTRIES = 2**16  # In one block of rows, which then stays in cache.
+_NEGLIGIBLE = 2**12  # Gathering so few entries costs no more than any other message.
+_PRODUCTS_AT_ONCE = 8
+
+
+def as_matrix(name: str, value: Any, dtype: DTypeLike | None = None) -> Matrix:
+    """Like `as_float`, but a sparse matrix stays one."""
+    return as_sparse(name, value, dtype) if is_sparse(value) else as_float(name, value, dtype)
+
+
+def is_plain(matrix: Matrix) -> bool:
+    """Whether it is an array that may be sliced at will."""
+    if isinstance(matrix, ImplicitMatrix):
+        return False
+    return matrix.size <= _NEGLIGIBLE or device_count(matrix) == 1
+
+
+def finite_entries(name: str, matrix: Matrix) -> Check:
+    """Require that there is no NaN and no infinity."""
+    if not isinstance(matrix, SparseMatrix):
+        return finite(name, matrix)
+    rows = matrix.rows
+
+    def explain() -> str:
+        chunk, slot = np.argwhere(~np.isfinite(rows.values))[0]
+        entry, where = rows.values[chunk, slot], f"{rows.owners[chunk]}, {rows.places[chunk, slot]}"
+        return (
+            f"{name} must be finite, but {name}[{where}] is {'NaN' if np.isnan(entry) else entry}."
+        )
+
+    return Check(jnp.all(jnp.isfinite(rows.values)), explain)
+
+
+def sum_over_rows(
+    term: Callable[[Matrix, Array], Array],
+    matrix: Matrix,
+    weights: Array,
+    min_rows: int = 1,
+    axis: int = 0,
+) -> Array:
+    """`term(matrix, weights)` for a term that is a weighted sum over rows, taken block by block.
+
+    XLA would hold a temporary as large as the matrix, which is also ten times slower. With
+    `axis=1` the sum is over columns.
+    """
+    rows = matrix.shape[axis]
+    size = max(min_rows, _BLOCK_ENTRIES // matrix.shape[1 - axis])
+    if 2 * size >= rows or not is_plain(matrix):
+        return term(matrix, weights)
+
+    def add(index: Array, total: Array) -> Array:
+        # The last block is moved up to fit, and the rows it shares with the one before count zero.
+        start = jnp.minimum(index * size, rows - size)
+        block = jax.lax.dynamic_slice_in_dim(matrix, start, size, axis)
+        w = jax.lax.dynamic_slice_in_dim(weights, start, size)
+        fresh = start + jnp.arange(size, dtype=start.dtype) >= index * size
+        return total + term(block, jnp.where(fresh, w, 0))
+
+    zero = jnp.zeros_like(jax.eval_shape(term, matrix, weights))
+    return jax.lax.fori_loop(0, -(-rows // size), add, zero)
+
+
+def magnitudes(weights: Array, matrix: Matrix) -> Array:
+    """weights·|matrix|."""
+    return sum_over_rows(lambda rows, w: dot(w, abs(rows)), matrix, weights)
+
+
+def squares_about(matrix: Matrix, centre: Array, weights: Array) -> Array:
+    """weights·(matrix − centre)², with one centre for each column."""
+    if isinstance(matrix, ImplicitMatrix):
+        return matrix.squares_about(centre, weights)
+    return sum_over_rows(lambda rows, w: dot(w, (rows - centre[None]) ** 2), matrix, weights)
+
+
+def row(matrix: Matrix, index: Array | int) -> Array:
+    """matrix[index]."""
+    return matrix[index] if is_plain(matrix) else dot(_unit(matrix, 0, index), matrix)
+
+
+def column(matrix: Matrix, index: Array | int) -> Array:
+    """matrix[:, index]."""
+    return matrix[:, index] if is_plain(matrix) else dot(matrix, _unit(matrix, 1, index))
+
+
+def extremes(matrix: Matrix, axis: int | None = None) -> tuple[Array, Array]:
+    """The least and the greatest entry. For a sparse matrix, zero always counts as one."""
+    if not isinstance(matrix, SparseMatrix):
+        return jnp.min(matrix, axis), jnp.max(matrix, axis)
+    least, most = (matrix.columns if axis == 0 else matrix.rows).extremes()
+    return (jnp.min(least), jnp.max(most)) if axis is None else (least, most)
+
+
+def keeping_rows(matrix: Matrix, kept: Array) -> Matrix:
+    """With zeros in the other rows."""
+    sparse = isinstance(matrix, SparseMatrix)
+    return matrix.keeping_rows(kept) if sparse else jnp.where(kept[:, None], matrix, 0)
+
+
+def copy_limit(matrix: Matrix) -> int:
+    """The most columns worth copying: a third, or one device's share, which bounds the memory."""
+    if isinstance(matrix, ImplicitMatrix):
+        return matrix.copy_limit
+    rows, width = matrix.shape
+    if not is_plain(matrix):
+        return width // max(3, device_count(matrix))
+    return min(width - 1, max(width // 3, SMALL // rows))
+
+
+def take_columns(matrix: Matrix, indices: Array) -> Matrix:
+    """matrix[:, indices]. An index past the last column gives one that must not be used."""
+    if isinstance(matrix, ImplicitMatrix):
+        return matrix.take(indices)
+    if not is_plain(matrix):
+        return matrix.at[:, indices].get(mode="clip")
+    # XLA gathers matrix[:, indices] transposed and then copies it. Row by row, it does neither.
+    per_row = jnp.broadcast_to(indices[None], (len(matrix), len(indices)))
+    return jax.vmap(lambda row, at: row.at[at].get(mode="clip"))(matrix, per_row)
+
+
+def from_products(times: Callable[[Array], Array], wanted: Array, dtype: DTypeLike) -> Array:
+    """The `wanted` rows of the symmetric matrix that `times` multiplies by, and zeros elsewhere."""
+    size, step = len(wanted), min(_PRODUCTS_AT_ONCE, len(wanted))
+    order = jnp.nonzero(wanted, size=-(-size // step) * step, fill_value=size)[0]
+
+    def fill(block: Array, matrix: Array) -> Array:
+        at = jax.lax.dynamic_slice_in_dim(order, block * step, step)
+        rows = jax.vmap(times)(jax.nn.one_hot(at, size, dtype=dtype))
+        return matrix.at[at].set(rows, mode="drop")
+
+    blocks = (count(wanted) + (step - 1)) // step
+    return jax.lax.fori_loop(jnp.int32(0), blocks, fill, jnp.zeros((size, size), dtype))
+
+
+def _unit(matrix: Matrix, axis: int, index: Array | int) -> Array:
+    return jax.nn.one_hot(index, matrix.shape[axis], dtype=matrix.dtype)

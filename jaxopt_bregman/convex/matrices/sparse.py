@@ -1,0 +1,176 @@
+"""Sparse matrices, held once by rows and once by columns so that both products only gather.
+
+Each line is cut into chunks of one width, the last filled with zeros. Summing within the chunks
+vectorises, and leaves few numbers to scatter. XLA runs that several times faster than a BCOO.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import DTypeLike
+
+from ...core.arrays import as_float
+from .implicit import ImplicitMatrix
+
+_WIDEST = 16
+_TRUSTED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+
+
+class Lines(eqx.Module):
+    """The rows or the columns. Chunk c holds `values[c]` at `places[c]` in the line `owners[c]`."""
+
+    values: Array
+    places: Array
+    owners: Array
+    count: int = eqx.field(static=True)
+
+    def times(self, x: Array) -> Array:
+        """The product of each line with x."""
+        terms = (
+            self.values[:, k] * x.at[self.places[:, k]].get(**_TRUSTED)
+            for k in range(self.values.shape[1])
+        )
+        sums = functools.reduce(jnp.add, terms)
+        blank = jnp.zeros(self.count, sums.dtype)
+        return blank.at[self.owners].add(sums, indices_are_sorted=True, **_TRUSTED)
+
+    def holding(self, values: Array) -> "Lines":
+        """Other numbers in the same places."""
+        return dataclasses.replace(self, values=values)
+
+    def extremes(self) -> tuple[Array, Array]:
+        """The least and the greatest entry of each line, with zero counted among them."""
+        blank = jnp.zeros(self.count, self.values.dtype).at[self.owners]
+        return blank.min(self.values.min(axis=1)), blank.max(self.values.max(axis=1))
+
+
+class SparseMatrix(ImplicitMatrix):
+    """What a SciPy or JAX sparse matrix becomes inside a problem."""
+
+    rows: Lines
+    columns: Lines
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows.count, self.columns.count
+
+    @property
+    def dtype(self) -> jnp.dtype:
+        return self.rows.values.dtype
+
+    @property
+    def size(self) -> int:
+        return self.rows.values.size
+
+    @property
+    def T(self) -> "SparseMatrix":
+        """The transpose."""
+        return SparseMatrix(self.columns, self.rows)
+
+    def apply(self, x: Array) -> Array:
+        return self.rows.times(x)
+
+    def adjoint(self, y: Array) -> Array:
+        return self.columns.times(y)
+
+    def __abs__(self) -> "SparseMatrix":
+        return self.mapped(jnp.abs)
+
+    def __neg__(self) -> "SparseMatrix":
+        return self.mapped(jnp.negative)
+
+    def __pow__(self, power: float) -> "SparseMatrix":
+        return self.mapped(lambda values: values**power)
+
+    def mapped(self, function: Callable[[Array], Array]) -> "SparseMatrix":
+        """A function of each entry, which must keep zero."""
+        return SparseMatrix(*(x.holding(function(x.values)) for x in (self.rows, self.columns)))
+
+    def keeping_rows(self, kept: Array) -> "SparseMatrix":
+        """With zeros in the other rows."""
+        rows, columns = self.rows, self.columns
+        return SparseMatrix(
+            rows.holding(jnp.where(kept[rows.owners, None], rows.values, 0)),
+            columns.holding(jnp.where(kept[columns.places], columns.values, 0)),
+        )
+
+    def squares_about(self, centre: Array, weights: Array) -> Array:
+        lines, counted = self.columns, (weights > 0).astype(self.dtype)
+        stored = lines.holding((lines.values != 0).astype(self.dtype))
+        own = lines.holding(stored.values * (lines.values - centre[lines.owners, None]) ** 2)
+        # Counting, unlike subtracting sums, leaves exactly nothing of a constant column.
+        elsewhere = jnp.maximum(jnp.sum(weights) - stored.times(weights), 0)
+        elsewhere = jnp.where(stored.times(counted) < jnp.sum(counted), elsewhere, 0)
+        return own.times(weights) + elsewhere * centre**2
+
+
+def is_sparse(value: Any) -> bool:
+    """Whether `as_sparse` takes it."""
+    return isinstance(value, SparseMatrix) or any(
+        hasattr(value, name) for name in ("tocsr", "to_bcoo", "n_sparse")
+    )
+
+
+def as_sparse(name: str, matrix: Any, dtype: DTypeLike | None = None) -> SparseMatrix:
+    """Any of SciPy's formats, or a BCOO or BCSR, whose `data` keep their gradient."""
+    if isinstance(matrix, SparseMatrix):
+        return matrix.mapped(lambda values: as_float(name, values, dtype))
+    shape = tuple(map(int, matrix.shape))
+    if len(shape) != 2 or 0 in shape:
+        raise ValueError(f"{name} must be a non-empty matrix, but has shape {shape}.")
+    if hasattr(matrix, "tocsr"):
+        by_row = matrix.tocsr(copy=True)
+        by_row.sum_duplicates()
+        pairs = zip((by_row, by_row.tocsc()), shape, strict=True)
+        return SparseMatrix(*(_from_compressed(name, *pair, dtype) for pair in pairs))
+    matrix = matrix.to_bcoo() if hasattr(matrix, "to_bcoo") else matrix
+    matrix = matrix.update_layout(n_batch=0, n_dense=0) if matrix.n_sparse < 2 else matrix
+    return _from_coordinates(as_float(name, matrix.data, dtype), matrix.indices, shape)
+
+
+def _from_compressed(name: str, matrix: Any, count: int, dtype: DTypeLike | None) -> Lines:
+    starts, places = (np.asarray(x, np.int32) for x in (matrix.indptr, matrix.indices))
+    lines = np.repeat(np.arange(count, dtype=np.int32), np.diff(starts))
+    return _chunked(as_float(name, matrix.data, dtype), lines, places, starts)
+
+
+@functools.partial(jax.jit, static_argnums=2)
+def _from_coordinates(values: Array, indices: Array, shape: tuple[int, int]) -> SparseMatrix:
+    # A BCOO may repeat a place, and pads with indices out of range.
+    limits = np.asarray(shape, np.int32)[None]
+    values = jnp.where(jnp.all(indices.astype(jnp.int32) < limits, axis=1), values, 0)
+    rows, columns = jnp.minimum(indices.astype(jnp.int32), limits - 1).T
+
+    def laid_out(lines: Array, places: Array, count: int) -> Lines:
+        numbers = jnp.arange(len(lines), dtype=jnp.int32)
+        lines, places, order = jax.lax.sort((lines, places, numbers), num_keys=2)
+        repeated = (lines == jnp.roll(lines, 1)) & (places == jnp.roll(places, 1))
+        first = jax.lax.cummax(jnp.where(repeated, 0, numbers))
+        starts = jnp.searchsorted(lines, jnp.arange(count + 1, dtype=jnp.int32))
+        return _chunked(jnp.zeros_like(values).at[first].add(values[order]), lines, places, starts)
+
+    return SparseMatrix(laid_out(rows, columns, shape[0]), laid_out(columns, rows, shape[1]))
+
+
+@jax.jit
+def _chunked(values: Array, lines: Array, places: Array, starts: Array) -> Lines:
+    """From entries sorted by line. Shapes follow from their number alone, so jit can know them."""
+    count, entries = len(starts) - 1, len(values)
+    width = min(_WIDEST, 2 ** max((entries // (4 * count)).bit_length() - 1, 0))
+    chunks = (entries + (width - 1) * count) // width + 1
+    needed = (jnp.diff(starts) + (width - 1)) // width
+    first = jnp.cumsum(needed, dtype=jnp.int32) - needed
+    slots = width * first[lines] + jnp.arange(entries, dtype=jnp.int32) - starts[lines]
+
+    def placed(x: Array) -> Array:
+        return jnp.zeros(chunks * width, x.dtype).at[slots].set(x).reshape(chunks, width)
+
+    owners = jnp.full(chunks, count - 1, jnp.int32).at[slots // width].set(lines)
+    return Lines(placed(values), placed(places), owners, count)

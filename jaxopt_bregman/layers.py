@@ -1,0 +1,235 @@
+"""Equinox layers whose output is the solution of a convex problem.
+
+A layer takes one example; use `jax.vmap` for a batch. Under jit or vmap an example that is invalid
+or infeasible gives NaN, and adds nothing to any gradient.
+"""
+
+import abc
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import PyTree
+
+from .convex.priors.total_variation import TotalVariation
+from .core.arrays import as_float, as_limits, as_shaped, as_spread
+from .core.checks import each_array, positive, vetted
+from .core.problem import Problem, constant
+from .core.solution import Solution
+from .core.solve import solve
+from .core.solver import Solver
+from .core.status import Status
+from .problems.games import MatrixGame
+from .problems.hamilton_jacobi import Denoise
+from .problems.projection import BregmanProjection, MatrixScaling
+
+__all__ = ["Argmin", "ConstrainedSoftmax", "DoublyStochastic", "Equilibrium", "TVDenoiser"]
+
+
+class _Layer(eqx.Module):
+    solver: Solver | None = eqx.field(default=None, static=True, kw_only=True)
+    tol: float | None = eqx.field(default=None, static=True, kw_only=True)
+    max_steps: int | None = eqx.field(default=None, static=True, kw_only=True)
+
+    @abc.abstractmethod
+    def problem(self, *inputs: Any) -> Problem:
+        """What is solved for these inputs."""
+
+    def solve(self, *inputs: Any) -> Solution:
+        """The whole solution, with its gap and status."""
+        problem = self.problem(*inputs)
+        tol = self._default_tol(problem) if self.tol is None else self.tol
+        return solve(problem, self.solver, tol=tol, max_steps=self.max_steps)
+
+    def __call__(self, *inputs: Any, key: Any = None) -> Any:
+        """The output. `key` is ignored, and lets the layer stand in an `eqx.nn.Sequential`."""
+        solution = self.solve(*inputs)
+        usable = solution.status <= int(Status.STALLED)
+        return jax.tree.map(
+            lambda x: jnp.where(usable, x, jnp.nan) if eqx.is_inexact_array(x) else x,
+            self._output(solution.params),
+        )
+
+    def _output(self, params: Any) -> Any:
+        return params
+
+    def _default_tol(self, problem: Problem) -> float:
+        return problem.default_tol
+
+
+class Argmin(_Layer):
+    """The `params` of any problem.
+
+    Args:
+        build: `build(parameters, *inputs)` returns the problem.
+        parameters: Any pytree. Its float arrays are trained.
+        solver: As for `solve`, like `tol` and `max_steps`. Every layer takes these three.
+    """
+
+    build: Callable[..., Problem] = eqx.field(static=True)
+    parameters: PyTree = None
+
+    def problem(self, *inputs: Any) -> Problem:
+        return self.build(self.parameters, *inputs)
+
+
+class Equilibrium(_Layer):
+    """The `GameParams` of a trained `payoff`, plus the input if there is one.
+
+    The temperature stays fixed, since only the ratio of the two shows in play. At zero, the
+    gradient cannot bring an unused action into play.
+    """
+
+    payoff: Array = eqx.field(converter=lambda payoff: as_float("payoff", payoff))
+    temperature: Any = eqx.field(
+        default=1.0, static=True, converter=lambda t: tuple(np.broadcast_to(t, 2).tolist())
+    )
+
+    def problem(self, change: Any = None) -> Problem:  # type: ignore[override]
+        payoff = self.payoff
+        if change is not None:
+            payoff += as_shaped("change", change, payoff.shape, payoff.dtype, "like payoff")
+        return MatrixGame(payoff, temperature=self.temperature)
+
+
+class ConstrainedSoftmax(_Layer):
+    """The distribution p that is nearest to softmax(logits) in KL divergence, under constraints.
+
+    They are A·p = b or lower <= A·p <= upper, and `bounds` on p, as for a `BregmanProjection`. They
+    get no gradient; to train them, use `Argmin`. A logit of -inf gives exactly zero.
+    """
+
+    A: Array | None
+    lower: Array
+    upper: Array
+    bounds: tuple[Array, Array] | None
+
+    def __init__(
+        self,
+        A: Any = None,
+        b: Any = None,
+        *,
+        lower: Any = None,
+        upper: Any = None,
+        bounds: Any = None,
+        solver: Solver | None = None,
+        tol: float | None = None,
+        max_steps: int | None = None,
+    ) -> None:
+        limited = lower is not None or upper is not None
+        if (b is not None) + limited != (A is not None):
+            raise ValueError(
+                "A needs either b, or one or both of lower and upper; and they need A."
+            )
+        self.A = None if A is None else jnp.atleast_2d(as_float("A", A))
+        rows = 0 if self.A is None else len(self.A)
+        sides = as_limits("limits", (lower, upper) if b is None else (b, b))
+        self.lower, self.upper = (
+            jnp.broadcast_to(as_spread(name, side, rows, None, "row of A"), (rows,))
+            for name, side in zip(("lower", "upper"), sides, strict=True)
+        )
+        self.bounds = None
+        if bounds is not None:
+            low, high = as_limits("bounds", bounds)
+            self.bounds = as_float("bounds[0]", low), as_float("bounds[1]", high)
+        self.solver, self.tol, self.max_steps = solver, tol, max_steps
+
+    def problem(self, logits: Any) -> Problem:  # type: ignore[override]
+        logits, own = as_float("logits", logits), constant(self)
+        if logits.ndim != 1 or (own.A is not None and own.A.shape[1:] != logits.shape):
+            raise ValueError(
+                f"logits must be a vector with an entry for each column of A, but has shape "
+                f"{logits.shape}. For a batch, use jax.vmap."
+            )
+        # Selecting keeps the NaN of a bad example out of the gradient of the layers before.
+        logits = jnp.where(jnp.isfinite(jnp.max(logits)), logits, constant(logits))
+        # An entry that underflowed could not be raised to meet a constraint.
+        floor = float(np.log(jnp.finfo(logits.dtype).tiny)) / 2
+        reference = jnp.exp(jnp.maximum(jax.nn.log_softmax(logits), floor))
+        rows = jnp.ones((1, len(logits)), logits.dtype)
+        rows = rows if own.A is None else jnp.vstack([own.A.astype(logits.dtype), rows])
+        return BregmanProjection(
+            jnp.where(logits == -jnp.inf, 0, reference),
+            rows,
+            lower=jnp.append(own.lower, 1.0),
+            upper=jnp.append(own.upper, 1.0),
+            bounds=own.bounds,
+        )
+
+    def _output(self, params: Any) -> Array:
+        return params.x
+
+
+class DoublyStochastic(_Layer):
+    """exp(scores/temperature), scaled so that its rows sum to one and its columns are even.
+
+    As the temperature falls, a square output tends to the permutation with the highest score.
+    """
+
+    temperature: float = eqx.field(default=1.0, static=True, converter=float)
+
+    def __check_init__(self) -> None:
+        if not self.temperature > 0:
+            raise ValueError(f"temperature must be positive, but is {self.temperature}.")
+
+    def problem(self, scores: Any) -> Problem:  # type: ignore[override]
+        scores = as_float("scores", scores)
+        if scores.ndim != 2:
+            raise ValueError(
+                f"scores must be a matrix, but has shape {scores.shape}. For a batch, use jax.vmap."
+            )
+        rows, columns = scores.shape
+        totals = np.ones(rows, scores.dtype), np.full(columns, rows / columns, scores.dtype)
+        return MatrixScaling(scores / self.temperature, dict(enumerate(totals)), log=True)
+
+    def _output(self, params: Any) -> Array:
+        return params.table
+
+
+class TVDenoiser(_Layer):
+    """The MAP estimate under `TotalVariation(weights, ...)` at t = 1.
+
+    The weights are trained through their logarithms, and so must start positive. The default `tol`
+    is 1e-6, or 1e-5 in float32, since derivatives depend on which regions are flat.
+    """
+
+    log_weights: PyTree
+    options: tuple[tuple[str, Any], ...] = eqx.field(static=True)
+
+    def __init__(
+        self,
+        weights: Any = 1.0,
+        *,
+        solver: Solver | None = None,
+        tol: float | None = None,
+        max_steps: int | None = None,
+        **options: Any,
+    ) -> None:
+        TotalVariation(**options)
+
+        def logarithm(given: Any) -> Array:
+            array = as_float("weights", given)
+            return vetted(jnp.log(array), each_array(positive, "weights", array))
+
+        several = isinstance(weights, tuple)
+        self.log_weights = tuple(map(logarithm, weights)) if several else logarithm(weights)
+        self.options = tuple(sorted(options.items()))
+        self.solver, self.tol, self.max_steps = solver, tol, max_steps
+
+    @property
+    def weights(self) -> PyTree:
+        """As they stand."""
+        return jax.tree.map(jnp.exp, self.log_weights)
+
+    def problem(self, observed: Any) -> Problem:  # type: ignore[override]
+        return Denoise(observed, TotalVariation(self.weights, **dict(self.options)), t=1)
+
+    def _output(self, params: Any) -> Array:
+        return params.estimate
+
+    def _default_tol(self, problem: Problem) -> float:
+        return 1e-6 if problem.dtype == jnp.float64 else 1e-5

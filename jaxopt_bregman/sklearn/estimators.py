@@ -1,0 +1,178 @@
+"""The four estimators. Each minimises the weighted mean loss plus
+
+alpha·(l1_ratio·‖coef‖₁ + (1 − l1_ratio)·‖coef‖²/2).
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import log_softmax
+from sklearn.base import ClassifierMixin, RegressorMixin
+from sklearn.utils.class_weight import compute_class_weight
+from sklearn.utils.multiclass import check_classification_targets
+
+from .base import AtOnePenalty, CrossValidated, LinearEstimator
+
+
+class _Classifier(ClassifierMixin, LinearEstimator):
+    class_weight: Any
+
+    def _responses(self, y: np.ndarray, weights: np.ndarray) -> tuple[str, np.ndarray, np.ndarray]:
+        check_classification_targets(y)
+        self.classes_, labels = np.unique(y, return_inverse=True)
+        if len(self.classes_) < 2:
+            raise ValueError(f"y must have at least two classes, but has one class: {y[0]}.")
+        factors = compute_class_weight(
+            self.class_weight, classes=self.classes_, y=y, sample_weight=weights
+        )
+        weights = weights * factors[labels]
+        if len(self.classes_) == 2:
+            return "logistic", labels, weights
+        return "multinomial", np.eye(len(self.classes_))[labels], weights
+
+    def decision_function(self, X: Any) -> np.ndarray:
+        """The log-odds of the second of two classes, or a score for each of more."""
+        scores = self._predictor(X)
+        return scores[:, 0] if len(self.classes_) == 2 else scores
+
+    def predict_log_proba(self, X: Any) -> np.ndarray:
+        """A column for each of `classes_`."""
+        scores = self._predictor(X)
+        return log_softmax(np.pad(scores, [(0, 0), (int(len(self.classes_) == 2), 0)]), axis=1)
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """A column for each of `classes_`."""
+        return np.exp(self.predict_log_proba(X))
+
+    def predict(self, X: Any) -> np.ndarray:
+        """The most probable class."""
+        best = np.argmax(self.predict_log_proba(X), axis=1)
+        return self.classes_[best]
+
+
+class _Regressor(RegressorMixin, LinearEstimator):
+    family: str
+
+    def _responses(self, y: np.ndarray, weights: np.ndarray) -> tuple[str, np.ndarray, np.ndarray]:
+        if self.family not in ("gaussian", "poisson"):
+            raise ValueError(f"family must be 'gaussian' or 'poisson', but is {self.family!r}.")
+        return self.family, y, weights
+
+    def predict(self, X: Any) -> np.ndarray:
+        """The expected response."""
+        predictor = self._predictor(X)
+        return np.exp(predictor) if self.family == "poisson" else predictor
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = self.family == "poisson"
+        return tags
+
+
+class GLMClassifier(_Classifier, AtOnePenalty):
+    """Logistic regression for two classes, and multinomial regression for more.
+
+    Args:
+        alpha: The penalty on the mean loss. `LogisticRegression` has C = 1/(alpha·samples).
+        l1_ratio: From 0 for a ridge to 1 for the lasso.
+        penalty_factor: As for `GLM`, like `bounds`.
+        class_weight: A dict, or "balanced".
+        tol: The relative gap at which to stop.
+
+    Attributes:
+        gap_: The optimum is proven to lie within this of `objective_`.
+    """
+
+    def __init__(
+        self,
+        alpha: float = 0.01,
+        *,
+        l1_ratio: float = 1.0,
+        fit_intercept: bool = True,
+        penalty_factor: Any = None,
+        bounds: Any = None,
+        class_weight: Any = None,
+        tol: float = 1e-10,
+        max_iter: int = 200,
+    ) -> None:
+        self.alpha, self.l1_ratio, self.fit_intercept = alpha, l1_ratio, fit_intercept
+        self.penalty_factor, self.bounds, self.class_weight = penalty_factor, bounds, class_weight
+        self.tol, self.max_iter = tol, max_iter
+
+
+class GLMRegressor(_Regressor, AtOnePenalty):
+    """Gaussian or Poisson regression, with the arguments and attributes of `GLMClassifier`."""
+
+    def __init__(
+        self,
+        alpha: float = 0.01,
+        *,
+        family: str = "gaussian",
+        l1_ratio: float = 1.0,
+        fit_intercept: bool = True,
+        penalty_factor: Any = None,
+        bounds: Any = None,
+        tol: float = 1e-10,
+        max_iter: int = 200,
+    ) -> None:
+        self.alpha, self.l1_ratio, self.fit_intercept = alpha, l1_ratio, fit_intercept
+        self.penalty_factor, self.bounds, self.family = penalty_factor, bounds, family
+        self.tol, self.max_iter = tol, max_iter
+
+
+class GLMClassifierCV(_Classifier, CrossValidated):
+    """`GLMClassifier` at the alpha that cross-validation picks by the deviance.
+
+    Args:
+        alphas: Those to try; or their number, from the largest useful one down to `eps` times it.
+        cv: Whatever scikit-learn takes as a splitter.
+        rule: "best", or "one_se" for the largest alpha within one standard error of the best.
+
+    Attributes:
+        alpha_: The one that was picked from `alphas_`.
+        loss_path_: Half the held-out deviance, with a row per alpha and a column per fold.
+    """
+
+    def __init__(
+        self,
+        alphas: Any = 30,
+        *,
+        eps: float = 1e-3,
+        cv: Any = 5,
+        rule: str = "best",
+        l1_ratio: float = 1.0,
+        fit_intercept: bool = True,
+        penalty_factor: Any = None,
+        bounds: Any = None,
+        class_weight: Any = None,
+        tol: float = 1e-10,
+        max_iter: int = 200,
+    ) -> None:
+        self.alphas, self.eps, self.cv, self.rule = alphas, eps, cv, rule
+        self.l1_ratio, self.fit_intercept, self.class_weight = l1_ratio, fit_intercept, class_weight
+        self.penalty_factor, self.bounds = penalty_factor, bounds
+        self.tol, self.max_iter = tol, max_iter
+
+
+class GLMRegressorCV(_Regressor, CrossValidated):
+    """`GLMRegressor`, with the arguments and attributes that `GLMClassifierCV` adds."""
+
+    def __init__(
+        self,
+        alphas: Any = 30,
+        *,
+        family: str = "gaussian",
+        eps: float = 1e-3,
+        cv: Any = 5,
+        rule: str = "best",
+        l1_ratio: float = 1.0,
+        fit_intercept: bool = True,
+        penalty_factor: Any = None,
+        bounds: Any = None,
+        tol: float = 1e-10,
+        max_iter: int = 200,
+    ) -> None:
+        self.alphas, self.eps, self.cv, self.rule = alphas, eps, cv, rule
+        self.l1_ratio, self.fit_intercept, self.family = l1_ratio, fit_intercept, family
+        self.penalty_factor, self.bounds = penalty_factor, bounds
+        self.tol, self.max_iter = tol, max_iter
