@@ -12,6 +12,7 @@ BENCHMARKS = {
     "glm": "glm.single",
     "glm-path": "glm.path",
     "glm-cold": "glm.cold",
+    "glm-sparse": "glm.sparse",
     "pdhg-step": "pdhg_step",
     "bands": "bands.conic",
     "bands-scaling": "bands.scaling",
@@ -27,6 +28,10 @@ BENCHMARKS = {
     "denoise": "denoise.estimate",
     "posterior": "denoise.posterior",
     "denoise-scaling": "denoise.scaling",
+    "gradients": "layers.gradients",
+    "unrolled": "layers.unrolled",
+    "cvxpylayers": "layers.conic",
+    "sweeps": "sweeps",
 }
 
 

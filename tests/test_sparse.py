@@ -39,6 +39,15 @@ def test_the_answer_is_certified_by_the_dense_problem(name, solver):
         np.testing.assert_allclose(new, dense.predict(solution, M[:4]), atol=1e-12)
 
 
+def test_working_sets_of_a_wide_matrix_give_the_dense_answer():
+    S = scipy.sparse.random_array((200, 8000), density=0.18, rng=0).tocsr()
+    y = S[:, :20].sum(axis=1)
+    dense = jb.GLM(S.toarray(), y, family="gaussian", l1=0.01)
+    solution = jb.solve(jb.GLM(S, y, family="gaussian", l1=0.01), tol=1e-10)
+    assert 15 < np.count_nonzero(solution.params.coef) < 200
+    assert jb.certify(dense, solution).gap <= 1e-9
+
+
 def repeated_and_padded(dense):
     places, values = np.argwhere(dense), dense[dense != 0]
     data = (

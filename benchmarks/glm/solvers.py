@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy.sparse import csc_matrix, issparse
 
 from ..harness import TOLERANCES, Entrant, loosest
 from .cases import GAP, Answer, Case
@@ -38,11 +39,11 @@ def skglm(case: Case) -> Fit:
     from skglm.penalties import L1
     from skglm.solvers import ProxNewton
 
-    X = np.asfortranarray(case.X)
+    X = csc_matrix(case.X) if issparse(case.X) else np.asfortranarray(case.X)
 
     def fit(grid: Sequence[float], tol: float) -> list[Answer]:
         solver = ProxNewton(tol=tol, max_iter=200, fit_intercept=case.intercept, warm_start=True)
-        w, prediction = np.zeros(X.shape[1] + case.intercept), np.zeros(len(X))
+        w, prediction = np.zeros(X.shape[1] + case.intercept), np.zeros(X.shape[0])
         answers = []
         for l1 in grid:
             # The solver updates the prediction in place.

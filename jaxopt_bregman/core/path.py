@@ -35,7 +35,7 @@ def path(
     init: Any = None,
     history: bool = False,
     progress: bool = False,
-    batched: bool = False,
+    batched: bool | int = False,
 ) -> Solution:
     """Solve `problem` for each value of some of its arguments, in order, with warm starts.
 
@@ -44,12 +44,19 @@ def path(
     The default is the problem's own grid. The other options are those of `solve` and apply to each
     point. Every field of the result gains the leading axis.
 
-    With `batched`, all points are solved at once from the same start. They share each pass over the
-    data, but all take as long as the slowest.
+    With `batched=True`, all points are solved at once. They share each pass over the data, but all
+    take as long as the slowest. A number solves so many at once, each batch starting from the last.
     """
     request = make_request(problem, solver, tol, max_steps, init, history, progress)
     grids = as_grids(problem, problem.default_path() if over is None else over)
-    solutions = (_together if batched else _in_turn)(problem, grids, request)
+    if not isinstance(batched, int | np.integer) or batched < 0:
+        raise ValueError(f"batched must be a bool or a number of points, but is {batched!r}.")
+    if batched:
+        count = len(next(iter(grids.values())))
+        size = count if batched is True else min(int(batched), count)
+        solutions = _in_batches(problem, grids, request, size)
+    else:
+        solutions = _in_turn(problem, grids, request)
     announce_path(problem, grids, request, solutions)
     return solutions
 
@@ -112,8 +119,30 @@ def _replaced(problem: Problem, values: Mapping[str, Array]) -> Problem:
 
 
 @compiled
-def _together(problem: Problem, grids: dict[str, Array], request: Request) -> Solution:
-    return jax.vmap(lambda values: run(_replaced(problem, values), request))(grids)
+def _in_batches(problem: Problem, grids: dict[str, Array], request: Request, size: int) -> Solution:
+    def batch(init: Any, grids: dict[str, Array]) -> tuple[Any, Solution]:
+        own = dataclasses.replace(request, init=init)
+        solutions = jax.vmap(lambda values: run(_replaced(problem, values), own))(grids)
+        last = jax.tree.map(lambda x: x[-1], constant(solutions))
+        usable = last.status <= int(Status.STALLED)
+        return init if init is None else select(usable, last.params, init), solutions
+
+    count = len(next(iter(grids.values())))
+    if size == count:
+        return batch(request.init, grids)[1]
+    # The last batch is filled up with copies of the last point.
+    order = np.minimum(np.arange(-(-count // size) * size), count - 1).reshape(-1, size)
+    start = _start(problem, grids, constant(request))[1]
+    _, solutions = jax.lax.scan(batch, start, {name: grid[order] for name, grid in grids.items()})
+    return jax.tree.map(lambda x: x.reshape(order.size, *x.shape[2:])[:count], solutions)
+
+
+def _start(problem: Problem, grids: dict[str, Array], request: Request) -> tuple[Any, Any]:
+    """The solver's first state at the first point, and its params."""
+    first = constant(_replaced(problem, {name: grid[0] for name, grid in grids.items()}))
+    state = request.solver.init(first, request.init, tol=request.options.tol)
+    params = request.solver.params(first, state)
+    return state, jax.tree.map(lambda x: jnp.where(jnp.isnan(x), 0, x), params)
 
 
 def walk(problem: Problem, grids: dict[str, Array], request: Request) -> Solution:
@@ -135,10 +164,7 @@ def walk(problem: Problem, grids: dict[str, Array], request: Request) -> Solutio
         usable = solution.status <= int(Status.STALLED)
         return select(usable, (state, solution.params), carry), differentiable(current, solution)
 
-    first = constant(_replaced(problem, {k: grid[0] for k, grid in grids.items()}))
-    state = solver.init(first, request.init, tol=options.tol)
-    params = jax.tree.map(lambda x: jnp.where(jnp.isnan(x), 0, x), solver.params(first, state))
-    return jax.lax.scan(visit, (state, params), (jnp.arange(count), grids))[1]
+    return jax.lax.scan(visit, _start(problem, grids, request), (jnp.arange(count), grids))[1]
 
 
 _in_turn = compiled(walk)

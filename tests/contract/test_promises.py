@@ -225,12 +225,12 @@ def test_it_lowers_for_accelerators_at_full_precision_without_callbacks(case):
         ("min-max", "g.upper", False),
         ("scaling-overlapping", "table", False),
         ("young-numerical", "z_hat", False),
-        ("projection-intervals", "reference", True),
+        ("projection-intervals", "reference", 2),
     ],
 )
 def test_a_path_in_any_argument_gives_the_single_solves(name, argument, batched):
     case, key = CASES[name], argument.split(".")[-1]
-    values = np.multiply.outer([1.0, 1.1], case.data[key])
+    values = np.multiply.outer([1.0, 1.05, 1.1], case.data[key])
     fits = jb.path(case.build(**case.arrays()), over={argument: values}, batched=batched)
     for index, value in enumerate(values):
         own = jax.tree.map(lambda x, index=index: x[index], fits)

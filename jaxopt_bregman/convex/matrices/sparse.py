@@ -20,6 +20,7 @@ from ...core.arrays import as_float
 from .implicit import ImplicitMatrix
 
 _WIDEST = 16
+_BLOCK = 1024  # Chunks that are read at a time from a few columns.
 _TRUSTED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
 
@@ -39,11 +40,19 @@ class Lines(eqx.Module):
         )
         sums = functools.reduce(jnp.add, terms)
         blank = jnp.zeros(self.count, sums.dtype)
-        return blank.at[self.owners].add(sums, indices_are_sorted=True, **_TRUSTED)
+        return blank.at[self.owners].add(sums, **_TRUSTED)
 
     def holding(self, values: Array) -> "Lines":
         """Other numbers in the same places."""
         return dataclasses.replace(self, values=values)
+
+    def squares(self, centre: Array, weights: Array) -> Array:
+        """Over each line's non-zeros: Σ weights·(entry − centre)², Σ weights, and their number."""
+        stored = self.holding((self.values != 0).astype(self.values.dtype))
+        own = self.holding(stored.values * (self.values - centre[self.owners, None]) ** 2)
+        return jnp.stack(
+            [own.times(weights), stored.times(weights), stored.times(jnp.sign(weights))]
+        )
 
     def extremes(self) -> tuple[Array, Array]:
         """The least and the greatest entry of each line, with zero counted among them."""
@@ -102,13 +111,80 @@ class SparseMatrix(ImplicitMatrix):
         )
 
     def squares_about(self, centre: Array, weights: Array) -> Array:
-        lines, counted = self.columns, (weights > 0).astype(self.dtype)
-        stored = lines.holding((lines.values != 0).astype(self.dtype))
-        own = lines.holding(stored.values * (lines.values - centre[lines.owners, None]) ** 2)
-        # Counting, unlike subtracting sums, leaves exactly nothing of a constant column.
-        elsewhere = jnp.maximum(jnp.sum(weights) - stored.times(weights), 0)
-        elsewhere = jnp.where(stored.times(counted) < jnp.sum(counted), elsewhere, 0)
-        return own.times(weights) + elsewhere * centre**2
+        return _with_zeros(self.columns.squares(centre, weights), centre, weights)
+
+    @property
+    def copy_limit(self) -> int:
+        return self.shape[1] // 8  # Without rows, a product costs a few times as much per entry.
+
+    def take(self, indices: Array) -> ImplicitMatrix:
+        size = len(indices)
+        if size > self.copy_limit:
+            return super().take(indices)
+        numbers = jnp.arange(size, dtype=jnp.int32)
+        slots = jnp.full(self.shape[1], size, jnp.int32).at[indices].set(numbers, mode="drop")
+        lines = dataclasses.replace(self.columns, owners=slots[self.columns.owners], count=size)
+        wanted = lines.owners < size
+        chunks = jnp.nonzero(wanted, size=len(wanted) + _BLOCK)[0].astype(jnp.int32)
+        return _FewColumns(lines, chunks, jnp.sum(wanted, dtype=jnp.int32), len(self))
+
+
+class _FewColumns(ImplicitMatrix):
+    """Only the first `used` of the `chunks` are read, so a product costs as much as they hold."""
+
+    columns: Lines
+    chunks: Array
+    used: Array
+    height: int = eqx.field(static=True)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.height, self.columns.count
+
+    @property
+    def dtype(self) -> jnp.dtype:
+        return self.columns.values.dtype
+
+    @property
+    def size(self) -> int:
+        return self.columns.values.size
+
+    def apply(self, x: Array) -> Array:
+        def add(total: Array, block: Lines) -> Array:
+            return total.at[block.places].add(block.values * x[block.owners, None], **_TRUSTED)
+
+        return self._folded(add, self.height)
+
+    def adjoint(self, y: Array) -> Array:
+        return self._folded(lambda total, block: total + block.times(y), self.shape[1])
+
+    def __abs__(self) -> ImplicitMatrix:
+        return dataclasses.replace(self, columns=self.columns.holding(abs(self.columns.values)))
+
+    def squares_about(self, centre: Array, weights: Array) -> Array:
+        sums = self._folded(lambda t, block: t + block.squares(centre, weights), 3, self.shape[1])
+        return _with_zeros(sums, centre, weights)
+
+    def _folded(self, add: Callable[[Array, Lines], Array], *shape: int) -> Array:
+        def visit(index: Array, total: Array) -> Array:
+            at = jax.lax.dynamic_slice_in_dim(self.chunks, index * _BLOCK, _BLOCK)
+            live = index * _BLOCK + jnp.arange(_BLOCK, dtype=jnp.int32) < self.used
+            block = jax.tree.map(lambda x: x.at[at].get(**_TRUSTED), self.columns)
+            values, owners = jnp.where(live[:, None], block.values, 0), block.owners
+            return add(
+                total,
+                Lines(values, block.places, jnp.where(live, owners, block.count - 1), block.count),
+            )
+
+        blocks = (self.used + (_BLOCK - 1)) // _BLOCK
+        return jax.lax.fori_loop(jnp.int32(0), blocks, visit, jnp.zeros(shape, self.dtype))
+
+
+def _with_zeros(sums: Array, centre: Array, weights: Array) -> Array:
+    # Counting, unlike subtracting sums, leaves exactly nothing of a constant column.
+    squares, mass, counted = sums
+    elsewhere = jnp.maximum(jnp.sum(weights) - mass, 0)
+    return squares + jnp.where(counted < jnp.sum(jnp.sign(weights)), elsewhere, 0) * centre**2
 
 
 def is_sparse(value: Any) -> bool:

@@ -156,7 +156,7 @@ class PDHG(Solver):
             return examine((primal.mean, dual.mean, *pushes))
 
         due = (error <= state.tol) | (state.steps % _CHECK_MEAN_EVERY < self.check_every)
-        return when(better & due, afresh, answer)
+        return when(better & due & ~(answer[1].certificate.error <= state.tol), afresh, answer)
 
 
 def _roles(saddle: Saddle) -> tuple[Role, Role]:

@@ -201,9 +201,9 @@ def _gradient_sizes(model: LinearModel) -> list[int]:
 
     Each size adds about a second of compiling, and smaller ones save little beside the full pass.
     """
-    rows, width = model.matrix.shape
-    if model.matrix.size <= SMALL:
+    entries, width = model.matrix.size, model.matrix.shape[1]
+    if entries <= SMALL:
         return [width]
-    limit, first = min(copy_limit(model.matrix), width // 2), min(256, SMALL // rows + 1)
+    limit, first = min(copy_limit(model.matrix), width // 2), min(256, SMALL * width // entries + 1)
     powers = [k for k in (2**i for i in range(5, 31)) if first <= k <= limit]
     return sorted({*powers[:3], *powers[-1:], width})
