@@ -19,7 +19,7 @@ PAGES = {
 
 def run_example(name, out, *options, optimised=False):
     """A few examples are compiled just as for a user, and the rest quickly."""
-    command = [sys.executable, ROOT / "examples" / name, "--out", out, *options]
+    command = [sys.executable, ROOT / "examples" / name, *(("--out", out) if out else ()), *options]
     env = os.environ | {"JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
     if optimised:
         env = {name: value for name, value in os.environ.items() if name != "XLA_FLAGS"}
@@ -92,3 +92,18 @@ def test_the_map_estimate_has_steps_and_the_posterior_mean_has_none(tmp_path):
     noisy, peak, mean = ([float(x) for x in row] for row in rows)
     assert mean[0] < peak[0] < noisy[0] and peak[1] > 30 and mean[1] < 2
     assert (tmp_path / "staircasing.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("name", "share", "detail"),
+    [
+        ("feature_penalties.py", 0.6, r"median penalty: 0\.0\d+ if useful, [1-9][\d.]* if not"),
+        ("payoffs.py", 0.8, r"payoffs: \S+ -> 0\.[01]"),
+        ("portfolio.py", 0.5, "0.300 of an asset, 0.600 of a sector"),
+    ],
+    ids=["penalties", "payoffs", "portfolio"],
+)
+def test_training_through_a_layer_lowers_the_loss(name, share, detail):
+    text = run_example(f"training/{name}", None, "--steps", "80")
+    first, last = map(float, re.search(r"loss.*: (\S+) -> (\S+)", text).groups())
+    assert last < share * first and re.search(detail, text), text
