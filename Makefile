@@ -3,12 +3,15 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-all lint bench clean
 
 demo: $(VENV)/.has-examples
 	$(BIN)/python examples/breast_cancer.py
 
 test: $(VENV)/.has-test
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal -m "not exhaustive" $(ARGS)
+
+test-all: $(VENV)/.has-test
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.has-lint

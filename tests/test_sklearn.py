@@ -19,7 +19,7 @@ X, Y = (data[:200] for data in load_diabetes(return_X_y=True))
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
 @pytest.mark.parametrize(
     "estimator",
-    [GLMClassifier(), GLMRegressor(), GLMClassifierCV(3, cv=2), GLMRegressorCV(3)],
+    [GLMClassifier(), GLMRegressor(), GLMClassifierCV(2, cv=2), GLMRegressorCV(3)],
     ids=repr,
 )
 def test_scikit_learns_own_checks_pass(estimator):

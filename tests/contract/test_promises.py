@@ -13,7 +13,7 @@ from jax.flatten_util import ravel_pytree
 
 import jaxopt_bregman as jb
 from tests.conic import assert_brackets
-from tests.contract.cases import CASES
+from tests.contract.cases import CASES, VARIANTS
 
 both_precisions = pytest.mark.parametrize("dtype", [np.float32, np.float64])
 unfinished_is_fine = pytest.mark.filterwarnings("ignore::jaxopt_bregman.ConvergenceWarning")
@@ -25,7 +25,10 @@ class Batch(NamedTuple):
     gradient: dict
 
 
-@pytest.fixture(params=CASES, scope="module")
+@pytest.fixture(
+    params=[pytest.param(k, marks=[pytest.mark.exhaustive] * (k in VARIANTS)) for k in CASES],
+    scope="module",
+)
 def case(request, make_room):
     yield CASES[request.param]
     make_room()
@@ -176,7 +179,15 @@ def test_reverse_mode_matches_finite_differences_beside_bad_elements(case, batch
         np.testing.assert_allclose(actual, expected, atol=2e-4, rtol=2e-4, err_msg=name)
 
 
-def test_float32_has_derivatives_too_in_a_batch_that_shares_arguments(case):
+QUICK = "glm-logistic-net", "game-nash", "projection-intervals", "denoise-isotropic"
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(k, marks=[pytest.mark.exhaustive] * (k not in QUICK)) for k in CASES]
+)
+def test_float32_has_derivatives_too_in_a_batch_that_shares_arguments(name, make_room):
+    make_room()
+    case = CASES[name]
     first, direction = next(iter(case.data)), case.direction()
 
     def function(arrays):
