@@ -45,6 +45,7 @@ def test_the_demo_prints_a_certified_model_and_saves_a_plot(tmp_path):
     assert (tmp_path / "breast_cancer.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.exhaustive
 def test_the_band_example_finds_the_minimax_risk_and_saves_its_figures(tmp_path):
     assert "minimax risk: 0.79382768" in run_example("density_bands.py", tmp_path)
     assert (tmp_path / "density_bands.png").read_bytes().startswith(b"\x89PNG")
@@ -56,12 +57,14 @@ def test_the_game_example_recovers_the_temperature(tmp_path):
     assert (tmp_path / "fit_temperature.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.exhaustive
 def test_the_sloth_example_separates_presences_from_the_background(tmp_path, data_file):
     text = run_example("bradypus.py", tmp_path, "--data", data_file("bradypus.csv"))
     assert "converged" in text and float(re.search(r"AUC: (\S+)", text)[1]) > 0.88
     assert (tmp_path / "bradypus.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.exhaustive
 def test_the_young_example_brackets_the_linear_programme(tmp_path):
     *_, last, exact = run_example("young_linear_programme.py", tmp_path).splitlines()
     _, lower, upper = map(float, last.split())
@@ -69,6 +72,7 @@ def test_the_young_example_brackets_the_linear_programme(tmp_path):
     assert (tmp_path / "young_linear_programme.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.exhaustive
 def test_the_capacity_example_repeats_the_three_experiments(tmp_path):
     text = run_example("robust_capacity.py", tmp_path)
     value, gap = map(float, re.search(r"100 steps: (\S+) nats, gap (\S+)", text).groups())
@@ -79,6 +83,7 @@ def test_the_capacity_example_repeats_the_three_experiments(tmp_path):
     assert (tmp_path / "robust_capacity.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.exhaustive
 def test_a_designed_constellation_lies_between_qam_and_the_shannon_limit(tmp_path):
     text = run_example("constellation.py", tmp_path)
     qam, designed, shannon = map(float, re.findall(r"(\S+) bits", text))

@@ -19,7 +19,12 @@ X, Y = (data[:200] for data in load_diabetes(return_X_y=True))
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
 @pytest.mark.parametrize(
     "estimator",
-    [GLMClassifier(), GLMRegressor(), GLMClassifierCV(2, cv=2), GLMRegressorCV(3)],
+    [
+        GLMClassifier(),
+        GLMRegressor(),
+        pytest.param(GLMClassifierCV(3), marks=pytest.mark.exhaustive),
+        GLMRegressorCV(3),
+    ],
     ids=repr,
 )
 def test_scikit_learns_own_checks_pass(estimator):

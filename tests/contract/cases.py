@@ -381,12 +381,3 @@ CASES = {
     "denoise-truncated": truncated_case(),
     "hamilton-jacobi": hamilton_jacobi_case(),
 }
-
-# These repeat a problem and solver pair on other data or constraints.
-VARIANTS = (
-    "glm-poisson-ball",
-    "glm-logistic-ball-pdhg",
-    "bands-detection",
-    "capacity-intervals",
-    "capacity-kl",
-)

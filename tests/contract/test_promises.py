@@ -13,7 +13,20 @@ from jax.flatten_util import ravel_pytree
 
 import jaxopt_bregman as jb
 from tests.conic import assert_brackets
-from tests.contract.cases import CASES, VARIANTS
+from tests.contract.cases import CASES
+
+# Their problem and their solver are each in some other case too.
+VARIANTS = (
+    "glm-poisson-ball",
+    "glm-logistic-ball-pdhg",
+    "bands-detection",
+    "young-numerical",
+    "young-dual-rows",
+    "scaling-log-newton",
+    "capacity-intervals",
+    "capacity-kl",
+    "denoise-signal-pdhg",
+)
 
 both_precisions = pytest.mark.parametrize("dtype", [np.float32, np.float64])
 unfinished_is_fine = pytest.mark.filterwarnings("ignore::jaxopt_bregman.ConvergenceWarning")

@@ -35,7 +35,11 @@ def test_a_batch_whose_elements_need_different_sizes_with_gradients(wide):
     np.testing.assert_allclose(slopes[1], (totals[2] - totals[3]) / (l1[2] - l1[3]), rtol=1e-3)
 
 
-@pytest.mark.parametrize("solver", [jb.WorkingSet(), jb.PDHG()], ids=["default", "pdhg"])
+@pytest.mark.parametrize(
+    "solver",
+    [pytest.param(jb.WorkingSet(), marks=pytest.mark.exhaustive), jb.PDHG()],
+    ids=["default", "pdhg"],
+)
 def test_the_matrix_is_never_copied(solver):
     X, y = (jax.ShapeDtypeStruct(shape, np.float64) for shape in [(4000, 5000), (4000,)])
     lowered = jax.jit(lambda X, y: jb.solve(jb.GLM(X, y, radius=3.0), solver)).lower(X, y)
