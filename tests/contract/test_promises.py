@@ -252,6 +252,7 @@ def test_it_lowers_for_accelerators_at_full_precision_without_callbacks(case):
         ("projection-intervals", "reference", 2),
     ],
 )
+@pytest.mark.exhaustive
 def test_a_path_in_any_argument_gives_the_single_solves(name, argument, batched):
     case, key = CASES[name], argument.split(".")[-1]
     values = np.multiply.outer([1.0, 1.05, 1.1], case.data[key])

@@ -55,6 +55,7 @@ KINDS = "plain,zero lower,infinite upper,free,fixed,lower mass 1,upper mass 1,ho
 
 
 @pytest.mark.parametrize("name", FUNCTIONALS)
+@pytest.mark.exhaustive
 def test_the_default_reaches_the_conic_optimum_in_awkward_bands(name):
     densities, f, integrand = FUNCTIONALS[name]
     for kind in KINDS.split(","):

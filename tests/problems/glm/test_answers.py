@@ -36,6 +36,7 @@ def test_pdhg_reaches_the_reference_values(penalty, value, support):
 @pytest.mark.parametrize("solver", [jb.WorkingSet(), jb.PDHG()], ids=["default", "pdhg"])
 @pytest.mark.parametrize("ball", [{}, {"radius": 0.8}], ids=["free", "ball"])
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.exhaustive
 def test_every_penalty_with_weights_offset_and_a_free_column(family, ball, solver):
     data = sample(family, extras=True) | ball | {"family": family}
     data["penalty_factor"][1] = data["sample_weight"][3] = 0

@@ -57,6 +57,7 @@ PROBLEMS = {
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.exhaustive
 def test_the_gap_and_the_gradient(name):
     parts, twin = PROBLEMS[name]
     objective, constraints = twin(cp.Variable(7))
