@@ -147,5 +147,11 @@ def softplus_divergence(z: Array, move: Array) -> Array:
     """s(z + move) − s(z) − s′(z)·move for s = log(1 + exp), with an error of order eps·|move|."""
     # The divergence is unchanged by negating both arguments, so p can be kept below one half.
     p, move = jax.nn.sigmoid(-jnp.abs(z)), jnp.where(z > 0, -move, move)
-    capped = jnp.minimum(move, 80)  # Beyond this exp overflows in float32, and s has slope <= 1.
-    return jnp.maximum(jnp.log1p(p * jnp.expm1(capped)) + (move - capped) - p * move, 0)
+    # s rises by log1p(p·expm1(move)). Beyond 80, exp overflows in float32, so there the product is
+    # written (1 − p)·exp(move − |z|). Where that exponent too is beyond 80, s has the slope one.
+    far = move > 80
+    exponent = jnp.where(far, move - jnp.abs(z), move)
+    capped = jnp.minimum(exponent, 80)
+    growth = jnp.expm1(capped)
+    rise = jnp.log1p(jnp.where(far, (1 - p) * (growth + 1), p * growth)) + (exponent - capped)
+    return jnp.maximum(rise - p * move, 0)

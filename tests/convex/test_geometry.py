@@ -1,9 +1,10 @@
 """Divergences against their textbook formulas."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy.special import rel_entr, wrightomega
+from scipy.special import expit, rel_entr, wrightomega
 
 import jaxopt_bregman as jb
 from jaxopt_bregman.convex.roots import log_wright_omega, monotone_root
@@ -31,6 +32,15 @@ def test_entropy_handles_zeros_and_nearly_equal_points():
     shift = np.array([1e-9, -1e-9])
     tiny = entropy.divergence(jnp.log(jnp.full(2, 0.5)), jnp.log(0.5 + shift))
     assert tiny == pytest.approx(2e-18, rel=1e-5, abs=0)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_binary_entropy_is_accurate_between_distant_logits(dtype):
+    a, b = np.array([[-200.0, -100], [-120, 5], [150, -150], [-1, 300], [-60, 19]]).T
+    expected = np.logaddexp(0, b) - np.logaddexp(0, a) - expit(a) * (b - a)
+    divergence = jax.jit(jax.vmap(jb.BinaryEntropy(width=2.0).divergence))
+    found = divergence(a.astype(dtype), b.astype(dtype))
+    np.testing.assert_allclose(found, expected, rtol=0, atol=600 * np.finfo(dtype).eps)
 
 
 def test_monotone_root_survives_newton_steps_that_diverge():
