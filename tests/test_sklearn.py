@@ -51,6 +51,13 @@ def test_regressors_match_scikit_learn_in_float64_without_the_global_setting(own
     assert own.coef_.dtype == np.float64 and 0 <= own.gap_ <= 1e-10 * abs(own.objective_)
 
 
+def test_bad_options_are_refused_in_terms_of_the_data_without_its_padding():
+    with pytest.raises(ValueError, match=f"one entry per feature, {X.shape[1]},"):
+        GLMRegressor(penalty_factor=2.0).fit(X, Y)
+    with pytest.raises(ValueError, match="bounds must be a pair"):
+        GLMRegressor(bounds=0).fit(X, Y)
+
+
 def test_a_pipeline_with_text_labels_in_a_grid_search():
     features, labels = load_iris(return_X_y=True)
     names = np.array(["setosa", "versicolor", "virginica"])[labels]

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
+from ..core.arrays import as_limits
 from ..problems.glm import GLM
 
 _ROWS, _COLUMNS = 256, 32  # The smallest shape.
@@ -41,8 +42,6 @@ class Padded(NamedTuple):
         features = X.shape[1]
 
         def per_feature(name: str, value: Any, fill: float) -> Any:
-            if value is None or np.ndim(value) == 0:
-                return value
             if np.shape(value) != (features,):
                 raise ValueError(
                     f"{name} must have one entry per feature, {features}, but has shape "
@@ -54,12 +53,13 @@ class Padded(NamedTuple):
             dense = X.toarray() if scipy.sparse.issparse(X) else X
             X = np.pad(dense, [(0, self.rows - len(y)), (0, self.columns - features)])
         if bounds is not None:
-            bounds = [per_feature("bounds", limit, 0) for limit in bounds]
+            limits = as_limits("bounds", bounds)
+            bounds = [per_feature("bounds", x, 0) if np.ndim(x) else x for x in limits]
         return GLM(
             X,
             self.samples(y),
             sample_weight=self.samples(weights),
-            penalty_factor=per_feature("penalty_factor", factor, 1),
+            penalty_factor=None if factor is None else per_feature("penalty_factor", factor, 1),
             bounds=bounds,
             **options,
         )
