@@ -13,7 +13,7 @@ from .arrays import as_scalar
 from .checks import Check, each_array, no_nan, non_negative
 from .driver import Options
 from .problem import Problem
-from .solution import Solution
+from .solution import unwrapped
 from .solver import Solver, require_fit
 
 
@@ -69,7 +69,7 @@ def require_problem(problem: Any) -> None:
 
 def params_of(problem: Problem, answer: Any) -> PyTree:
     """The `params` of a `Solution`, or the answer itself, in the form that `problem` uses."""
-    return problem.as_params(answer.params if isinstance(answer, Solution) else answer)
+    return problem.as_params(unwrapped(answer))
 
 
 def _step_count(max_steps: Any) -> int:

@@ -59,3 +59,14 @@ class Solution(eqx.Module):
             head = f"shape={status.shape}, {tally}, largest gap={gap.max():.2g}"
         names = ", ".join(getattr(self.params, "_fields", ()))
         return f"Solution({head}, steps={steps.sum()}, params=({names}))"
+
+
+def unwrapped(answer: Any) -> Any:
+    """The `params` of a `Solution`. Any other answer is returned as it is."""
+    return answer.params if isinstance(answer, Solution) else answer
+
+
+def field_of(answer: Any, index: int) -> Any:
+    """One field of an answer's `params`. A bare array is that field, not a record to index."""
+    params = unwrapped(answer)
+    return params if eqx.is_array(params) else params[index]

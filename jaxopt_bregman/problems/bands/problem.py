@@ -12,7 +12,7 @@ from ...convex.functional import BandModel, Integrand, PiecewiseLinear, Plane, S
 from ...core.arrays import as_float, as_shaped
 from ...core.checks import Check
 from ...core.problem import Face, Finding, Problem
-from ...core.solution import Solution
+from ...core.solution import field_of, unwrapped
 from ...core.solver import Solver
 from ...core.status import Status
 from ...solvers.block_descent import BlockDescent
@@ -95,10 +95,10 @@ class BandProblem(Problem):
     def interpolate(self, params: Any, points: Any) -> Float[Array, "..."]:
         """The densities at any points: linear between those of an increasing 1-D grid, 0 beyond.
 
-        `params` may be a `Solution`; one from `path` or `vmap` keeps its leading axes.
+        `params` may be a `Solution`, or the densities alone. Leading axes, as from `path`, stay.
         """
-        densities = (params.params if isinstance(params, Solution) else params)[0]
-        return interpolate(self.grid, as_float("densities", densities, self.dtype), points, 0.0)
+        densities = as_float("densities", field_of(params, 0), self.dtype)
+        return interpolate(self.grid, densities, points, 0.0)
 
     def decision_rule(self, params: Any) -> Densities:
         """For `DetectionCost`, the minimax probability of deciding for each hypothesis, per point.
@@ -108,7 +108,7 @@ class BandProblem(Problem):
         """
         if not isinstance(self.f, DetectionCost):
             raise ValueError("decision_rule needs a problem whose f is a DetectionCost.")
-        x, multipliers = self.as_params(params.params if isinstance(params, Solution) else params)
+        x, multipliers = self.as_params(unwrapped(params))
         return self.f.peak(x).mixture(self.band_model().bands, multipliers)
 
     @property

@@ -23,7 +23,7 @@ from ...core.arrays import as_float, as_scalar, as_shaped
 from ...core.checks import Check, entries, finite, non_negative
 from ...core.path import falling_factors
 from ...core.problem import Face, Finding, Problem
-from ...core.solution import Solution
+from ...core.solution import field_of
 from ...core.solver import Solver
 from ...core.status import Status
 from ...solvers.pdhg import PDHG
@@ -113,12 +113,11 @@ class MaxEnt(Problem):
         "raw" is the probability, on the scale on which the problem's own points sum to one, and
         "log" its logarithm. "cloglog" is 1 − exp(−exp(H)·raw), with H the entropy of the fitted
         distribution: the probability of presence of Phillips et al. (2017). A problem with a
-        prior needs that of the new points, on the same scale.
+        prior needs that of the new points, on the same scale. `params` may be the weights alone.
         """
         if output not in _OUTPUTS:
             raise ValueError(f"output must be one of {list(_OUTPUTS)}, but is {output!r}.")
-        weights = (params.params if isinstance(params, Solution) else params)[1]
-        weights = as_float("weights", weights, self.dtype)
+        weights = as_float("weights", field_of(params, 1), self.dtype)
         own_prior = jnp.ones(len(self.features), self.dtype) if self.prior is None else self.prior
         if features is None:
             features, prior = self.features, own_prior if prior is None else prior

@@ -116,6 +116,7 @@ def test_a_confidence_band_covers_the_smoothed_density_and_shrinks_like_root_n()
 def test_interpolation_is_linear_between_points_and_zero_beyond():
     solution = solve()
     x = np.asarray(solution.params.densities)
-    values = jb.BandProblem(**GOOD).interpolate(solution, [-6, GRID[7], 0.025])
     expected = np.stack([[0, 0], x[:, 7], 0.75 * x[:, 50] + 0.25 * x[:, 51]], axis=1)
-    np.testing.assert_allclose(values, expected)
+    for answer in solution, x:
+        values = jb.BandProblem(**GOOD).interpolate(answer, [-6, GRID[7], 0.025])
+        np.testing.assert_allclose(values, expected)

@@ -85,7 +85,8 @@ def test_the_default_path_starts_where_the_first_weight_enters():
     assert fits.value[-1] == pytest.approx(
         conic_value(X, TARGETS, PRIOR, problem.l1_grid()[-1]), abs=1e-6
     )
-    np.testing.assert_allclose(problem.predict(fits), fits.params.distribution, rtol=1e-9)
+    for answer in fits, fits.params.weights:
+        np.testing.assert_allclose(problem.predict(answer), fits.params.distribution, rtol=1e-9)
 
 
 def test_a_wide_problem_meets_its_optimality_conditions_on_a_working_set():
