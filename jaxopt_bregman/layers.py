@@ -22,7 +22,7 @@ from .core.problem import Problem, constant
 from .core.solution import Solution
 from .core.solve import solve
 from .core.solver import Solver
-from .core.status import Status
+from .core.status import has_answer
 from .problems.games import MatrixGame
 from .problems.hamilton_jacobi import Denoise
 from .problems.projection import BregmanProjection, MatrixScaling
@@ -48,7 +48,7 @@ class _Layer(eqx.Module):
     def __call__(self, *inputs: Any, key: Any = None) -> Any:
         """The output. `key` is ignored, and lets the layer stand in an `eqx.nn.Sequential`."""
         solution = self.solve(*inputs)
-        usable = solution.status <= int(Status.STALLED)
+        usable = has_answer(solution.status)
         return jax.tree.map(
             lambda x: jnp.where(usable, x, jnp.nan) if eqx.is_inexact_array(x) else x,
             self._output(solution.params),

@@ -31,6 +31,13 @@ class BoundedNet(ElasticNet):
         terms = jnp.where(jnp.isinf(size), unlimited, size * (excess - ridge * size / 2))
         return jnp.sum(terms)
 
+    @property
+    def constrained(self) -> bool:
+        return True
+
+    def violation(self, x: Array) -> Array:
+        return jnp.max(ratio(jnp.abs(x - self.into_domain(x)), jnp.maximum(1, jnp.abs(x))))
+
     def into_domain(self, x: Array) -> Array:
         return jnp.clip(x, self.lower, self.upper)
 

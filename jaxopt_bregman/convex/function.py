@@ -122,7 +122,7 @@ def starting_point(f: ConvexFunction, zero: PyTree, point: PyTree) -> PyTree:
     return f.geometry.encode(add_scaled(point, 4 * eps, towards))
 
 
-def into_domain(f: ConvexFunction, point: PyTree) -> PyTree:
+def nearest_if_outside(f: ConvexFunction, point: PyTree) -> PyTree:
     """The point itself if f is finite there, and otherwise the nearest at which it is."""
     return when(jnp.isinf(f.value(point)), lambda: f.nearest(point), point)
 

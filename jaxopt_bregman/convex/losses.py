@@ -200,6 +200,12 @@ class GaussianLoss(Loss):
         return (eta + step * self.y) / (1 + step)
 
 
+def binary_labels(name: str, y: Array) -> Check:
+    """Require that all labels are 0 or 1, or that all are −1 or +1."""
+    negative = jnp.where(jnp.any(y == -1), -1, jnp.zeros((), y.dtype))
+    return entries(name, y, (y == 1) | (y == negative), "labels 0/1, -1/+1 or bool")
+
+
 class LogisticLoss(Loss):
     """Σ weights·log(1 + exp(−s·(z + offset))), where s is +1 for the label 1 and −1 otherwise.
 
@@ -209,8 +215,7 @@ class LogisticLoss(Loss):
     """
 
     def checks(self, name: str) -> list[Check]:
-        labels = (self.y == 1) | (self.y == jnp.where(jnp.any(self.y == -1), -1, 0))
-        return [*super().checks(name), entries(f"{name}.y", self.y, labels, "labels 0/1 or -1/+1")]
+        return [*super().checks(name), binary_labels(f"{name}.y", self.y)]
 
     @staticmethod
     def mean(eta: Array) -> Array:

@@ -9,7 +9,7 @@ from jax.typing import DTypeLike
 from jaxtyping import PyTree
 
 from ..core.arrays import as_float
-from ..core.checks import Check, each_array, no_nan
+from ..core.checks import Check, each_array, finite, no_nan
 from ..core.compilation import shapes_of
 from .function import ConvexFunction
 from .operators import LinearOperator, MatrixOperator
@@ -62,6 +62,20 @@ def as_operator(name: str, operator: Any) -> LinearOperator:
         return operator
     dtype = jax.tree.leaves(operator.input_zeros())[0].dtype
     return eqx.combine(arrays, in_precision(name, rest, dtype))
+
+
+def spaces(operator: LinearOperator) -> tuple[PyTree, PyTree]:
+    """The zeros of an operator's input and of its output."""
+    x = operator.input_zeros()
+    return x, jax.tree.map(jnp.zeros_like, operator.apply(x))
+
+
+def operator_checks(name: str, operator: LinearOperator) -> list[Check]:
+    """The numbers in an operator are finite, and it has no constant term."""
+    at_zero = jax.tree.leaves(operator.apply(operator.input_zeros()))
+    linear = jnp.all(jnp.stack([jnp.all(leaf == 0) for leaf in at_zero]))
+    advice = f"{name} must be linear, but does not map zero to zero. Use Shifted(h, centre)."
+    return [*each_array(finite, name, operator), Check(linear, lambda: advice)]
 
 
 def function_checks(name: str, f: ConvexFunction) -> list[Check]:

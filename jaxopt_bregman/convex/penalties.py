@@ -91,6 +91,17 @@ class ElasticNet(ConvexFunction):
         """The weighted ℓ₁ norm."""
         return jnp.sum(self.weights * jnp.abs(x))
 
+    @property
+    def constrained(self) -> bool:
+        """Whether there is a constraint, outside which the penalty is infinite."""
+        return self.radius is not None
+
+    def violation(self, x: Array) -> Array:
+        """How far x lies outside the constraint, relative to its own size."""
+        if self.radius is None:
+            return jnp.zeros((), x.dtype)
+        return ratio(jnp.maximum(self.norm(x) - self.radius, 0), self.norm(x))
+
     def into_domain(self, x: Array) -> Array:
         """A nearby point at which the penalty is finite."""
         return self.into_ball(x)

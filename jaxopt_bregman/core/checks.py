@@ -84,9 +84,20 @@ def enforce(checks: Iterable[Check], context: str = "") -> None:
             raise error(context + check.explain())
 
 
-def vetted(result: Array, checks: list[Check], valid: Array | None = None) -> Array:
-    """The result of a formula. A failed check raises, or under jit gives NaN where not `valid`."""
-    passed = jnp.all(jnp.stack([check.holds for check in checks]))
-    if concrete(passed) is not None:
+def all_hold(checks: list[Check]) -> Array:
+    """Whether no check fails."""
+    return jnp.all(jnp.stack([check.holds for check in checks]))
+
+
+def passed(checks: list[Check]) -> Array:
+    """`all_hold`, but on concrete arrays a failed check raises."""
+    valid = all_hold(checks)
+    if concrete(valid) is not None:
         enforce(checks)
-    return jnp.where(passed if valid is None else valid, result, jnp.nan)
+    return valid
+
+
+def vetted(result: PyTree, checks: list[Check], valid: Array | None = None) -> PyTree:
+    """The result of a formula. A failed check raises, or under jit gives NaN where not `valid`."""
+    whole = passed(checks)
+    return jax.tree.map(lambda x: jnp.where(whole if valid is None else valid, x, jnp.nan), result)

@@ -14,7 +14,7 @@ from .checks import Check, first_failure
 from .problem import Certificate, Finding, Problem
 from .solution import History, Solution
 from .solver import Solver
-from .status import Status
+from .status import Status, is_refusal
 
 _RUNNING = -1
 # A value that moves by less than this many roundings between two certificates has settled.
@@ -136,7 +136,7 @@ def _finish(problem: Problem, run: _Run) -> Solution:
     status = when(
         overflowed, lambda: first_failure(problem.deferred_checks(), run.status), run.status
     )
-    refused = (status == int(Status.INVALID_INPUT)) | (status == int(Status.INFEASIBLE))
+    refused = is_refusal(status)
     # Finite params keep NaN out of whatever a batch computes from them and from shared data.
     params = jax.tree.map(lambda x: jnp.where(jnp.isnan(x), 0, x), run.params)
     return Solution(

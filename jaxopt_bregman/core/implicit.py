@@ -20,12 +20,12 @@ from jaxtyping import PyTree
 
 from .problem import Face, Problem, constant
 from .solution import Solution
-from .status import Status
+from .status import has_answer
 
 
 def differentiable(problem: Problem, solution: Solution) -> Solution:
     """Give `value` and `params`, computed without derivatives, their dependence on `problem`."""
-    usable = solution.status <= int(Status.STALLED)
+    usable = has_answer(solution.status)
     params, value = _optimum(problem, solution.params, solution.value, usable)
     return eqx.tree_at(lambda s: (s.params, s.value), solution, (params, value))
 

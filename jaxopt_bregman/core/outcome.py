@@ -8,7 +8,7 @@ from .meshes import with_auto_axes
 from .problem import Problem, constant
 from .request import Request
 from .solution import Solution
-from .status import ConvergenceWarning, InfeasibleError, Status
+from .status import ConvergenceWarning, InfeasibleError, Status, is_refusal
 
 
 def announce(
@@ -17,7 +17,7 @@ def announce(
     """Raise or warn for one concrete solution that has not converged, `depth` calls from a user."""
     problem, request, solution = constant((problem, request, solution))
     status = Status(int(solution.status))
-    if status in (Status.INVALID_INPUT, Status.INFEASIBLE):
+    if is_refusal(status):
         with_auto_axes(_refuse, problem, request, solution.params, status, context)
     advice = problem.advice(status, solution.params)
     warnings.warn(

@@ -22,7 +22,7 @@ from .request import Request, make_request
 from .solution import Solution
 from .solve import run
 from .solver import Solver
-from .status import Status
+from .status import has_answer, is_refusal
 
 
 def path(
@@ -52,7 +52,7 @@ def path(
     if not isinstance(batched, int | np.integer) or batched < 0:
         raise ValueError(f"batched must be a bool or a number of points, but is {batched!r}.")
     if batched:
-        count = len(next(iter(grids.values())))
+        count = _length(grids)
         size = count if batched is True else min(int(batched), count)
         solutions = _in_batches(problem, grids, request, size)
     else:
@@ -72,7 +72,7 @@ def announce_path(
     status = concrete(solutions.status)
     if status is None or not status.any():
         return
-    refused = np.isin(status, (Status.INVALID_INPUT, Status.INFEASIBLE))
+    refused = is_refusal(status)
     index = int(np.argmax(refused if refused.any() else status != 0))
     values, solution = jax.tree.map(lambda x: x[index], (grids, solutions))
     context = (
@@ -107,6 +107,11 @@ def as_grids(problem: Problem, over: Mapping[str, Any]) -> dict[str, Array]:
     return grids
 
 
+def _length(grids: Mapping[str, Array]) -> int:
+    """The number of points, which `as_grids` has found to be the same in every grid."""
+    return len(next(iter(grids.values())))
+
+
 def _dotted(path: Any) -> str:
     return jax.tree_util.keystr(path, simple=True, separator=".")
 
@@ -124,10 +129,10 @@ def _in_batches(problem: Problem, grids: dict[str, Array], request: Request, siz
         own = dataclasses.replace(request, init=init)
         solutions = jax.vmap(lambda values: run(_replaced(problem, values), own))(grids)
         last = jax.tree.map(lambda x: x[-1], constant(solutions))
-        usable = last.status <= int(Status.STALLED)
+        usable = has_answer(last.status)
         return init if init is None else select(usable, last.params, init), solutions
 
-    count = len(next(iter(grids.values())))
+    count = _length(grids)
     if size == count:
         return batch(request.init, grids)[1]
     # The last batch is filled up with copies of the last point.
@@ -148,8 +153,7 @@ def _start(problem: Problem, grids: dict[str, Array], request: Request) -> tuple
 def walk(problem: Problem, grids: dict[str, Array], request: Request) -> Solution:
     """The warm-started path, which neither raises nor warns."""
     request = constant(request)
-    solver, options = request.solver, request.options
-    count = len(next(iter(grids.values())))
+    solver, options, count = request.solver, request.options, _length(grids)
 
     def visit(carry: Any, point: tuple[Array, dict[str, Array]]) -> tuple[Any, Solution]:
         (state, params), (index, values) = carry, point
@@ -161,7 +165,7 @@ def walk(problem: Problem, grids: dict[str, Array], request: Request) -> Solutio
         solution, last = drive(data, solver, start, options, checks, index < count - 1)
         state = state if resumed is None else last
         # A failed point must not spoil the start of the next one.
-        usable = solution.status <= int(Status.STALLED)
+        usable = has_answer(solution.status)
         return select(usable, (state, solution.params), carry), differentiable(current, solution)
 
     return jax.lax.scan(visit, _start(problem, grids, request), (jnp.arange(count), grids))[1]

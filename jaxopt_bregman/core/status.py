@@ -3,6 +3,8 @@
 import enum
 from typing import Any
 
+from jax import Array
+
 
 class Status(enum.IntEnum):
     """Why a solve stopped. `Solution.status` holds these codes as an integer array."""
@@ -33,6 +35,16 @@ _ADVICE = {
     Status.INVALID_INPUT: "Solve this problem outside jit and vmap to see what is wrong with it.",
     Status.NON_FINITE: "The computation overflowed. Rescale the data or use float64.",
 }
+
+
+def has_answer(status: Array) -> Array:
+    """Whether a solve ended at a point that can be used, even if it has not converged."""
+    return status <= int(Status.STALLED)
+
+
+def is_refusal(status: Any) -> Any:
+    """Whether the problem was invalid or infeasible, which raises outside jit and vmap."""
+    return (status == int(Status.INVALID_INPUT)) | (status == int(Status.INFEASIBLE))
 
 
 class InfeasibleError(ValueError):

@@ -7,14 +7,13 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jaxtyping import PyTree
 
 from ...core.arrays import as_float
-from ...core.checks import Check, each_array, finite
+from ...core.checks import Check
 from ...core.compilation import shapes_of
 from ..function import ConvexFunction
 from ..operators import LinearOperator
-from ..parts import as_function, as_operator, function_checks, in_precision
+from ..parts import as_function, as_operator, function_checks, in_precision, operator_checks, spaces
 
 
 class Prior(eqx.Module):
@@ -60,7 +59,7 @@ class Composed(Composite):
     def prepared(self, name: str, like: Array) -> Self:
         operator = as_operator(f"{name}.operator", self.operator)
         operator = in_precision(f"{name}.operator", operator, like.dtype)
-        source, image = shapes_of(_spaces, operator)
+        source, image = shapes_of(spaces, operator)
         if source != jax.ShapeDtypeStruct(like.shape, like.dtype):
             raise ValueError(
                 f"{name}.operator must take an array of shape {like.shape} in {like.dtype}, "
@@ -71,13 +70,9 @@ class Composed(Composite):
         )
 
     def checks(self, name: str) -> list[Check]:
-        at_zero = jax.tree.leaves(_spaces(self.operator)[1])
-        linear = jnp.all(jnp.stack([jnp.all(leaf == 0) for leaf in at_zero]))
-        advice = f"{name}.operator must be linear, but does not map zero to zero. Use Shifted."
         return [
             *function_checks(f"{name}.function", self.function),
-            *each_array(finite, f"{name}.operator", self.operator),
-            Check(linear, lambda: advice),
+            *operator_checks(f"{name}.operator", self.operator),
         ]
 
     def parts(self, like: Array) -> tuple[ConvexFunction, LinearOperator]:
@@ -127,7 +122,3 @@ def parts_of(prior: Any, like: Array) -> tuple[ConvexFunction, LinearOperator]:
     if not isinstance(prior, Composite):
         raise TypeError(f"{type(prior).__name__} is not convex. Leave its pieces to solve.")
     return prior.parts(like)
-
-
-def _spaces(operator: LinearOperator) -> tuple[PyTree, PyTree]:
-    return operator.input_zeros(), operator.apply(operator.input_zeros())

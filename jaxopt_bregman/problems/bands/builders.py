@@ -9,8 +9,8 @@ from jax.scipy.special import rel_entr
 from jax.typing import ArrayLike
 
 from ...convex.roots import bracket_root
-from ...core.arrays import as_float, as_scalar, concrete
-from ...core.checks import Check, enforce, entries, finite, non_negative
+from ...core.arrays import as_float, as_scalar
+from ...core.checks import entries, finite, non_negative, vetted
 from ...core.compilation import compiled
 from ...core.problem import constant
 
@@ -38,7 +38,7 @@ def scaled_band(nominal: Any, lower: ArrayLike, upper: ArrayLike) -> Band:
     top = jnp.where(
         _spread(unbounded, nominal), jnp.inf, _times(jnp.where(unbounded, 1, high), nominal)
     )
-    return _checked(Band(_times(low, nominal), top), checks)
+    return vetted(Band(_times(low, nominal), top), checks)
 
 
 def contamination_band(nominal: Any, epsilon: ArrayLike) -> Band:
@@ -52,7 +52,7 @@ def contamination_band(nominal: Any, epsilon: ArrayLike) -> Band:
         non_negative("nominal", nominal),
         entries("epsilon", epsilon, (epsilon >= 0) & (epsilon <= 1), "from 0 to 1"),
     ]
-    return _checked(Band(_times(1 - epsilon, nominal), jnp.full_like(nominal, jnp.inf)), checks)
+    return vetted(Band(_times(1 - epsilon, nominal), jnp.full_like(nominal, jnp.inf)), checks)
 
 
 def confidence_band(
@@ -86,7 +86,7 @@ def confidence_band(
         entries("level", level, (level > 0) & (level < 1), "between 0 and 1"),
         entries("bandwidth", width, jnp.isfinite(width) & (width > 0), "positive"),
     ]
-    return _checked(_kernel_band(*constant((samples, grid, level, width))), checks)
+    return vetted(_kernel_band(*constant((samples, grid, level, width))), checks)
 
 
 @compiled
@@ -137,11 +137,3 @@ def _spread(per_row: Array, nominal: Array) -> Array:
 
 def _times(per_row: Array, nominal: Array) -> Array:
     return _spread(per_row, nominal) * nominal
-
-
-def _checked(band: Band, checks: list[Check]) -> Band:
-    """Raise on concrete input. Under jit or vmap give NaN, which `solve` reports as invalid."""
-    valid = jnp.all(jnp.stack([check.holds for check in checks]))
-    if concrete(valid) is not None:
-        enforce(checks)
-    return Band(*(jnp.where(valid, end, jnp.nan) for end in band))

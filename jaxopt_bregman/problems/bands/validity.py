@@ -5,15 +5,14 @@ import numpy as np
 from jax import Array
 
 from ...convex.bands import Densities, integrate, mass_rounding
-from ...core.checks import Check, entries, finite, non_negative
+from ...core.checks import Check, entries, finite, no_nan, non_negative, positive
 from ...core.status import Status
 
 
 def grid_checks(grid: Array, weights: Array | None) -> list[Check]:
     """A finite grid with positive weights."""
     if weights is not None:
-        positive = jnp.isfinite(weights) & (weights > 0)
-        return [finite("grid", grid), entries("weights", weights, positive, "finite and positive")]
+        return [finite("grid", grid), positive("weights", weights)]
     rising = jnp.concatenate([jnp.ones(1, bool), grid[1:] > grid[:-1]])
     return [
         finite("grid", grid),
@@ -48,7 +47,7 @@ def band_checks(lower: Densities, upper: Densities, grid: Array, weights: Array)
 
     return [
         non_negative("lower", lower),
-        entries("upper", upper, ~jnp.isnan(upper), "a number"),
+        no_nan("upper", upper),
         Check(~crossed.any(), explain_crossing),
         mass_check("lower", lower, 1, "above"),
         mass_check("upper", upper, -1, "below"),

@@ -15,8 +15,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...convex.algebra import dot, inner, ratio
-from ...convex.bounded_net import BoundedNet
+from ...convex.algebra import dot, inner
 from ...convex.columns import Columns, on_columns
 from ...convex.linear_model import Fit, LinearModel, pad
 from ...convex.matrices.queries import magnitudes
@@ -51,7 +50,7 @@ def examine_fit(model: LinearModel, fit: Fit) -> Finding:
     # A NaN or an infinity anywhere in the matrix reaches the gradient, and must not be lost.
     gap = jnp.where(jnp.all(jnp.isfinite(fit.gradient)), jnp.nanmin(gaps), jnp.nan)
     value = model.objective(fit)
-    if penalty.radius is None and not isinstance(penalty, BoundedNet):
+    if not penalty.constrained:
         return Finding.of(value, gap, unbounded=dual.unbounded)
 
     # A point outside the constraints can be better than the optimum; a copy inside them cannot.
@@ -60,10 +59,7 @@ def examine_fit(model: LinearModel, fit: Fit) -> Finding:
     def shrinking_cost() -> Array:
         return loss.value(model.predict(inside)) + jnp.sum(penalty.terms(inside[:-1])) - value
 
-    if penalty.radius is None:
-        outside = jnp.max(ratio(jnp.abs(coef - inside[:-1]), jnp.maximum(1, jnp.abs(coef))))
-    else:
-        outside = ratio(jnp.maximum(penalty.norm(coef) - penalty.radius, 0), penalty.norm(coef))
+    outside = penalty.violation(coef)
     cost = when(outside > 8 * jnp.finfo(gap.dtype).eps, shrinking_cost, jnp.zeros_like(gap))
     return Finding.of(value, jnp.maximum(gap, cost), outside, unbounded=dual.unbounded)
 

@@ -12,7 +12,7 @@ from jax.typing import DTypeLike
 
 from ...convex.algebra import dot, ratio
 from ...convex.linear_model import LinearModel, pad
-from ...convex.losses import GaussianLoss, LogisticLoss, Loss, PoissonLoss
+from ...convex.losses import GaussianLoss, LogisticLoss, Loss, PoissonLoss, binary_labels
 from ...convex.matrices.by_class import ByClass
 from ...convex.matrices.queries import Matrix
 from ...convex.multinomial import MultinomialLoss, MultinomialModel
@@ -74,10 +74,7 @@ class _OnePredictor(Family):
 
 class _Logistic(_OnePredictor):
     def checks(self, glm: Any) -> list[Check]:
-        negative = jnp.where(jnp.any(glm.y == -1), -1, jnp.zeros((), glm.dtype))
-        labels = entries(
-            "y", glm.y, (glm.y == 1) | (glm.y == negative), "labels 0/1, -1/+1 or bool"
-        )
+        labels = binary_labels("y", glm.y)
         return [*super().checks(glm), labels, *_finite_intercept(glm, "only one class")]
 
 

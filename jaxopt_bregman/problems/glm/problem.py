@@ -17,12 +17,12 @@ from ...convex.matrices.queries import Matrix, as_matrix, finite_entries
 from ...convex.penalties import ElasticNet
 from ...convex.saddle import Saddle
 from ...core.arrays import as_float, as_limits, as_scalar, as_shaped, as_spread, concrete
-from ...core.checks import Check, enforce, entries, finite, non_negative
+from ...core.checks import Check, all_hold, enforce, entries, finite, non_negative
 from ...core.compilation import compiled
 from ...core.path import falling_factors
 from ...core.problem import Face, Finding, Problem, constant
 from ...core.request import make_request
-from ...core.solution import Solution
+from ...core.solution import unwrapped
 from ...core.solve import run
 from ...core.solver import Solver
 from ...core.status import Status
@@ -127,7 +127,7 @@ class GLM(Problem):
         `params` may be a `Solution`; one from `path` gives a row per point. Without `X`, the
         problem's own samples and offset are used.
         """
-        coef, intercept = params.params if isinstance(params, Solution) else params
+        coef, intercept = unwrapped(params)
         if X is None:
             X, offset = self.X, self.offset if offset is None else offset
         elif offset is None and self.offset is not None:
@@ -268,10 +268,10 @@ def _l1_max(problem: GLM) -> Array:
         # The unpenalised part has no closed form. Fit it under a penalty that keeps the rest out.
         info = jnp.finfo(problem.dtype)
         null = dataclasses.replace(problem, l1=info.max**0.5, radius=None)
-        request = make_request(null, None, 16 * info.eps, None, None, False, False)
+        request = make_request(null, tol=16 * info.eps)
         x = problem.to_vector(run(null, request).params)
         fit = model.fit_at(x, model.predict(x))
-    valid = jnp.all(jnp.stack([check.holds for check in problem.checks()]))
+    valid = all_hold(problem.checks())
     pull = jnp.abs(model.penalty.unblocked(fit.gradient))
     largest = jnp.max(ratio(pull, jnp.asarray(model.penalty.weights)))
     return jnp.where(valid & jnp.all(jnp.isfinite(fit.gradient)), largest, jnp.nan)

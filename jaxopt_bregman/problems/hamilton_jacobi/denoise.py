@@ -11,7 +11,7 @@ from jax import Array
 from jaxtyping import PyTree
 
 from ...convex.algebra import inner
-from ...convex.function import ConvexFunction, into_domain
+from ...convex.function import ConvexFunction, nearest_if_outside
 from ...convex.penalties import SquaredNorm
 from ...convex.priors.composite import prior_checks
 from ...convex.transforms import Shifted
@@ -92,7 +92,7 @@ class Denoise(LaxOleinik):
         if not getattr(self.prior, "is_finite", False):
             return super().examine_convex(params)
         (function, operator), u = self.parts(), params.estimate
-        y, image = into_domain(function.dual(), params.dual), operator.apply(u)
+        y, image = nearest_if_outside(function.dual(), params.dual), operator.apply(u)
         noise, penalty = self.observed - u, function.value(image)
         miss = noise - self.t * operator.adjoint(y)
         slack = penalty + function.conjugate(y) - inner(y, image)

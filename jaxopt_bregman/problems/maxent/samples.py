@@ -10,8 +10,8 @@ from jax import Array
 from ...convex.algebra import dot
 from ...convex.matrices.queries import Matrix, as_matrix, finite_entries
 from ...convex.matrices.sparse import is_sparse
-from ...core.arrays import as_shaped, concrete
-from ...core.checks import Check, enforce, entries, non_negative
+from ...core.arrays import as_shaped
+from ...core.checks import Check, entries, non_negative, passed
 
 
 def sample_means(features: Matrix, samples: Any, sample_weight: Any) -> Array:
@@ -40,9 +40,7 @@ def sample_means(features: Matrix, samples: Any, sample_weight: Any) -> Array:
         checks.append(non_negative("sample_weight", weight))
         share *= weight
     checks.append(Check(jnp.sum(share) > 0, lambda: "samples is empty or has no weight."))
-    valid = jnp.all(jnp.stack([check.holds for check in checks]))
-    if concrete(valid) is not None:
-        enforce(checks)
+    valid = passed(checks)
     if rows is None:
         rows, share = features, jnp.zeros(points, dtype).at[index].add(share)
     return jnp.where(valid, dot(share / jnp.sum(share), rows), jnp.nan)

@@ -15,7 +15,7 @@ from ...convex.projection.model import Projection
 from ...convex.projection.objective import Objective
 from ...convex.projection.rows import MatrixRows, as_rows
 from ...core.arrays import as_limits, as_shaped, as_spread, shared_dtype
-from ...core.checks import Check, entries, finite, no_nan
+from ...core.checks import Check, entries, finite, no_nan, positive
 from ...core.compilation import compiled
 from ...core.status import Status
 from .base import ProjectionProblem, completed
@@ -115,13 +115,9 @@ class BregmanProjection(ProjectionProblem):
         return params
 
     def checks(self) -> list[Check]:
-        checks, weights = (
-            self.divergence.checks("reference", self.reference),
-            self.divergence.weights,
-        )
-        if weights is not None:
-            good = jnp.isfinite(weights) & (weights > 0)
-            checks.append(entries("weights", weights, good, "finite and positive"))
+        checks = self.divergence.checks("reference", self.reference)
+        if self.divergence.weights is not None:
+            checks.append(positive("weights", self.divergence.weights))
         if self.b is not None:
             checks.append(finite("b", self.b))
         else:

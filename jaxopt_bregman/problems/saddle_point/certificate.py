@@ -22,7 +22,7 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import PyTree
 
 from ...convex.algebra import inner, ratio, scale, subtract
-from ...convex.function import ConvexFunction, into_domain
+from ...convex.function import ConvexFunction, nearest_if_outside
 from ...convex.operators import LinearOperator
 from ...core.batching import select, when
 from ...core.problem import Finding
@@ -55,7 +55,7 @@ def examine(
     g: ConvexFunction, h: ConvexFunction, operator: LinearOperator, x: PyTree, y: PyTree
 ) -> Finding:
     """Certify a pair, which need not lie in the domains of g and h*."""
-    inside, y = into_domain(g, x), into_domain(h.dual(), y)
+    inside, y = nearest_if_outside(g, x), nearest_if_outside(h.dual(), y)
 
     def pull(y: PyTree) -> PyTree:
         return scale(-1, operator.adjoint(y))

@@ -11,10 +11,10 @@ from jaxtyping import PyTree
 from ...convex.function import ConvexFunction, starting_point
 from ...convex.geometry import Entropy
 from ...convex.operators import LinearOperator, MatrixOperator
-from ...convex.parts import as_function, as_operator, function_checks
+from ...convex.parts import as_function, as_operator, function_checks, operator_checks, spaces
 from ...convex.saddle import Saddle
 from ...convex.transforms import InEuclidean
-from ...core.checks import Check, each_array, finite
+from ...core.checks import Check
 from ...core.compilation import shapes_of
 from ...core.problem import Face, Finding, Problem
 from ...core.solver import Solver
@@ -40,7 +40,7 @@ class SaddlePoint(Problem):
 
     def __init__(self, g: Any, h: Any, operator: Any) -> None:
         operator = as_operator("operator", operator)
-        x, y = shapes_of(_spaces, operator)
+        x, y = shapes_of(spaces, operator)
         leaves = jax.tree.leaves((x, y))
         dtypes = {leaf.dtype for leaf in leaves}
         if len(dtypes) != 1 or any(leaf.size == 0 for leaf in leaves):
@@ -53,18 +53,14 @@ class SaddlePoint(Problem):
 
     @property
     def dtype(self) -> jnp.dtype:
-        return jax.tree.leaves(shapes_of(_spaces, self.operator))[0].dtype
+        return jax.tree.leaves(shapes_of(spaces, self.operator))[0].dtype
 
     def default_solver(self) -> Solver:
         return PDHG()
 
     def checks(self) -> list[Check]:
         checks = function_checks("g", self.g) + function_checks("h", self.h)
-        checks += each_array(finite, "operator", self.operator)
-        at_zero = jax.tree.leaves(self.operator.apply(self.operator.input_zeros()))
-        linear = jnp.all(jnp.stack([jnp.all(leaf == 0) for leaf in at_zero]))
-        advice = "operator must be linear, but does not map zero to zero. Use Shifted(h, centre)."
-        return [*checks, Check(linear, lambda: advice)]
+        return checks + operator_checks("operator", self.operator)
 
     def advice(self, status: Status, params: SaddleParams) -> str:
         if status == Status.INFEASIBLE:
@@ -74,7 +70,7 @@ class SaddlePoint(Problem):
         return status.advice
 
     def as_params(self, params: Any) -> SaddleParams:
-        return as_pair("SaddlePoint", params, shapes_of(_spaces, self.operator))
+        return as_pair("SaddlePoint", params, shapes_of(spaces, self.operator))
 
     def examine(self, params: SaddleParams) -> Finding:
         return examine(self.g, self.h, self.operator, *params)
@@ -112,15 +108,9 @@ class _Saddle(Saddle):
         return self.operator.norm(1 if first else 2, math.inf if second else 2)
 
     def start(self, params: SaddleParams | None) -> tuple[PyTree, PyTree]:
-        x, y = _spaces(self.operator)
+        x, y = spaces(self.operator)
         start = params or (None, None)
         return starting_point(self.g, x, start[0]), starting_point(self.h_star, y, start[1])
 
     def params(self, x: PyTree, y: PyTree) -> SaddleParams:
         return SaddleParams(x, y)
-
-
-def _spaces(operator: LinearOperator) -> tuple[PyTree, PyTree]:
-    """The zeros of the input and of the output."""
-    x = operator.input_zeros()
-    return x, jax.tree.map(jnp.zeros_like, operator.apply(x))
