@@ -62,7 +62,7 @@ class _Layer(eqx.Module):
 
 
 class Argmin(_Layer):
-    """The `params` of any problem.
+    """A layer whose output is the `params` of any problem.
 
     Args:
         build: `build(parameters, *inputs)` returns the problem.
@@ -78,10 +78,14 @@ class Argmin(_Layer):
 
 
 class Equilibrium(_Layer):
-    """The `GameParams` of a trained `payoff`, plus the input if there is one.
+    """A layer whose output is the `GameParams` of a `MatrixGame`.
 
-    The temperature stays fixed, since only the ratio of the two shows in play. At zero, the
-    gradient cannot bring an unused action into play.
+    Its input, if there is one, is added to the payoff.
+
+    Args:
+        payoff: The matrix that is trained.
+        temperature: A number or a pair. It stays fixed, since only its ratio to the payoff shows in
+            play. At zero, the gradient cannot bring an unused action into play.
     """
 
     payoff: Array = eqx.field(converter=lambda payoff: as_float("payoff", payoff))
@@ -97,10 +101,16 @@ class Equilibrium(_Layer):
 
 
 class ConstrainedSoftmax(_Layer):
-    """The distribution p that is nearest to softmax(logits) in KL divergence, under constraints.
+    """A layer from logits to the distribution p nearest in KL to their softmax, under constraints.
 
-    They are A·p = b or lower <= A·p <= upper, and `bounds` on p, as for a `BregmanProjection`. They
-    get no gradient; to train them, use `Argmin`. A logit of -inf gives exactly zero.
+    The constraints get no gradient; to train them, use `Argmin`. A logit of -inf gives exactly 0.
+
+    Args:
+        A: One row per constraint, or None.
+        b: The right side of A·p = b.
+        lower: In place of b, the least that each entry of A·p may be.
+        upper: In place of b, the most that each may be.
+        bounds: A pair (lo, hi) of limits on p. Each is a number, an array or None.
     """
 
     A: Array | None
@@ -165,7 +175,7 @@ class ConstrainedSoftmax(_Layer):
 
 
 class DoublyStochastic(_Layer):
-    """exp(scores/temperature), scaled so that its rows sum to one and its columns are even.
+    """A layer that scales exp(scores/temperature) to rows that sum to one and even columns.
 
     As the temperature falls, a square output tends to the permutation with the highest score.
     """
@@ -191,10 +201,14 @@ class DoublyStochastic(_Layer):
 
 
 class TVDenoiser(_Layer):
-    """The MAP estimate under `TotalVariation(weights, ...)` at t = 1.
+    """A layer from a signal or an image to its `Denoise` estimate under total variation, at t = 1.
 
-    The weights are trained through their logarithms, and so must start positive. The default `tol`
-    is 1e-6, or 1e-5 in float32, since derivatives depend on which regions are flat.
+    The default `tol` is 1e-6, or 1e-5 in float32, as derivatives depend on which regions are flat.
+
+    Args:
+        weights: Those of `TotalVariation`. They are trained through their logarithms, and so must
+            start positive.
+        **options: The other arguments of `TotalVariation`.
     """
 
     log_weights: PyTree
@@ -222,7 +236,7 @@ class TVDenoiser(_Layer):
 
     @property
     def weights(self) -> PyTree:
-        """As they stand."""
+        """The current weights, which are the exponentials of `log_weights`."""
         return jax.tree.map(jnp.exp, self.log_weights)
 
     def problem(self, observed: Any) -> Problem:  # type: ignore[override]

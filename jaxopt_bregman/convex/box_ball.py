@@ -15,7 +15,7 @@ from .sets import Ball, Box
 
 
 class BoxBall(ConvexFunction):
-    """lower <= x <= upper and ‖x‖₂ <= radius."""
+    """The intersection of a `Box` and a `Ball`: lower <= x <= upper and ‖x‖₂ <= radius."""
 
     lower: Real = numbers(default=-1.0)
     upper: Real = numbers(default=1.0)

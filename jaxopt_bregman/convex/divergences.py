@@ -77,7 +77,13 @@ class Divergence(eqx.Module):
 
 
 class KL(Divergence):
-    """x·log(x/r) − x + r: raking and entropy balancing. Where r is zero, so is x."""
+    """The Kullback–Leibler divergence Σ weights·(x·log(x/r) − x + r) of x from a reference r.
+
+    It gives raking and entropy balancing. Where r is zero, so is x.
+
+    Args:
+        weights: A positive factor for each entry's term. Every divergence takes them.
+    """
 
     def terms(self, x: Array, r: Array) -> Array:
         # The logarithms never see a zero, whose derivative would be NaN.
@@ -138,7 +144,10 @@ class LogKL(KL):
 
 
 class SquaredEuclidean(Divergence):
-    """(x − r)²/2. With `weights=1/reference` it gives linear, or GREG, calibration."""
+    """The divergence Σ weights·(x − r)²/2 of x from a reference r.
+
+    With `weights=1/reference` it gives linear, or GREG, calibration.
+    """
 
     def terms(self, x: Array, r: Array) -> Array:
         return (x - r) ** 2 / 2
@@ -160,9 +169,13 @@ class SquaredEuclidean(Divergence):
 
 
 class Alpha(Divergence):
-    """(rᵅ − xᵅ)/α + rᵅ⁻¹(x − r) for α < 1 (Csiszár). Its limit at α = 0 is Itakura–Saito.
+    """Csiszár's divergence Σ weights·((rᵅ − xᵅ)/α + rᵅ⁻¹(x − r)) of x from a positive reference r.
 
-    Divided by 1 − α, it tends to KL as α tends to one.
+    Its limit at α = 0 is `ItakuraSaito`. Divided by 1 − α, it tends to `KL` as α tends to one.
+
+    Args:
+        alpha: A number below one.
+        weights: A positive factor for each entry's term.
     """
 
     alpha: Array
@@ -199,7 +212,10 @@ class Alpha(Divergence):
 
 
 class ItakuraSaito(Alpha):
-    """x/r − log(x/r) − 1. With `weights=reference` it gives empirical likelihood."""
+    """The divergence Σ weights·(x/r − log(x/r) − 1) of x from a positive reference r.
+
+    With `weights=reference` it gives empirical likelihood.
+    """
 
     def __init__(self, *, weights: Any = None) -> None:
         super().__init__(0.0, weights=weights)

@@ -73,7 +73,7 @@ class ConvexFunction(eqx.Module):
 
 
 class Zero(ConvexFunction):
-    """f = 0: a free variable."""
+    """The function f = 0, for a variable that is free."""
 
     def value(self, x: PyTree) -> Array:
         return jnp.zeros_like(total(x))
@@ -87,7 +87,11 @@ class Zero(ConvexFunction):
 
 
 class Conjugate(ConvexFunction):
-    """The conjugate of a function, with its prox from Moreau's identity."""
+    """The convex conjugate f*(y) = sup ⟨y, x⟩ − f(x), with its prox from Moreau's identity.
+
+    Args:
+        function: The `ConvexFunction` f.
+    """
 
     function: ConvexFunction
 

@@ -35,7 +35,7 @@ class Geometry(eqx.Module):
 
 
 class Euclidean(Geometry):
-    """φ = ½‖x‖², for the ℓ₂ norm. Points are their own coordinates."""
+    """The geometry of φ = ½‖x‖², for the ℓ₂ norm. Points are their own coordinates."""
 
     def encode(self, x: PyTree) -> PyTree:
         return x
@@ -49,7 +49,7 @@ class Euclidean(Geometry):
 
 
 class Entropy(Geometry):
-    """φ = Σ x log x on the simplex, for the ℓ₁ norm. Coordinates are logarithms."""
+    """The geometry of φ = Σ x log x on the simplex, for the ℓ₁ norm. Coordinates are logarithms."""
 
     def encode(self, x: Array) -> Array:
         return jnp.log(x)

@@ -16,7 +16,7 @@ from .sets import Ball
 
 
 class L2(ConvexFunction):
-    """weight·‖x‖₂, not squared."""
+    """The Euclidean norm weight·‖x‖₂. For half its square, use `SquaredNorm`."""
 
     weight: Real = numbers(default=1.0)
 
@@ -87,7 +87,7 @@ class GroupL1(ConvexFunction):
 
 
 class LInf(ConvexFunction):
-    """weight·max |x|."""
+    """The maximum norm weight·max |x|."""
 
     weight: Real = numbers(default=1.0)
 

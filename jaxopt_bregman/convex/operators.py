@@ -24,7 +24,7 @@ _POWER_STEPS, _POWER_MARGIN = 30, 1.05
 
 
 class LinearOperator(eqx.Module):
-    """A linear map A between pytrees of arrays."""
+    """A linear map A between pytrees. Subclasses define `apply`, `adjoint` and `input_zeros`."""
 
     @abc.abstractmethod
     def apply(self, x: PyTree) -> PyTree:
@@ -75,7 +75,7 @@ class LinearOperator(eqx.Module):
 
 
 class MatrixOperator(LinearOperator):
-    """A matrix, dense or sparse."""
+    """The `LinearOperator` of a matrix: dense, or in a sparse format of SciPy or JAX."""
 
     matrix: Matrix
 

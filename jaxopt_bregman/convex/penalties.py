@@ -132,7 +132,7 @@ class ElasticNet(ConvexFunction):
 
     @property
     def limits(self) -> tuple[Real, Real]:
-        """The bounds on each entry. Only a subclass has any, and needs the next three methods."""
+        """The lower and upper bounds on each entry, which are infinite except in a subclass."""
         return -jnp.inf, jnp.inf
 
     def seen_from(self, x: Array, gradient: Array) -> "ElasticNet":
@@ -163,21 +163,21 @@ class ElasticNet(ConvexFunction):
 
 
 class L1(ElasticNet):
-    """Σ weights·|x|."""
+    """The ℓ₁ norm Σ weights·|x|. `weights` is a number, or one per entry."""
 
     def __init__(self, weights: Real = 1.0) -> None:
         super().__init__(l1=1.0, weights=weights)
 
 
 class SquaredNorm(ElasticNet):
-    """Σ weights·x²/2."""
+    """Half the squared Euclidean norm, Σ weights·x²/2. `weights` is a number, or one per entry."""
 
     def __init__(self, weights: Real = 1.0) -> None:
         super().__init__(l2=1.0, weights=weights)
 
 
 class L1Ball(ElasticNet):
-    """‖x‖₁ <= radius."""
+    """The ℓ₁ ball ‖x‖₁ <= radius."""
 
     def __init__(self, radius: Real = 1.0) -> None:
         super().__init__(radius=radius)

@@ -14,7 +14,12 @@ from .roots import log_wright_omega, monotone_root, water_level
 
 
 class Box(ConvexFunction):
-    """lower <= x <= upper. Bounds may be infinite."""
+    """The set lower <= x <= upper.
+
+    Args:
+        lower: A number, or one per entry. It may be infinite.
+        upper: Likewise.
+    """
 
     lower: Real = numbers(default=-1.0)
     upper: Real = numbers(default=1.0)
@@ -34,7 +39,7 @@ class Box(ConvexFunction):
 
 
 class Ball(ConvexFunction):
-    """‖x‖₂ <= radius, over any pytree."""
+    """The Euclidean ball ‖x‖₂ <= radius, where x may be any pytree."""
 
     radius: Real = numbers(default=1.0)
 
@@ -61,7 +66,11 @@ def _top(x: Array) -> Array:
 
 
 class Simplex(ConvexFunction):
-    """The probability simplex, with an optional linear `cost`. Its geometry is the entropy."""
+    """The probability simplex: x >= 0 and Σ x = 1. Its geometry is the entropy.
+
+    Args:
+        cost: A number, or one per entry. On the simplex, the function's value is ⟨cost, x⟩.
+    """
 
     cost: Real = numbers(default=0.0)
 
@@ -87,7 +96,12 @@ class Simplex(ConvexFunction):
 
 
 class NegativeEntropy(ConvexFunction):
-    """temperature·Σ x log(x/prior) on the simplex. Where the prior is zero, so is x."""
+    """The function temperature·Σ x log(x/prior) on the simplex. Its geometry is the entropy.
+
+    Args:
+        temperature: A non-negative number.
+        prior: A non-negative number, or one per entry. Where it is zero, so is x.
+    """
 
     temperature: Real = numbers(default=1.0)
     prior: Real = numbers(default=1.0)

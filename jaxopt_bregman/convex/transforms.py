@@ -15,7 +15,12 @@ from .geometry import Geometry, Product, Switched, blockwise
 
 
 class Shifted(ConvexFunction):
-    """f(x − centre), such as the distance to the data."""
+    """The function f(x − centre), such as a distance to the data.
+
+    Args:
+        function: The `ConvexFunction` f.
+        centre: A point shaped like x.
+    """
 
     function: ConvexFunction
     centre: PyTree = numbers()
@@ -47,7 +52,12 @@ class Shifted(ConvexFunction):
 
 
 class Tilted(ConvexFunction):
-    """f(x) + ⟨slope, x⟩, in the geometry of f."""
+    """The function f(x) + ⟨slope, x⟩, in the geometry of f.
+
+    Args:
+        function: The `ConvexFunction` f.
+        slope: A point shaped like x.
+    """
 
     function: ConvexFunction
     slope: PyTree = numbers()

@@ -19,7 +19,13 @@ if TYPE_CHECKING:
 
 
 class Certificate(NamedTuple):
-    """The optimum lies within `gap` of `value`. Constraints are violated by `infeasibility`."""
+    """What `certify` proves about an answer.
+
+    Attributes:
+        value: The objective at the answer.
+        gap: The optimum lies within this of `value`.
+        infeasibility: The largest violation of a constraint, each on its own scale.
+    """
 
     value: Array
     gap: Array

@@ -24,6 +24,16 @@ class Solution(eqx.Module):
     """An answer with its proof: the optimum lies within `gap` of `value`.
 
     From `path` or under `vmap`, every field has a leading axis.
+
+    Attributes:
+        params: The answer, as the problem's own record, such as `GLMParams`.
+        value: The objective at `params`. NaN if the problem is invalid or infeasible.
+        gap: A bound on the distance from `value` to the optimum, by weak duality.
+        infeasibility: The largest violation of a constraint, each on its own scale.
+        status: A code of `Status`, as an integer array.
+        num_steps: How many steps the solver took.
+        history: With `history=True`, the `steps`, `value`, `gap` and `infeasibility` of every
+            certificate. Otherwise None.
     """
 
     params: Any

@@ -13,7 +13,11 @@ from .problem import Finding
 
 
 class Solver(eqx.Module):
-    """An iterative method. It knows the protocol `requires`, and no family by name."""
+    """The base class of iterative methods, which `solve` and `path` take as `solver`.
+
+    A subclass names the protocol that it `requires` of a problem, and defines `init`, `step` and
+    `params` over a pytree state. Stopping, history and derivatives are done for it.
+    """
 
     requires: ClassVar[type]
     """The protocol or class that a problem must satisfy."""

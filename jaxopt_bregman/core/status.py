@@ -7,7 +7,17 @@ from jax import Array
 
 
 class Status(enum.IntEnum):
-    """Why a solve stopped. `Solution.status` holds these codes as an integer array."""
+    """Why a solve stopped. `Solution.status` holds these codes as an integer array.
+
+    Attributes:
+        CONVERGED: The gap and the infeasibility are within the tolerance.
+        OUT_OF_STEPS: `max_steps` was reached. The best point so far is returned.
+        STALLED: The gap stopped shrinking, usually because precision is exhausted.
+        INFEASIBLE: No point satisfies the constraints.
+        UNBOUNDED: There is no finite optimum.
+        INVALID_INPUT: A check on the arguments failed. Outside jit and vmap this raises.
+        NON_FINITE: The computation overflowed.
+    """
 
     CONVERGED = 0
     OUT_OF_STEPS = 1

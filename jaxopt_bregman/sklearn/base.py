@@ -75,7 +75,7 @@ class AtOnePenalty(LinearEstimator):
     alpha: float
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Solve in float64, whatever JAX's settings are."""
+        """Fit the model to a dense or sparse X, in float64 whatever JAX's settings are."""
         check_scalar(self.alpha, "alpha", numbers.Real, min_val=0)
         with jax.enable_x64(True):
             problem = self._problem(X, y, sample_weight)[0]
@@ -92,7 +92,7 @@ class CrossValidated(LinearEstimator):
     rule: str
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
-        """Solve in float64, whatever JAX's settings are. `groups` go to the splitter."""
+        """Choose alpha and fit the model at it, in float64. `groups` go to the splitter."""
         if self.rule not in ("best", "one_se"):
             raise ValueError(f"rule must be 'best' or 'one_se', but is {self.rule!r}.")
         with jax.enable_x64(True):

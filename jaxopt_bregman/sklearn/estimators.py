@@ -36,12 +36,12 @@ class _Classifier(ClassifierMixin, LinearEstimator):
         return scores[:, 0] if len(self.classes_) == 2 else scores
 
     def predict_log_proba(self, X: Any) -> np.ndarray:
-        """A column for each of `classes_`."""
+        """The logarithms of `predict_proba`."""
         scores = self._predictor(X)
         return log_softmax(np.pad(scores, [(0, 0), (int(len(self.classes_) == 2), 0)]), axis=1)
 
     def predict_proba(self, X: Any) -> np.ndarray:
-        """A column for each of `classes_`."""
+        """The probabilities, with a row for each sample and a column for each of `classes_`."""
         return np.exp(self.predict_log_proba(X))
 
     def predict(self, X: Any) -> np.ndarray:
@@ -72,15 +72,25 @@ class _Regressor(RegressorMixin, LinearEstimator):
 class GLMClassifier(_Classifier, AtOnePenalty):
     """Logistic regression for two classes, and multinomial regression for more.
 
+    It minimises the weighted mean loss + alpha·(l1_ratio·‖coef‖₁ + (1 − l1_ratio)·‖coef‖²/2).
+
     Args:
         alpha: The penalty on the mean loss. `LogisticRegression` has C = 1/(alpha·samples).
         l1_ratio: From 0 for a ridge to 1 for the lasso.
-        penalty_factor: As for `GLM`, like `bounds`.
+        fit_intercept: Whether to fit an intercept, which is never penalised.
+        penalty_factor: A non-negative factor on each feature's penalty.
+        bounds: A pair (lo, hi) of limits on the coefficients, as for `GLM`.
         class_weight: A dict, or "balanced".
         tol: The relative gap at which to stop.
+        max_iter: A limit on the solver's steps.
 
     Attributes:
+        classes_: The labels, sorted.
+        coef_: One row for two classes, and otherwise one per class.
+        intercept_: One per row of `coef_`.
+        objective_: The penalised mean loss of the fit.
         gap_: The optimum is proven to lie within this of `objective_`.
+        n_iter_: The solver's steps, counted as at least one.
     """
 
     def __init__(
@@ -101,7 +111,14 @@ class GLMClassifier(_Classifier, AtOnePenalty):
 
 
 class GLMRegressor(_Regressor, AtOnePenalty):
-    """Gaussian or Poisson regression, with the arguments and attributes of `GLMClassifier`."""
+    """Gaussian or Poisson regression with an elastic-net penalty.
+
+    The arguments and attributes are those of `GLMClassifier`, without the classes and their
+    weights. `coef_` is a vector, and `intercept_` a number.
+
+    Args:
+        family: "gaussian" for half the squared error, or "poisson" for counts with a log link.
+    """
 
     def __init__(
         self,
@@ -123,13 +140,17 @@ class GLMRegressor(_Regressor, AtOnePenalty):
 class GLMClassifierCV(_Classifier, CrossValidated):
     """`GLMClassifier` at the alpha that cross-validation picks by the deviance.
 
+    Its other arguments and attributes are those of `GLMClassifier`.
+
     Args:
         alphas: Those to try; or their number, from the largest useful one down to `eps` times it.
+        eps: The smallest alpha over the largest, if `alphas` is a number.
         cv: Whatever scikit-learn takes as a splitter.
         rule: "best", or "one_se" for the largest alpha within one standard error of the best.
 
     Attributes:
-        alpha_: The one that was picked from `alphas_`.
+        alphas_: Those that were tried, from the largest down.
+        alpha_: The one that was picked.
         loss_path_: Half the held-out deviance, with a row per alpha and a column per fold.
     """
 
@@ -155,7 +176,10 @@ class GLMClassifierCV(_Classifier, CrossValidated):
 
 
 class GLMRegressorCV(_Regressor, CrossValidated):
-    """`GLMRegressor`, with the arguments and attributes that `GLMClassifierCV` adds."""
+    """`GLMRegressor` at the alpha that cross-validation picks by the deviance.
+
+    It has the arguments and attributes that `GLMClassifierCV` adds to `GLMClassifier`.
+    """
 
     def __init__(
         self,

@@ -30,7 +30,10 @@ class _State(NamedTuple):
 
 
 class BlahutArimoto(Solver):
-    """The classical method for `RateDistortion`, and for `ChannelCapacity` without uncertainty."""
+    """The alternating method of Blahut (1972) and Arimoto (1972).
+
+    It fits `RateDistortion`, and `ChannelCapacity` without uncertainty.
+    """
 
     requires: ClassVar[type] = HasAlternation
     check_every: ClassVar[int] = 20

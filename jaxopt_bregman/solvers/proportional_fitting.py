@@ -49,7 +49,9 @@ class _Sweep(NamedTuple):
 
 
 class ProportionalFitting(Solver):
-    """Scale a table to one whole margin after another.
+    """Iterative proportional fitting for `MatrixScaling`. For two margins it is Sinkhorn's method.
+
+    A sweep scales the table to each margin in turn.
 
     Args:
         memory: How many sweeps the extrapolation looks back on. Zero gives the classical method.

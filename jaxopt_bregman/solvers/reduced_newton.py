@@ -51,7 +51,10 @@ class ReducedState(NamedTuple):
 
 
 class ReducedNewton(Solver):
-    """For `WeightedKL`: a handful of steps, in memory O(NK)."""
+    """Newton's method on the last density alone, for a `BandProblem` with `WeightedKL`.
+
+    It takes a handful of steps, in memory proportional to the size of the bands.
+    """
 
     requires: ClassVar[type] = HasBands
     patience: ClassVar[int] = 20

@@ -53,7 +53,7 @@ class _State(NamedTuple):
 
 
 class SpectralNewton(Solver):
-    """For a `ChannelCapacity` without uncertainty or cost.
+    """Spectral gradient steps, then Newton's, for a `ChannelCapacity` without uncertainty or cost.
 
     A channel whose useful rows are unlike each other is solved by a few dozen products with the
     matrix. Any other is handed to `BarrierNewton`.

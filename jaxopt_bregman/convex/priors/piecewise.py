@@ -68,7 +68,12 @@ class Piecewise(Prior):
 
 
 class Minimum(Piecewise):
-    """min over i of `pieces[i]` + `offsets[i]`, for convex pieces."""
+    """The least of `pieces[i]` + `offsets[i]`: a prior or initial datum that need not be convex.
+
+    Args:
+        pieces: A list of convex functions or priors.
+        offsets: A number, or one per piece.
+    """
 
     pieces: Any
     offsets: Any = 0.0

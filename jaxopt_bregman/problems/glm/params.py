@@ -7,7 +7,7 @@ from jaxtyping import Float
 
 
 class GLMParams(NamedTuple):
-    """The linear predictor is X·coef + intercept + offset."""
+    """The fit of a `GLM`, whose linear predictor is X·coef + intercept + offset."""
 
     coef: Float[Array, " features *classes"]
     intercept: Float[Array, "*classes"]

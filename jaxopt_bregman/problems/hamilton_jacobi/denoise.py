@@ -26,9 +26,10 @@ from .lax_oleinik import LaxOleinik, as_minimisable, as_point
 
 
 class DenoiseParams(NamedTuple):
-    """The denoised data.
+    """The answer to a `Denoise` problem.
 
     Attributes:
+        estimate: The denoised data, shaped like `observed`.
         dual: What the certificate needs. For total variation, a flow along the edges of each axis.
         piece: The index of the active piece of a minimum, and otherwise None.
     """

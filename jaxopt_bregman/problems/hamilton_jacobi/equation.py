@@ -29,9 +29,11 @@ from .lax_oleinik import LaxOleinik, as_minimisable, as_point
 
 
 class HamiltonJacobiParams(NamedTuple):
-    """Where the characteristic through x starts, and the gradient of S at x.
+    """The answer to a `HamiltonJacobi` problem.
 
     Attributes:
+        minimizer: Where the characteristic through x starts.
+        gradient: That of S at x.
         dual: What the certificate needs.
         piece: The index of the active piece of a minimum, and otherwise None.
     """

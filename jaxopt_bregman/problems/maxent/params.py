@@ -6,7 +6,12 @@ from jaxtyping import Array, Float
 
 
 class MaxEntParams(NamedTuple):
-    """The distribution, which is proportional to prior·exp(features·weights), and the weights."""
+    """The answer to a `MaxEnt` problem.
+
+    Attributes:
+        distribution: The probability of each point, in proportion to prior·exp(features·weights).
+        weights: One per feature.
+    """
 
     distribution: Float[Array, " points"]
     weights: Float[Array, " features"]

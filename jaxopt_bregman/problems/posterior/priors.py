@@ -16,9 +16,13 @@ from ...core.closure import Closure
 
 
 class Separable(Prior):
-    """Σ f(u) on lower <= u <= upper, for a JAX function f that acts entry by entry.
+    """The prior Σ f(u) on lower <= u <= upper, for `posterior_mean`.
 
-    f need not be convex or smooth. Where it is infinite or NaN, the density is zero.
+    Args:
+        f: A JAX function that acts entry by entry. It need not be convex or smooth. Where it is
+            infinite or NaN, the density is zero.
+        lower: A number, or an array shaped like the data. It may be infinite.
+        upper: Likewise.
     """
 
     f: Any
@@ -43,9 +47,13 @@ class Separable(Prior):
 
 
 class Mixture(Prior):
-    """−ε·log Σ weights[i]·exp(−components[i]/ε), which tends to their `Minimum` as ε falls.
+    """The prior −ε·log Σ weights[i]·exp(−components[i]/ε), for `posterior_mean`.
 
-    The components are not normalised, and must not need a sampler.
+    It tends to the `Minimum` of the components as ε falls.
+
+    Args:
+        components: A list of priors that need no sampler. They are not normalised.
+        weights: A non-negative number, or one per component.
     """
 
     components: Any

@@ -25,7 +25,7 @@ from .base import ProjectionProblem, completed
 
 
 class YoungParams(NamedTuple):
-    """The primal and the dual solution, with z = z_hat − multipliers @ A."""
+    """The answer to a `YoungProgram`: the primal x, and the dual z = z_hat − multipliers @ A."""
 
     x: Float[Array, " n"]
     z: Float[Array, " n"]

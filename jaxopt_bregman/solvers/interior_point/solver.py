@@ -38,9 +38,10 @@ class InteriorState(NamedTuple):
 
 
 class InteriorPoint(Solver):
-    """A primal-dual interior-point method for smooth f and for the piecewise-linear built-ins.
+    """A primal-dual interior-point method for a `BandProblem`.
 
-    It takes a few tens of steps, however strongly f couples the densities.
+    It fits a smooth f and the piecewise-linear built-ins, and takes a few tens of steps however
+    strongly f couples the densities.
     """
 
     requires: ClassVar[type] = HasBands
