@@ -3,16 +3,29 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-all lint bench clean
+# The newest Python on this machine that runs, or the one named with NEWEST=python3.14.
+NEWEST ?= $(shell for minor in 19 18 17 16 15 14 13 12 11; do \
+	python3.$$minor -c '' 2>/dev/null && echo python3.$$minor && break; done)
 
-demo: $(VENV)/.has-examples
-	$(BIN)/python examples/breast_cancer.py
+.PHONY: demo test test-all test-newest lint docs bench clean
+
+demo: $(VENV)/.has-cli
+	$(BIN)/python examples/export_breast_cancer.py out/breast_cancer.csv
+	$(BIN)/jaxopt-bregman run examples/breast_cancer.toml --out out/demo
 
 test: $(VENV)/.has-test
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal -m "not exhaustive" $(ARGS)
 
 test-all: $(VENV)/.has-test
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal $(ARGS)
+
+# A new environment each time, so that pip takes the newest JAX that this Python can have.
+test-newest:
+	rm -rf $(VENV)-newest
+	$(MAKE) test PYTHON=$(NEWEST) VENV=$(VENV)-newest
+
+docs: $(VENV)/.has-docs
+	$(BIN)/mkdocs build --strict
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
@@ -25,7 +38,7 @@ bench: $(VENV)/.has-bench $(VENV)-adelie/.ready
 		$(BIN)/python -m benchmarks $(ARGS)
 
 clean:
-	rm -rf $(VENV) $(VENV)-adelie out
+	rm -rf $(VENV) $(VENV)-adelie $(VENV)-newest out site
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11+ is needed.")'

@@ -74,6 +74,7 @@ from .problems.projection import (
 )
 from .problems.rate_distortion import RateDistortion, RateDistortionParams
 from .problems.saddle_point import MinMax, SaddleParams, SaddlePoint
+from .saved import load_result
 from .solvers.accelerated_dual import AcceleratedDual
 from .solvers.barrier_newton import BarrierNewton
 from .solvers.blahut_arimoto import BlahutArimoto
@@ -206,6 +207,7 @@ __all__ = [
     "cross_validate",
     "layers",
     "least_favorable_pair",
+    "load_result",
     "path",
     "posterior_mean",
     "posterior_regularizer",

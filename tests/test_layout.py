@@ -9,7 +9,7 @@ from pathlib import Path
 import jaxopt_bregman as jb
 
 ROOT = Path(jb.__file__).parent
-LAYERS = ["core", "convex", "solvers", "problems"]
+LAYERS = ["core", "convex", "solvers", "problems", "plot"]
 
 
 def imports_of(file):
@@ -37,8 +37,8 @@ def test_importing_changes_no_setting_and_loads_no_optional_package():
     program = """
 import sys, jax, equinox
 before = dict(jax.config.values)
-import jaxopt_bregman
+import jaxopt_bregman, jaxopt_bregman.cli.main
 assert dict(jax.config.values) == before
-assert not {"sklearn", "matplotlib", "pandas", "cvxpy"} & set(sys.modules)
+assert not {"sklearn", "matplotlib", "pandas", "cvxpy", "openpyxl", "PIL"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", program], check=True)

@@ -1,5 +1,6 @@
 """The one loop: step, certify, keep the best point, stop."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -16,7 +17,7 @@ from .solution import History, Solution
 from .solver import Solver
 from .status import Status, is_refusal
 
-_RUNNING = -1
+RUNNING = -1
 # A value that moves by less than this many roundings between two certificates has settled.
 _SETTLED = 100
 # The error must fall below this share of its best so far to count as progress.
@@ -32,7 +33,9 @@ class Options(eqx.Module):
     progress: bool = eqx.field(static=True)
 
 
-class _Run(NamedTuple):
+class Run(NamedTuple):
+    """What the loop carries from one round to the next."""
+
     state: Any
     params: PyTree
     best: Certificate
@@ -56,41 +59,58 @@ def drive(
 
     `more_to_come` keeps the progress bar open for the next problem of a path.
     """
-    refusal = first_failure(checks, jnp.int32(_RUNNING))
+    run = begin(problem, solver, state, options)
+    run = iterate(problem, solver, run, options, checks, more_to_come=more_to_come)
+    return finish(problem, run), run.state
 
-    def advance(run: _Run) -> _Run:
+
+def iterate(
+    problem: Problem,
+    solver: Solver,
+    run: Run,
+    options: Options,
+    checks: list[Check],
+    *,
+    more_to_come: Array | bool = False,
+    pause: Callable[[Run], Array | bool] = lambda run: False,
+) -> Run:
+    """Take rounds of steps, each with its certificate, until the run ends or is to `pause`."""
+    refusal = first_failure(checks, jnp.int32(RUNNING))
+
+    def advance(run: Run) -> Run:
         # The first round takes no step, so that the certificate is compiled only once.
         due = jnp.minimum(solver.check_every, options.max_steps - run.steps)
-        due = jnp.where((run.rounds > 0) & (run.status == _RUNNING), due, 0)
-        state = jax.lax.fori_loop(
-            jnp.int32(0), batch_max(due), lambda _, state: solver.step(problem, state), run.state
-        )
+        due = jnp.where((run.rounds > 0) & (run.status == RUNNING), due, 0)
+        state = solver.advance(problem, run.state, batch_max(due))
         params, finding = solver.propose(problem, state)
         new = _record(run._replace(state=state, steps=run.steps + due), params, finding, solver)
-        status = jnp.where(refusal == _RUNNING, _judge(new, finding, solver, options), refusal)
+        status = jnp.where(refusal == RUNNING, _judge(new, finding, solver, options), refusal)
         if options.progress:
-            running = run.status == _RUNNING
+            running = run.status == RUNNING
             gap = jnp.where(running, new.best.gap, run.best.gap)
-            progress.report(due, gap, (running & (status == _RUNNING)) | more_to_come)
+            progress.report(due, gap, (running & (status == RUNNING)) | more_to_come)
         return new._replace(status=status)
 
-    run = _start(problem, state, solver.params(problem, state), options)
-    run = jax.lax.while_loop(lambda run: run.status == _RUNNING, advance, run)
-    return _finish(problem, run), run.state
+    def going(run: Run) -> Array:
+        return (run.status == RUNNING) & jnp.logical_not(pause(run))
+
+    return jax.lax.while_loop(going, advance, run)
 
 
-def _start(problem: Problem, state: Any, params: PyTree, options: Options) -> _Run:
+def begin(problem: Problem, solver: Solver, state: Any, options: Options) -> Run:
+    """A run that has taken no round yet."""
     nan, zero = jnp.full((), jnp.nan, problem.dtype), jnp.int32(0)
     history = None
     if options.history_size:
         blank = jnp.full(options.history_size, nan)
         history = History(jnp.full(options.history_size, -1, jnp.int32), blank, blank, blank)
     best = Certificate(nan, nan, nan)
-    params = jax.tree.map(jnp.zeros_like, params)  # The first round replaces them.
-    return _Run(state, params, best, jnp.int32(_RUNNING), zero, zero, nan, zero, history)
+    # The first round replaces these.
+    params = jax.tree.map(jnp.zeros_like, solver.params(problem, state))
+    return Run(state, params, best, jnp.int32(RUNNING), zero, zero, nan, zero, history)
 
 
-def _record(run: _Run, params: PyTree, finding: Finding, solver: Solver) -> _Run:
+def _record(run: Run, params: PyTree, finding: Finding, solver: Solver) -> Run:
     """Take note of a new certificate."""
     new = finding.certificate
     rounding = jnp.finfo(new.value.dtype).eps * jnp.maximum(1, jnp.abs(new.value))
@@ -101,7 +121,8 @@ def _record(run: _Run, params: PyTree, finding: Finding, solver: Solver) -> _Run
     history = run.history
     if history is not None:
         entry = History(run.steps, *new)
-        history = jax.tree.map(lambda log, x: log.at[run.rounds].set(x), history, entry)
+        place = run.rounds % len(history.steps)  # Whoever pauses to read it may keep it short.
+        history = jax.tree.map(lambda log, x: log.at[place].set(x), history, entry)
     return run._replace(
         params=select(keep, params, run.params),
         best=select(keep, new, run.best),
@@ -112,7 +133,7 @@ def _record(run: _Run, params: PyTree, finding: Finding, solver: Solver) -> _Run
     )
 
 
-def _judge(run: _Run, finding: Finding, solver: Solver, options: Options) -> Array:
+def _judge(run: Run, finding: Finding, solver: Solver, options: Options) -> Array:
     """The status after a certificate; the first rule that applies wins."""
     new = finding.certificate
     # A slow method's gap oscillates on a longer scale, so patience grows with the run.
@@ -125,13 +146,14 @@ def _judge(run: _Run, finding: Finding, solver: Solver, options: Options) -> Arr
         Status.STALLED: idle >= solver.patience + run.last_progress // 4,
         Status.OUT_OF_STEPS: run.steps >= options.max_steps,
     }
-    status = jnp.int32(_RUNNING)
+    status = jnp.int32(RUNNING)
     for code, applies in reversed(rules.items()):
         status = jnp.where(applies, int(code), status)
     return status
 
 
-def _finish(problem: Problem, run: _Run) -> Solution:
+def finish(problem: Problem, run: Run) -> Solution:
+    """The solution of a run that has ended."""
     overflowed = run.status == int(Status.NON_FINITE)
     status = when(
         overflowed, lambda: first_failure(problem.deferred_checks(), run.status), run.status

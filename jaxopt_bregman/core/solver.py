@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import equinox as eqx
+import jax
+import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
@@ -52,6 +54,10 @@ class Solver(eqx.Module):
     @abc.abstractmethod
     def params(self, problem: Any, state: Any) -> PyTree:
         """The current iterate in the problem's own terms."""
+
+    def advance(self, problem: Any, state: Any, count: Array) -> Any:
+        """`count` steps, at most `check_every`. Override it if several are cheaper together."""
+        return jax.lax.fori_loop(jnp.int32(0), count, lambda _, x: self.step(problem, x), state)
 
     def propose(self, problem: Any, state: Any) -> tuple[PyTree, Finding]:
         """The best answer in `state`, examined. Override it to reuse products held in the state."""

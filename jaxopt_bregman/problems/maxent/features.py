@@ -55,12 +55,12 @@ class FeatureMap:
         data: Any,
         kinds: str | Iterable[str] = ("linear", "quadratic", "product", "hinge"),
         *,
-        categorical: str | Iterable[Hashable] = (),
+        categorical: str | int | Iterable[Hashable] = (),
         knots: int = 20,
     ) -> None:
         columns = columns_of(data)
         self._kinds = {kinds} if isinstance(kinds, str) else set(kinds)
-        categorical = [categorical] if isinstance(categorical, str) else list(categorical)
+        categorical = [categorical] if isinstance(categorical, str | int) else list(categorical)
         if not self._kinds <= set(_KINDS):
             raise ValueError(f"kinds must be among {_KINDS}, but is {sorted(self._kinds)}.")
         if not isinstance(knots, int | np.integer) or knots < 1:

@@ -1,0 +1,1 @@
+"""The `jaxopt-bregman` command. Its flags, configs and results are public, but not its code."""

@@ -1,0 +1,20 @@
+"""The kinds of config, by the name of their table."""
+
+from . import bands, calibration, channels, denoising, games, glm, maxent, projections, saddles
+
+FAMILIES = {
+    "glm": glm.GLM_FAMILY,
+    "bands": bands.BANDS,
+    "maxent": maxent.MAXENT,
+    "game": games.GAME,
+    "projection": projections.PROJECTION,
+    "calibration": calibration.CALIBRATION,
+    "scaling": projections.SCALING,
+    "young": projections.YOUNG,
+    "capacity": channels.CAPACITY,
+    "rate-distortion": channels.RATE_DISTORTION,
+    "denoise": denoising.DENOISE,
+    "posterior": denoising.POSTERIOR,
+    "hamilton-jacobi": saddles.HAMILTON_JACOBI,
+    "saddle-point": saddles.SADDLE_POINT,
+}

@@ -1,0 +1,68 @@
+"""[bands]: least favourable densities. Arrays have a row per point and a column per density."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ... import plot
+from ...problems.bands import BandProblem, DetectionCost, contamination_band, scaled_band
+from ..config import Section
+from ..inputs import Names
+from ..job import Family, Job
+from ..parts import FUNCTIONALS, part
+from ..report import Report, largest
+
+_KEYS = "f", "grid", "weights", "lower", "upper", "nominal", "scale", "contamination"
+
+
+def _run(own: Section, job: Job) -> Report:
+    inputs = job.inputs
+    grid = inputs.vector(own, "grid")
+    (lower, upper), names = _band(own, job)
+    names = [f"density {k + 1}" for k in range(len(lower))] if names is None else list(names)
+
+    def by_density(kind: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: np.atleast_1d(x).T for name, x in arguments.items()}
+
+    f = part(inputs, own, "f", FUNCTIONALS, adapt=by_density)
+    problem = BandProblem(f, lower, upper, grid=grid, **inputs.vectors(own, ["weights"]))
+    outcome = job.solve(problem)
+    densities = outcome.params.densities
+    inside = (densities > np.asarray(lower)) & (densities < np.asarray(upper))
+    answer: dict[str, Any] = {"data": f"{len(names)} densities on {len(grid)} points"}
+    table = [("grid", grid), *zip(names, densities, strict=True)]
+    if isinstance(f, DetectionCost):
+        answer["minimax risk"] = -float(outcome.result.value)
+        rule = np.asarray(problem.decision_rule(outcome.params))
+        table += [(f"decide {name}", x) for name, x in zip(names, rule, strict=True)]
+    answer["share of points strictly inside the band"] = largest(inside.mean(axis=1), names)
+    return Report(
+        outcome,
+        answer,
+        {"answer": table},
+        lambda ax: plot.bands(problem, outcome.result, names=names, ax=ax),
+    )
+
+
+def _band(own: Section, job: Job) -> tuple[tuple[Any, Any], Names]:
+    inputs = job.inputs
+    if "nominal" not in own:
+        own.without(["scale", "contamination"], "without nominal")
+        lower, _, names, *_ = inputs.matrix(own, "lower")
+        upper = inputs.array(own, "upper")
+        # Columns such as "low" and "high" of one file have no names in common.
+        same = names is not None and set(names) == set(upper.columns or ())
+        values = inputs.like(own, "upper", None, names) if same else upper.values
+        return (lower.T, values.T if values.ndim else np.full(lower.T.shape, values)), names
+    own.without(["lower", "upper"], "beside nominal")
+    nominal, _, names, *_ = inputs.matrix(own, "nominal")
+    if "contamination" in own:
+        own.without(["scale"], "beside contamination")
+        return contamination_band(nominal.T, inputs.vector(own, "contamination", names)), names
+    if (scale := inputs.limits(own, "scale", names)) is None:
+        raise ValueError(f"The config needs {own.at('scale')} or {own.at('contamination')}.")
+    return scaled_band(nominal.T, *scale), names
+
+
+BANDS = Family("least favourable densities and robust tests", _KEYS, _run)

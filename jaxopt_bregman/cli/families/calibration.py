@@ -1,0 +1,129 @@
+"""[calibration]: weights for the rows of a sample."""
+
+import collections
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+
+from ... import plot
+from ...problems.projection import calibrate
+from ..config import Section
+from ..inputs import names_file
+from ..job import Family, Job
+from ..parts import DIVERGENCES, part
+from ..readers.names import find
+from ..readers.table import Table
+from ..report import Columns, Report
+
+_GOALS = "totals", "means"
+_KEYS = (
+    *("data", "id", *_GOALS, "target", "categorical", "weights", "total"),
+    *("bounds", "ratio_bounds", "within", "divergence"),
+)
+
+
+def _run(own: Section, job: Job) -> Report:
+    inputs = job.inputs
+    table = inputs.table(own, "data")
+    names, columns = table.names or [], dict[str, np.ndarray]()
+    goals: dict[str, Any] = {k: _goals(own.section(k), job, table, columns) for k in _GOALS}
+    if "target" in own:
+        own.without(["means"], "beside target")
+        goals["means"] = _like_sample(own, inputs.table(own, "target"), table, columns)
+    else:
+        own.without(["categorical"], "without target")
+    sizes = (len(x) if isinstance(x, Mapping) else 1 for g in goals.values() for x in g.values())
+    inputs.require(len(table.rows) * sum(sizes), "The matrix of constraints")
+    if not columns:
+        raise ValueError(f"[{own.name}] needs totals, means or a target.")
+
+    options = job.options()
+    options |= {key: inputs.limits(own, key) for key in ("bounds", "ratio_bounds")}
+    design = table.numbers(table.find(own.text("weights"))) if "weights" in own else None
+    if isinstance(own.get("within", 0), Mapping):
+        each = own.section("within")
+        options["within"] = {names[table.find(key)]: each.number(key) for key in each.values}
+    else:
+        options["within"] = own.number("within", 0)
+    if "divergence" in own:
+        options["divergence"] = part(inputs, own, "divergence", DIVERGENCES)
+    rows = [row.number for row in table.rows]
+    ids = [(names[k], table.row_names(k)) for k in map(table.find, own.texts("id", []))]
+    job.console.show("compiling, then solving")
+    fit = calibrate(columns, **goals, weights=design, total=own.number("total", None), **options)
+
+    weights, before = fit.weights, np.asarray(fit.problem.reference)
+    answer = {
+        "rows": len(weights),
+        "effective sample size": fit.effective_sample_size,
+        "weights": f"{weights.min():.4g} to {weights.max():.4g}, in all {weights.sum():.6g}",
+        "largest imbalance before": float(np.abs(fit.balance["difference_before"]).max()),
+        "largest imbalance after": float(np.abs(fit.balance["difference_after"]).max()),
+    }
+    tables: dict[str, Columns] = {
+        "answer": [("row", rows), *ids, ("weight", weights)],
+        "balance": [*fit.balance.items()],
+    }
+    return Report(
+        job.outcome(fit.problem, options, jax.device_get(fit.solution)),
+        answer,
+        tables,
+        lambda ax: plot.weights(weights, reference=before, ax=ax),
+    )
+
+
+def _goals(given: Section, job: Job, table: Table, columns: dict[str, Any]) -> dict[str, Any]:
+    """The targets under the table's own spelling. Their columns are added to `columns`."""
+    goals: dict[str, Any] = {}
+    for key, value in given.values.items():
+        k = table.find(key)
+        name = (table.names or [])[k]
+        if name in goals:
+            raise ValueError(f"{given.name} names the column {name!r} twice.")
+        if not (names_file(value) or isinstance(value, Mapping)):
+            columns[name], goals[name] = table.numbers(k), given.number(key)
+            continue
+        numbers, labels, *_ = job.inputs.labelled_vector(given, key)
+        if labels is None:
+            raise ValueError(f"{given.at(key)} needs a label beside each number.")
+        columns[name] = _respelt(table, k, list(labels), given.at(key))
+        goals[name] = dict(zip(labels, numbers.tolist(), strict=True))
+        if len(goals[name]) < len(labels):
+            raise ValueError(f"{given.at(key)} lists a category twice.")
+    return goals
+
+
+def _respelt(table: Table, k: int, levels: list[str], where: str) -> np.ndarray:
+    """A column of labels, each spelt as in `levels`, which settle any doubt about letter case."""
+    labels = table.labels(k, declared=True, any_case=True)
+    spelling = {}
+    for label in dict.fromkeys(labels):
+        try:
+            spelling[label] = levels[find(label, levels, "category", where)]
+        except ValueError as error:
+            table.refuse(labels.index(label), k, str(error))
+    return np.array([spelling[label] for label in labels], object)
+
+
+def _like_sample(own: Section, target: Table, table: Table, columns: dict[str, Any]) -> Any:
+    """The mean, or the share of each label, of every named column of the target sample."""
+    declared = {target.find(name) for name in own.texts("categorical", [])}
+    means: dict[str, Any] = {}
+    for j, title in enumerate(target.names or []):
+        if not title:
+            continue
+        k = table.find(title)
+        name = (table.names or [])[k]
+        if j not in declared and not target.is_text(j):
+            columns[name], means[name] = table.numbers(k), float(target.numbers(j).mean())
+            continue
+        labels = table.labels(k, declared=j in declared)
+        columns[name], levels = np.array(labels, object), list(dict.fromkeys(labels))
+        counts = collections.Counter(_respelt(target, j, levels, str(table.source)))
+        means[name] = {level: counts[level] / len(target.rows) for level in levels}
+    return means
+
+
+CALIBRATION = Family("raking a survey, and entropy balancing", _KEYS, _run)

@@ -1,0 +1,114 @@
+"""The arguments, the exit codes, and the settings of the process."""
+
+import argparse
+import enum
+import io
+import os
+import shlex
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+import jax
+
+from .. import __version__
+from ..core.status import InfeasibleError, Status
+from .console import printable
+from .families import FAMILIES
+from .run import run
+from .templates import init
+
+
+class Exit(enum.IntEnum):
+    """1 is left to Python, which reports a crash with it. 2 is also argparse's."""
+
+    CONVERGED = 0
+    BAD_INPUT = 2
+    UNFINISHED = 3
+    NO_SOLUTION = 4
+
+
+_EXITS = {Status.CONVERGED: Exit.CONVERGED, Status.UNBOUNDED: Exit.NO_SOLUTION}
+
+
+def launch() -> NoReturn:
+    """The command as a process of its own, whose settings are ours to change."""
+    # Python would hold Ctrl-C back until the compiler or a solve returns.
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    jax.config.update("jax_enable_x64", True)
+    _keep_compiled_programs()
+    sys.exit(main(sys.argv[1:]))
+
+
+def main(arguments: Sequence[str]) -> int:
+    """Carry out a command, and return its exit code."""
+    options = _parser().parse_args(arguments)
+    try:
+        if options.command == "run":
+            status = run(options.config, options.out, options.set, options.quiet)
+            return _EXITS.get(status, Exit.UNFINISHED)
+        files = [str(file) for file in init(options.family, options.out)]
+        print(f"Wrote {', '.join(files)}. Next: jaxopt-bregman run {shlex.quote(files[0])}")
+        return 0
+    except (ValueError, OSError) as error:
+        infeasible = isinstance(error, InfeasibleError)
+        print(
+            f"{'infeasible' if infeasible else 'error'}: {printable(str(error))}", file=sys.stderr
+        )
+        return Exit.NO_SOLUTION if infeasible else Exit.BAD_INPUT
+
+
+def _keep_compiled_programs() -> None:
+    """In the user's own cache folder, unless JAX has been given one. It holds machine code."""
+    if not jax.config.values["jax_enable_compilation_cache"]:
+        return
+    if not jax.config.values["jax_compilation_cache_dir"]:
+        try:
+            base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+            folder = Path(base or Path.home() / ".cache", "jaxopt-bregman")
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        except (OSError, RuntimeError):
+            return  # Runs are then slower, and no less right.
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+
+
+def _parser() -> argparse.ArgumentParser:
+    layout = argparse.RawDescriptionHelpFormatter
+    families = "families:\n" + "\n".join(f"  {k:<17}{x.summary}" for k, x in FAMILIES.items())
+    parser = argparse.ArgumentParser(
+        "jaxopt-bregman",
+        description="From a file to an answer with a certified optimality gap.",
+        epilog=families,
+        formatter_class=layout,
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    start = commands.add_parser(
+        "init", help="write an example config and its data", epilog=families, formatter_class=layout
+    )
+    start.add_argument("family", metavar="FAMILY")
+    start.add_argument("--out", type=Path, default=Path(), metavar="DIR", help="default: here")
+
+    solve = commands.add_parser(
+        "run",
+        help="solve the problem in a config",
+        epilog="exit codes: 0 converged, 2 bad input, 3 unfinished, 4 infeasible or unbounded",
+    )
+    solve.add_argument("config", type=Path, metavar="CONFIG.toml")
+    solve.add_argument("--out", type=Path, metavar="DIR", help="default: out/CONFIG")
+    solve.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="override a key, such as l1=0.1 or solve.tol=1e-9; with no value, remove it",
+    )
+    solve.add_argument("--quiet", action="store_true", help="print no progress and no summary")
+    return parser

@@ -1,0 +1,86 @@
+"""What the text of one cell means."""
+
+import collections
+import itertools
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import NamedTuple
+
+_SPACES = " \u00a0\u202f\u2009'’"
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b"))
+_INFINITY = re.compile(r"[+-]?(inf|infinity|∞)", re.IGNORECASE)
+_MISSING = frozenset(
+    {"", "na", "n/a", "nan", "-nan", "null", "<na>", "?", "-", "–", "—", ".", ".."}
+)
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A")
+_VOTES = 200  # Cells that decide which decimal mark a file uses.
+
+
+def _grammar(decimal: str, group: str) -> re.Pattern[str]:
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group}{_SPACES}]\d{{3}})+)"
+    return re.compile(rf"[+-]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?")
+
+
+_GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+_PLAIN = {".": str.maketrans("", "", "," + _SPACES), ",": str.maketrans(",", ".", "." + _SPACES)}
+
+
+class Row(NamedTuple):
+    """A row of a file, with the number that a spreadsheet would show beside it."""
+
+    number: int
+    cells: list[str]
+
+
+class Typed(str):
+    """A number from a workbook, which has a decimal point whatever the cells of text have."""
+
+    __slots__ = ()
+
+
+def tidy(text: str) -> str:
+    """Without surrounding spaces, invisible marks or decomposed accents."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    return text.strip()
+
+
+def folded(name: str) -> str:
+    """The same for names that differ only in letter case, or in what parts their words."""
+    name = unicodedata.normalize("NFKC", tidy(name)).casefold()
+    return re.sub(r"(?<=\w)[\s_-]+(?=\w)|\s+", " ", name)
+
+
+def number(cell: str, decimal: str) -> float | None:
+    """The cell's value under this decimal mark, or None if it has none."""
+    if isinstance(cell, Typed):
+        return float(cell)
+    cell = cell.replace("−", "-")
+    if _GRAMMARS[decimal].fullmatch(cell):
+        return float(cell.translate(_PLAIN[decimal]))
+    return float(cell.replace("∞", "inf")) if _INFINITY.fullmatch(cell) else None
+
+
+def is_number(cell: str) -> bool:
+    """Whether it is one under either decimal mark."""
+    return number(cell, ".") is not None or number(cell, ",") is not None
+
+
+def is_missing(cell: str) -> bool:
+    """Whether it is empty, or one of the usual ways to say that a value is missing."""
+    return cell.casefold() in _MISSING or bool(_SPREADSHEET_ERROR.fullmatch(cell))
+
+
+def is_name(cell: str) -> bool:
+    """Whether it can only be text."""
+    return not is_missing(cell) and not is_number(cell)
+
+
+def evident_decimal(cells: Iterable[str]) -> str | None:
+    """The decimal mark of most cells that have only one reading, such as 0,5 but not 1,500."""
+    marked = (x for x in cells if ("." in x or "," in x) and not isinstance(x, Typed))
+    readings = ([mark for mark in ".," if number(cell, mark) is not None] for cell in marked)
+    votes = (marks[0] for marks in readings if len(marks) == 1)
+    winner = collections.Counter(itertools.islice(votes, _VOTES)).most_common(1)
+    return winner[0][0] if winner else None

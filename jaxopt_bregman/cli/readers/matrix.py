@@ -1,0 +1,93 @@
+"""A table as a matrix, with the labels of its rows and columns if it has any."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .cells import is_missing, is_name, is_number, number
+from .layout import is_total
+from .table import Table
+
+_YEARS = range(1500, 2500)
+
+
+class Labelled(NamedTuple):
+    """An array, dense or sparse.
+
+    Attributes:
+        colour: Whether the last axis holds the colours of an image.
+        depth: The type of the pixels, if this is an image.
+    """
+
+    values: Any
+    rows: Sequence[str] | None = None
+    columns: Sequence[str] | None = None
+    colour: bool = False
+    depth: np.dtype | None = None
+
+
+def as_matrix(table: Table, columns: Sequence[str] | None = None) -> Labelled:
+    """The numbers of all columns but that of the labels, or of the named `columns`."""
+    source = table.source
+    if source.header or (source.header is None and (columns or _has_header(table))):
+        table = table.with_header()
+    labelled = _has_labels(table) if source.labels is None else source.labels
+    if labelled and source.labels is None and not columns:
+        source.note(f"{source}: column {table.places[0]} is taken as the labels of the rows.")
+    chosen = list(map(table.find, columns) if columns else range(labelled, len(table.places)))
+    if not chosen:
+        raise ValueError(f"{source} has no column of numbers beside its labels.")
+    names = None if table.names is None else [table.names[k] for k in chosen]
+    if names and not columns and len(names) > 1 and is_total(names[-1]):
+        raise ValueError(
+            f"{source}: the column {names[-1]!r} looks like a sum of the others. Remove it, or say "
+            "which to read with columns = […]."
+        )
+    values = np.stack([table.numbers(k, finite=False) for k in chosen], axis=1)
+    return Labelled(values, table.row_names(0) if labelled else None, names)
+
+
+def _has_header(table: Table) -> bool:
+    """Not if the first row could be numbers with a fault, which must be reported."""
+    row, (corner, *rest) = table.rows[0]
+    words = sum(map(is_name, rest or [corner]))
+    mostly_words = 2 * words > len(rest) + is_number(corner)
+    if mostly_words or (words and is_name(corner) and not _starts_with_labels(table)):
+        return len(table.rows) > 1 or not any(map(is_number, rest))
+    if not corner and (_starts_with_labels(table) or _counts(table.column(0)[1:])):
+        return True
+    if len(table.rows) > 1 and _looks_like_names(rest if is_name(corner) else [corner, *rest]):
+        raise ValueError(
+            f"{table.source}, row {row} is ambiguous: {', '.join([corner, *rest][:4])}… may be "
+            "numbers, or the names of the columns. Set header = true or false."
+        )
+    return False
+
+
+def _looks_like_names(cells: list[str]) -> bool:
+    """Years in order, or the 0, 1, 2, … that pandas writes above columns without names."""
+    if len(cells) < 2 or not all(cell.isdecimal() for cell in cells):
+        return False
+    numbers = list(map(int, cells))
+    years = all(x in _YEARS for x in numbers) and numbers == sorted(set(numbers))
+    return years or (len(cells) > 2 and numbers == list(range(len(cells))))
+
+
+def _counts(cells: list[str]) -> bool:
+    values = [number(cell, ".") for cell in cells]
+    return len(cells) > 1 and any(values == list(range(k, k + len(cells))) for k in (0, 1))
+
+
+def _starts_with_labels(table: Table) -> bool:
+    below = table.column(0)[1:]
+    return 2 * sum(map(is_name, below)) > len(below)
+
+
+def _has_labels(table: Table) -> bool:
+    if len(table.places) < 2:
+        return False
+    if table.names is not None and not table.names[0]:
+        return True
+    cells = [cell for cell in table.column(0) if not is_missing(cell)]
+    return 2 * sum(map(is_name, cells)) > len(cells)

@@ -1,0 +1,54 @@
+"""The rows of one sheet of an Excel workbook."""
+
+import io
+import itertools
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from .cells import Row, Typed, tidy
+from .names import find
+from .source import Source, optional
+
+# What openpyxl lets through from a damaged workbook. XML's errors are syntax errors.
+_DAMAGE = KeyError, SyntaxError, TypeError, IndexError
+_LAST_ROW = 2**20
+
+
+def read_workbook(source: Source) -> list[Row]:
+    """All rows. A formula counts as the value that was saved with it, and is never evaluated."""
+    openpyxl = optional("openpyxl", f"Reading {source}")
+    stream = io.BytesIO(source.bytes())
+    source.archive(stream).close()
+    with source.decoding("a workbook", *_DAMAGE), warnings.catch_warnings(action="ignore"):
+        book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
+        sheet = _chosen(source, book.worksheets)
+        return [Row(k, list(map(_text, row))) for k, row in enumerate(_values(source, sheet), 1)]
+
+
+def _chosen(source: Source, sheets: list[Any]) -> Any:
+    if source.sheet is not None:
+        return sheets[find(source.sheet, [sheet.title for sheet in sheets], "sheet", str(source))]
+    used = [s for s in sheets if any(x is not None for row in _values(source, s) for x in row)]
+    if len(used) > 1:
+        titles = ", ".join(repr(sheet.title) for sheet in used)
+        raise ValueError(f"{source} has the sheets {titles}. Name one: {{file = …, sheet = …}}.")
+    return (used or sheets)[0]
+
+
+def _values(source: Source, sheet: Any) -> Iterator[tuple[Any, ...]]:
+    """A few bytes can place a cell far away, so the empty ones before it count as well."""
+    sheet.reset_dimensions()  # The declared ones can be wrong, and would then hide rows.
+    cells = 0
+    for count, row in zip(itertools.count(1), sheet.iter_rows(values_only=True)):
+        cells += len(row)
+        source.require(8 * cells, ", as numbers,")
+        if count > _LAST_ROW:
+            raise ValueError(f"{source} has more rows than a workbook can have.")
+        yield row
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Typed(value)
+    return "" if value is None else tidy(str(value))

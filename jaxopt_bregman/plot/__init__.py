@@ -1,0 +1,9 @@
+"""Pictures of solutions. Each function draws on the axes `ax`, or on new ones, and returns them.
+
+Names are drawn as they are written, never as mathematics. This needs the `plot` extra.
+"""
+
+from .answers import bands, denoised, strategies, weights
+from .curves import capacity_curve, convergence, path
+
+__all__ = ["bands", "capacity_curve", "convergence", "denoised", "path", "strategies", "weights"]

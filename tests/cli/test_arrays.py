@@ -1,0 +1,177 @@
+"""Binary formats, images, and the limit on size."""
+
+import gzip
+import io
+import pickle
+import struct
+import tracemalloc
+import zipfile
+import zlib
+
+import numpy as np
+import openpyxl
+import pytest
+import scipy.io
+import scipy.sparse
+from PIL import Image
+
+MATRIX = np.array([[1.0, 0, 2.5], [0, -3, 0]])
+GREY = np.arange(12, dtype=np.uint8).reshape(3, 4) * 20
+COLOUR = np.stack([GREY, GREY[::-1], 255 - GREY], axis=-1)
+MARKET = "%%MatrixMarket matrix coordinate real general\n"
+
+
+def saved(save, *arguments, **options):
+    save(stream := io.BytesIO(), *arguments, **options)
+    return stream.getvalue()
+
+
+def image(pixels, kind="PNG", mode=None, **options):
+    picture = Image.fromarray(pixels)
+    return saved((picture.convert(mode) if mode else picture).save, kind, **options)
+
+
+def with_header(png, width, height, depth=8, colours=0):
+    chunk = b"IHDR" + struct.pack(">IIBBBBB", width, height, depth, colours, 0, 0, 0)
+    return png[:12] + chunk + struct.pack(">I", zlib.crc32(chunk)) + png[33:]
+
+
+MATRICES = {
+    "a.npy": saved(np.save, MATRIX),
+    "fortran-big-end.npy": saved(np.save, np.asfortranarray(MATRIX, ">f4")),
+    "a.npz": saved(np.savez_compressed, anything=MATRIX),
+    "csr.npz": saved(scipy.sparse.save_npz, scipy.sparse.csr_array(MATRIX)),
+    "coo.npz": saved(scipy.sparse.save_npz, scipy.sparse.coo_matrix(MATRIX)),
+    "dense.mtx": saved(scipy.io.mmwrite, MATRIX),
+    "sparse.mtx.gz": gzip.compress(saved(scipy.io.mmwrite, scipy.sparse.coo_array(MATRIX))),
+    "windows.mtx": (MARKET + "2 3 3\n1 1 1\n1 3 2.5\n2 2 -3")
+    .replace("\n", "\r\n")
+    .encode("utf-16"),
+    "from-one.svm": "\ufeff1 1:1 3:2.5 # a comment\r\n\r\n-1 2:-3\r\n",
+    "from-zero.libsvm": "1 0:1 2:2.5\n-1 1:-3\n",
+}
+
+
+@pytest.mark.parametrize("name", MATRICES)
+def test_every_format_gives_the_same_matrix(files, name):
+    assert files.array(MATRICES[name], name).values.tolist() == MATRIX.tolist()
+
+
+IMAGES = {
+    "grey.png": (image(GREY), GREY),
+    "opaque.png": (image(GREY, mode="RGBA"), GREY),
+    "palette.png": (image(GREY, mode="P"), GREY),
+    "deep.png": (image(GREY.astype(np.uint16) * 250), GREY * 250.0),
+    "colour.png": (image(COLOUR), COLOUR),
+    "lzw.TIFF": (image(COLOUR, "TIFF", compression="tiff_lzw"), COLOUR),
+    "float.tif": (image(GREY / np.float32(8), "TIFF"), GREY / 8),
+    "pages.tif": (
+        image(GREY, "TIFF", save_all=True, append_images=[Image.fromarray(GREY + 1)]),
+        np.stack([GREY, GREY + 1]),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", IMAGES)
+def test_an_image_keeps_its_own_grey_levels(files, name):
+    content, expected = IMAGES[name]
+    read = files.array(content, name)
+    assert read.values.tolist() == expected.tolist() and read.colour == (expected is COLOUR)
+
+
+FAULTS = {
+    "two.npz": (saved(np.savez, X=MATRIX, y=MATRIX), "holds the arrays 'X', 'y'. Name one"),
+    "complex.npy": (saved(np.save, MATRIX * 1j), "real numbers, but holds complex128"),
+    "short.npy": (saved(np.save, MATRIX)[:-9], "cannot be read as an npy array"),
+    "short.csv.gz": (gzip.compress(b"1,2\n" * 99)[:-9], "cannot be read as a .gz file"),
+    "comma.mtx": (MARKET + "2 2 1\n1 1 2,5\n", "line 3: '1 1 2,5' is not real numbers"),
+    "short.mtx": (MARKET + "2 2 2\n1 1 2\n", "cannot be read as Matrix Market"),
+    "word.svm": ("1 1:2\n1 1:two\n", "svmlight in line 2"),
+    "clear.png": (image(np.dstack([COLOUR, GREY])), "transparent"),
+    "deep-colour.png": (with_header(image(COLOUR), 4, 3, 16, 2), "channels of 16 bits"),
+    "jpeg.png": (image(GREY, "JPEG"), "cannot be read as a PNG or TIFF"),
+    "old.xls": (b"\xd0\xcf", "no format that can be read"),
+    "absent.csv": (None, "absent.csv does not exist"),
+}
+
+
+@pytest.mark.parametrize("name", FAULTS)
+def test_a_file_that_cannot_be_read_whole_is_refused(files, name):
+    content, message = FAULTS[name]
+    with pytest.raises(ValueError, match=message):
+        files.array(content, name)
+
+
+class Trap:
+    def __init__(self, file):
+        self.file = file
+
+    def __reduce__(self):
+        return self.file.touch, ()
+
+
+def test_nothing_is_unpickled(files):
+    trap = Trap(files.folder / "sprung")
+    objects = np.array([trap], object)
+    forms = {
+        "a.npy": saved(np.save, objects),
+        "a.npz": saved(np.savez, x=objects),
+        "bare.npy": pickle.dumps(trap),
+    }
+    for name, content in forms.items():
+        with pytest.raises(ValueError, match=r"never loaded|cannot be read"):
+            files.array(content, name)
+    assert not trap.file.exists()
+    pickle.loads(forms["bare.npy"])
+    assert trap.file.exists()
+
+
+def far_cells():
+    book = openpyxl.Workbook()
+    for row in range(1, 400):
+        book.active.cell(row, 16000, 1)
+    return saved(book.save)
+
+
+def in_a_zip(content):
+    with zipfile.ZipFile(stream := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("inside.csv", content)
+    return stream.getvalue()
+
+
+def npy_header(shape):
+    header = {"descr": "<f8", "fortran_order": False, "shape": shape}
+    return saved(np.lib.format.write_array_header_1_0, header)
+
+
+LARGE = {
+    "plain.csv": lambda: b"1,2\n" * 3_000_000,
+    "a.csv.gz": lambda: gzip.compress(b"1,2\n" * 3_000_000, 1),
+    "a.zip": lambda: in_a_zip(b"1,2\n" * 3_000_000),
+    "a.npz": lambda: saved(np.savez_compressed, x=np.zeros(1_500_000)),
+    "claimed.npy": lambda: npy_header((10**6, 10**6)),
+    "claimed.mtx": lambda: MARKET + "1000 1000 1000000000\n",
+    "densified.mtx": lambda: MARKET + "20000 20000 1\n1 1 1\n",
+    "far.svm": lambda: "1 2000000000:1\n",
+    "claimed.png": lambda: with_header(image(GREY), 60000, 60000),
+    "far.xlsx": far_cells,
+}
+
+
+@pytest.mark.parametrize("name", LARGE)
+def test_input_beyond_the_limit_is_refused_before_it_is_loaded(files, name):
+    content = LARGE[name]()
+    files.array(MATRICES["from-one.svm"], "imports.svm")
+    files.settings["max_megabytes"] = 1
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match=r"limit of 1 MB.*input.max_megabytes"):
+            files.array(content, name)
+        assert tracemalloc.get_traced_memory()[1] < 8e6
+    finally:
+        tracemalloc.stop()
+
+
+def test_the_limit_can_be_raised(files):
+    files.settings["max_megabytes"] = 13
+    assert files.array(LARGE["a.npz"](), "a.npz").values.shape == (1_500_000,)

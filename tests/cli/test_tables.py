@@ -1,0 +1,220 @@
+"""A table as people save it reads like the clean one, or is refused with the cause."""
+
+import bz2
+import datetime
+import gzip
+import io
+import lzma
+import unicodedata
+import zipfile
+
+import numpy as np
+import openpyxl
+import pytest
+
+from jaxopt_bregman.cli.config import Section
+from jaxopt_bregman.cli.families.covariates import classes, covariates
+
+CLEAN = "body mass,größe,town\n1250.5,-0.25,Köln\n80,1e-3,São Paulo\n3.125,7,Köln\n"
+GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+ROWS = [
+    ["body mass", "größe", "town"],
+    [1250.5, -0.25, "Köln"],
+    [80, 1e-3, "São Paulo"],
+    [3.125, 7, "Köln"],
+]
+
+
+def workbook(*sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for k, rows in enumerate(sheets):
+        sheet = book.create_sheet(f"Sheet {k + 1}")
+        for row in rows:
+            sheet.append(row)
+    book.save(stream := io.BytesIO())
+    return stream.getvalue()
+
+
+def zipped(content):
+    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
+        archive.writestr("inside.csv", content)
+    return stream.getvalue()
+
+
+def each_line(text, change):
+    return "".join(change(line) + "\n" for line in text.splitlines())
+
+
+FORMS = {
+    "clean.csv": CLEAN,
+    "mark.csv": CLEAN.encode("utf-8-sig"),
+    "utf16.txt": CLEAN.replace(",", "\t").encode("utf-16"),
+    "utf16-big-end-no-mark.csv": CLEAN.encode("utf-16-be"),
+    "windows.csv": CLEAN.replace("\n", "\r\n").encode("cp1252"),
+    "old-mac.csv": CLEAN.replace("\n", "\r"),
+    "decomposed.csv": unicodedata.normalize("NFD", CLEAN),
+    "tabs.TSV": CLEAN.replace(",", "\t"),
+    "german.csv": GERMAN,
+    "german-thousands.csv": GERMAN.replace("1250", "1.250"),
+    "french-thousands.csv": GERMAN.replace("1250", "1\u202f250"),
+    "quoted-thousands.csv": CLEAN.replace("1250.5", '"1,250.5"'),
+    "quoted-decimal-commas.csv": each_line(GERMAN, lambda x: '"' + x.replace(";", '" , "') + '"'),
+    "declared.csv": "sep=;\n" + GERMAN,
+    "title.csv": "Weights of 2024\n\n" + CLEAN,
+    "padded-title.csv": "Weights, all towns;;\nExported;2024;\n;;\n" + GERMAN,
+    "comment.csv": "# made on Monday, by us, at home\n" + CLEAN,
+    "empty-rows.csv": "\n" + CLEAN.replace("\n", "\n,,\n  \n"),
+    "empty-columns.csv": each_line(CLEAN, lambda x: "," + x.replace(",", ",,") + ","),
+    "spaces.csv": CLEAN.replace(",", " ,\u00a0").replace("body mass", " Body  MASS"),
+    "underscore.csv": CLEAN.replace("body mass", "BODY_MASS"),
+    "minus.csv": CLEAN.replace("-0.25", "−0.25"),
+    "pandas-index.csv": "".join(f"{k or ''},{x}\n" for k, x in enumerate(CLEAN.splitlines())),
+    "a.csv.gz": gzip.compress(CLEAN.encode()),
+    "a.csv.bz2": bz2.compress(CLEAN.encode()),
+    "a.csv.xz": lzma.compress(CLEAN.encode()),
+    "a.zip": zipped(CLEAN),
+    "plain.xlsx": workbook(ROWS),
+    "title-and-empty-sheet.xlsx": workbook([], [["Weights"], [], *([None, *x] for x in ROWS)]),
+    "numbers-as-text.xlsx": workbook([x.split(";") for x in GERMAN.splitlines()]),
+}
+
+
+def columns(table, **options):
+    return covariates(Section("glm", options), table, [])
+
+
+@pytest.mark.parametrize("name", FORMS)
+def test_a_saved_form_reads_like_the_clean_file(files, name):
+    table = files.table(FORMS[name], name)
+    found = list(columns(table).values())
+    assert [x.tolist() for x in found] == [list(x) for x in zip(*ROWS[1:], strict=True)]
+    assert [table.find(x) for x in ROWS[0]] == [k + ("index" in name) for k in range(3)]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (CLEAN.replace("80", ""), r"row 3, column 1 \('body mass'\): the cell is empty"),
+        ("Title\n\n" + CLEAN.replace("1e-3", "n/a"), r"row 5, column 2 .*'n/a' marks a missing"),
+        (CLEAN.replace("1e-3", "1O"), r"row 3, column 2 .*'1O' is not a number"),
+        (CLEAN.replace("1e-3", "1_000"), "'1_000' is not a number"),
+        (CLEAN.replace("1e-3", "1e999"), "row 3, column 2 .* not finite"),
+        (CLEAN.replace(",7,Köln", ",7"), r"row 4, column 3 \('town'\): the cell is empty"),
+        (CLEAN.replace("São Paulo", "NA"), "row 3, column 3 .* marks a missing"),
+        (CLEAN.replace("São Paulo", "KÖLN"), "differ only in case. Set ignore_case"),
+        (CLEAN.replace("São Paulo", '"São'), "row 3: the quotes do not match"),
+        (CLEAN.replace("São Paulo", "São, Paulo"), "row 3, column 4: 'Paulo' has no name"),
+        (CLEAN.replace("größe", "town"), "more than one column is named 'town'"),
+        (CLEAN.replace("town\n", "town\nkg,m,\n"), "row 2, column 1 .*'kg' is not a number"),
+        (CLEAN + "Total,6.751,\n", r"row 5: 'Total' looks like a sum.*rows = \[1, 4\]"),
+        (GERMAN.replace("80", "80.5"), "row 3, column 1 .* decimal mark, which is ','"),
+        ("a;b\n1.250;2\n3.500;4\n", "row 2, column 1 .* ambiguous.*Set decimal"),
+        ('a,b\n"1,250",2\n', "ambiguous"),
+        ("a\n1,5\n2,25\n", "ambiguous: '2,25' may be two numbers"),
+        ("a\n1\n\n3\n", "row 3: the only column is empty"),
+        ("a,b\n12 kg,1\n13 kg,2\n", "'12 kg' is not a number, nor .* glm.categorical"),
+        ("a,b\n2024-01-02,1\n2024-01-03,2\n", "'2024-01-02' is not a number"),
+        ("a,b\n" + "".join(f"P{k},1\n" for k in range(12)), "identifier.*glm.ignore"),
+        ("a,b\n", "header in row 1, but no data"),
+        ("\n \n", "is empty"),
+        (b"a,b\n1,\x81\x8d\n", "Set encoding"),
+        (CLEAN.replace("80", "8\x000"), "line 3 holds a null"),
+    ],
+)
+def test_a_fault_is_named_with_its_place(files, content, message):
+    with pytest.raises(ValueError, match=message):
+        columns(files.table(content))
+
+
+def test_the_options_that_messages_name_settle_the_doubt(files):
+    def first(content, own=None, **options):
+        return next(iter(columns(files.table(content, **options), **own or {}).values())).tolist()
+
+    assert first("a;b\n1.250;2\n", decimal=",") == [1250]
+    assert first("a;b\n1.250;2\n", decimal=".") == first("a,b\n1.250,2\n") == [1.25]
+    assert first("a\n1,5\n2,25\n", decimal=",") == [1.5, 2.25]
+    assert first(CLEAN + "Total,6.751,\n", rows=[1, 4]) == [1250.5, 80, 3.125]
+    assert first("a,b\nAa,1\naa,2\n", ignore_case=False) == ["Aa", "aa"]
+    assert first("a,b\nAa,1\naa,2\n", ignore_case=True) == ["Aa", "Aa"]
+    assert first("a,b\nNA,1\n2.0,2\n2,3\n", {"categorical": "A"}) == ["NA", "2", "2"]
+    assert first("a,b\nдом,1\n".encode("cp1251"), encoding="cp1251") == ["дом"]
+    assert first("1,2\n3,4\n", header=False) == [1, 3]
+
+
+def test_every_decision_is_told(files):
+    columns(files.table(("A title\n" + CLEAN).encode("cp1252")))
+    for told, note in zip(["Windows-1252", "'A title'", "2 categories"], files.notes, strict=True):
+        assert told in note
+
+
+def test_a_word_among_numeric_classes_is_a_fault(files):
+    with pytest.raises(ValueError, match=r"row 4, column 2 .*'l' stands among"):
+        classes(files.table("a,y\n1,0\n2,1\n3,l\n"), 1)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (workbook(ROWS, ROWS), "has the sheets 'Sheet 1', 'Sheet 2'"),
+        (workbook([*ROWS, [1, "#DIV/0!", "Köln"]]), "row 5, column 2 .*#DIV/0!"),
+        (workbook([*ROWS, [1, "=A5+1", "Köln"]]), "row 5, column 2 .* empty"),
+        (workbook([*ROWS, [1, datetime.date(2024, 3, 1), "Köln"]]), "'2024-03-01.* not a number"),
+        (CLEAN, "cannot be read as a zip"),
+        (zipped(CLEAN), "cannot be read as a workbook"),
+    ],
+    ids=["sheets", "error", "formula", "date", "text", "other-zip"],
+)
+def test_a_fault_in_a_workbook_is_named(files, content, message):
+    with pytest.raises(ValueError, match=message):
+        columns(files.table(content, "book.xlsx"))
+
+
+def test_a_sheet_is_found_by_name(files):
+    table = files.table(workbook([["a"], [1]], ROWS), "book.xlsx", sheet="sheet 2")
+    assert table.names == ROWS[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "rows", "names"),
+    [
+        ("1,2\n3,4.5\n", None, None),
+        ("Payoffs\n1;2\n\n3;4,5\n", None, None),
+        ("a,b\n1,2\n3,4.5\n", None, ["a", "b"]),
+        ("# a,b\n1,2\n3,4.5\n", None, ["a", "b"]),
+        ("p,1,2\nq,3,4.5\n", ["p", "q"], None),
+        ("Payoffs\n,a,b\np,1,2\nq,3,4.5\n", ["p", "q"], ["a", "b"]),
+        ("from,a,b\n18-24,1,2\n25+,3,4.5\n", ["18-24", "25+"], ["a", "b"]),
+        (",2020,2021\np,1,2\nq,3,4.5\n", ["p", "q"], ["2020", "2021"]),
+        (",0,1\n0,1,2\n1,3,4.5\n", ["0", "1"], ["0", "1"]),
+    ],
+)
+def test_a_matrix_is_told_from_its_labels(files, content, rows, names):
+    read = files.array(content)
+    assert read.values.tolist() == [[1, 2], [3, 4.5]] and (read.rows, read.columns) == (rows, names)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("1,,3\n4,5,6\n7,8,9\n", "row 1, column 2: the cell is empty"),
+        (",2,3\n4,5,6\n9,8,9\n", "row 1, column 1: the cell is empty"),
+        ("1,x,3\n4,5,6\n7,8,9\n", "row 1, column 2: 'x' is not a number"),
+        ("1,x\n4,5\n7,8\n", "row 1, column 2: 'x' is not a number"),
+        ("1,2\nx,5\n7,8\n", "row 2, column 1: 'x' is not a number"),
+        ("north,\nsouth,2\neast,3\n", "row 1, column 2: the cell is empty"),
+        ("town,2020,2021\np,1,2\nq,3,4\n", "Set header = true or false"),
+        ("a,b,Total\n1,2,3\n", "'Total' looks like a sum"),
+    ],
+)
+def test_a_faulty_row_is_never_taken_for_a_header_or_a_title(files, content, message):
+    with pytest.raises(ValueError, match=message):
+        files.array(content)
+
+
+def test_numbers_survive_to_the_last_digit(files):
+    values = np.random.default_rng(0).normal(size=(20, 3)) * np.array([1e-200, 1, 1e200])
+    np.savetxt(files.folder / "spaced.txt", values)
+    assert (files.array(None, "spaced.txt").values == values).all()
+    german = "".join(";".join(map(repr, row)).replace(".", ",") + "\n" for row in values.tolist())
+    assert (files.array(german).values == values).all()
