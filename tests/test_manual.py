@@ -9,6 +9,10 @@ from pathlib import Path
 import jax
 import pytest
 
+import jaxopt_bregman as jb
+from jaxopt_bregman import plot
+from jaxopt_bregman.cli.families import FAMILIES
+
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 PAGES = {
@@ -38,7 +42,26 @@ def test_links_between_pages_lead_somewhere():
             assert (ROOT / ("" if name == "README.md" else "docs") / target).exists(), target
 
 
-def test_the_demo_prints_a_certified_model_and_saves_a_plot(tmp_path):
+def test_the_reference_has_every_public_name_and_every_key_of_a_config():
+    listed = set(re.findall(r"^::: jaxopt_bregman\.(\S+)", PAGES["api.md"], re.MULTILINE))
+    inside = {f"{x.__name__.split('.')[1]}.{name}" for x in (plot, jb.layers) for name in x.__all__}
+    assert listed >= set(jb.__all__) - {"layers"} | inside
+    for name, family in FAMILIES.items():
+        _, keys, swept = re.search(
+            rf"^\| (\[`\[{name}\]`.*?) \|(.*)\|(.*)\|$", PAGES["cli.md"], re.MULTILINE
+        ).groups()
+        assert set(re.findall(r"`(\w+)`", keys)) == set(family.keys)
+        assert set(re.findall(r"`(\w+)`", swept)) == set(family.sweeps)
+
+
+@pytest.mark.exhaustive
+def test_the_gallery_is_drawn(tmp_path):
+    run_example("gallery.py", tmp_path)
+    assert (tmp_path / "gallery.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.exhaustive
+def test_the_cancer_example_prints_a_certified_model_and_saves_a_plot(tmp_path):
     text = run_example("breast_cancer.py", tmp_path, optimised=True)
     assert "60 converged" in text and "worst radius" in text
     assert float(re.search(r"certified gap = (\S+)", text)[1]) <= 1e-6
