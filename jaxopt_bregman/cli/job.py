@@ -94,6 +94,12 @@ class Job:
     def swept(self, problem: Problem, options: dict[str, Any], sweep: Sweep) -> Outcome:
         """That of a path, which has converged only if all of its points have."""
         point = jax.tree.map(lambda x: x[sweep.index], sweep.solutions)
+        # A default path can move a whole vector, such as a penalty for each feature.
+        over = {
+            f"mean {name}" if grid.ndim > 1 else name: grid.reshape(len(grid), -1).mean(axis=1)
+            for name, grid in sweep.over.items()
+        }
+        sweep = dataclasses.replace(sweep, over=over)
         status = max(map(Status, sweep.solutions.status.tolist()), key=_SEVERITY.index)
         return dataclasses.replace(
             self.outcome(problem, options, point), status=status, sweep=sweep

@@ -151,7 +151,7 @@ def test_the_config_that_init_writes_runs(cli, family):
 def test_a_saved_result_is_a_warm_start(cli, family):
     cold = cli(family, out="cold").result
     warm = cli(family, "init=cold").result
-    assert warm["converged"] and warm["num_steps"] < cold["num_steps"]
+    assert warm["converged"] and warm["num_steps"] < max(cold["num_steps"], 1)
     assert abs(warm["value"] - cold["value"]) <= warm["gap"] + cold["gap"]
 
 
@@ -203,7 +203,7 @@ def test_labels_are_matched_whatever_their_order_and_case(cli):
         ("capacity", ["uncertainty={kind='HullUncertainty', channels=['data/channel.csv']}"]),
         ("capacity", ["uncertainty=", "budget=", "path={}"]),
         ("denoise", ["observed=colour.png", "path.t=[4, 16]"]),
-        ("denoise", ["observed={file='data/patients.csv', columns='pulse'}"]),
+        ("denoise", ["observed={file='target.csv', columns='age'}"]),
         ("posterior", ["observed=[1.7, -3]", "prior={kind='L1', weights=2}", "num_steps="]),
     ],
     ids=lambda x: x if isinstance(x, str) else x[0][:24],

@@ -76,6 +76,7 @@ FORMS = {
     "a.zip": zipped(CLEAN),
     "plain.xlsx": workbook(ROWS),
     "title-and-empty-sheet.xlsx": workbook([], [["Weights"], [], *([None, *x] for x in ROWS)]),
+    "read-me.xlsx": workbook([["About these data"]], ROWS),
     "numbers-as-text.xlsx": workbook([x.split(";") for x in GERMAN.splitlines()]),
 }
 
@@ -185,6 +186,7 @@ def test_a_sheet_is_found_by_name(files):
         ("p,1,2\nq,3,4.5\n", ["p", "q"], None),
         ("Payoffs\n,a,b\np,1,2\nq,3,4.5\n", ["p", "q"], ["a", "b"]),
         ("from,a,b\n18-24,1,2\n25+,3,4.5\n", ["18-24", "25+"], ["a", "b"]),
+        ("a,b,town\n1,2,p\n3,4.5,q\n", ["p", "q"], ["a", "b"]),
         (",2020,2021\np,1,2\nq,3,4.5\n", ["p", "q"], ["2020", "2021"]),
         (",0,1\n0,1,2\n1,3,4.5\n", ["0", "1"], ["0", "1"]),
     ],

@@ -72,7 +72,7 @@ def _saved_by_scipy(source: Source, member: Callable[..., np.ndarray]) -> Any:
 
 def read_matrix_market(source: Source) -> Any:
     """A dense or a sparse matrix."""
-    data = (source.text().replace("\r\n", "\n").strip() + "\n").encode()
+    data = (source.text().strip() + "\n").encode()
     with source.decoding("Matrix Market", ValueError, OverflowError):
         rows, columns, entries, layout, field, symmetry = scipy.io.mminfo(io.BytesIO(data))
     if field == "complex":
@@ -98,7 +98,7 @@ def read_matrix_market(source: Source) -> Any:
 def read_svmlight(source: Source) -> tuple[Any, np.ndarray, list[str]]:
     """The features, the responses, and each feature's index in the file."""
     datasets = optional("sklearn.datasets", f"Reading {source}")
-    data = re.sub(r"\r\n?", "\n", source.text()).encode()
+    data = source.text().encode()
 
     def parse(data: bytes) -> Any:
         return datasets.load_svmlight_file(io.BytesIO(data), zero_based=True)

@@ -13,7 +13,7 @@ from .source import Source
 # In order of preference. Commas come last, since they also stand inside numbers.
 _DELIMITERS = "\t;|,"
 _SAMPLE = 200  # Rows that decide the delimiter.
-_DECLARED = re.compile(r'"?sep=(.)"?[ \t]*(\r\n|\r|\n)', re.IGNORECASE)  # Excel's own line.
+_DECLARED = re.compile(r'"?sep=(.)"?[ \t]*\n', re.IGNORECASE)  # Excel's own line.
 
 
 def read_delimited(source: Source) -> tuple[list[Row], str]:
@@ -23,12 +23,12 @@ def read_delimited(source: Source) -> tuple[list[Row], str]:
         text, delimiter = "\n" + text[declared.end() :], delimiter or declared[1]
     delimiter = delimiter or _evident_delimiter(source, text)
     if delimiter == " ":
-        text = re.sub(r"(?m)^ +| +(?=\r?$)", "", text)
+        text = re.sub(r"(?m)^ +| +$", "", text)
     try:
         return _split(source, text, delimiter), delimiter
     except ValueError:
         # Spaces after a closing quote are harmless, but a strict reader refuses them.
-        text = re.sub(rf'" +(?=[{re.escape(delimiter)}\r\n]|$)', '"', text)
+        text = re.sub(rf'" +(?=[{re.escape(delimiter)}\n]|$)', '"', text)
         return _split(source, text, delimiter), delimiter
 
 
@@ -49,7 +49,7 @@ def _split(source: Source, text: str, delimiter: str) -> list[Row]:
 def _evident_delimiter(source: Source, text: str) -> str:
     """The one that cuts the most rows into the same number of cells."""
     lines = filter(str.strip, io.StringIO(text, newline=""))
-    sample = [line.rstrip("\r\n ") for line in itertools.islice(lines, _SAMPLE)]
+    sample = [line.rstrip("\n ") for line in itertools.islice(lines, _SAMPLE)]
     candidates = _DELIMITERS + " " * (source.kind in ("txt", "dat"))
     scores = {delimiter: _agreeing(sample, delimiter) for delimiter in candidates}
     best = max(scores, key=scores.__getitem__)

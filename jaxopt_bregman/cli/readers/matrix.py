@@ -32,10 +32,11 @@ def as_matrix(table: Table, columns: Sequence[str] | None = None) -> Labelled:
     source = table.source
     if source.header or (source.header is None and (columns or _has_header(table))):
         table = table.with_header()
-    labelled = _has_labels(table) if source.labels is None else source.labels
-    if labelled and source.labels is None and not columns:
-        source.note(f"{source}: column {table.places[0]} is taken as the labels of the rows.")
-    chosen = list(map(table.find, columns) if columns else range(labelled, len(table.places)))
+    label = _label_column(table) if source.labels is None else 0 if source.labels else None
+    if label is not None and source.labels is None and not columns:
+        source.note(f"{source}: column {table.places[label]} is taken as the labels of the rows.")
+    others = [k for k in range(len(table.places)) if k != label]
+    chosen = list(map(table.find, columns)) if columns else others
     if not chosen:
         raise ValueError(f"{source} has no column of numbers beside its labels.")
     names = None if table.names is None else [table.names[k] for k in chosen]
@@ -45,7 +46,7 @@ def as_matrix(table: Table, columns: Sequence[str] | None = None) -> Labelled:
             "which to read with columns = […]."
         )
     values = np.stack([table.numbers(k, finite=False) for k in chosen], axis=1)
-    return Labelled(values, table.row_names(0) if labelled else None, names)
+    return Labelled(values, None if label is None else table.row_names(label), names)
 
 
 def _has_header(table: Table) -> bool:
@@ -84,10 +85,14 @@ def _starts_with_labels(table: Table) -> bool:
     return 2 * sum(map(is_name, below)) > len(below)
 
 
-def _has_labels(table: Table) -> bool:
+def _label_column(table: Table) -> int | None:
+    """The first if it has no name or mostly words, or else the only one that has nothing else."""
     if len(table.places) < 2:
-        return False
-    if table.names is not None and not table.names[0]:
-        return True
+        return None
     cells = [cell for cell in table.column(0) if not is_missing(cell)]
-    return 2 * sum(map(is_name, cells)) > len(cells)
+    if (table.names and not table.names[0]) or 2 * sum(map(is_name, cells)) > len(cells):
+        return 0
+    words = [k for k, cell in enumerate(table.rows[0].cells) if is_name(cell) and table.is_text(k)]
+    return (
+        words[0] if len(words) == 1 and len(set(table.column(words[0]))) == len(cells) > 1 else None
+    )

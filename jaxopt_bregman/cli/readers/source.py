@@ -139,7 +139,7 @@ class Source:
             return stream.read()
 
     def text(self) -> str:
-        """The content as text."""
+        """The content as text, with one kind of line end."""
         data = self.bytes()
         encoding = self.encoding or _evident_encoding(data)
         try:
@@ -148,6 +148,7 @@ class Source:
             raise ValueError(f"{self}: there is no text encoding {encoding!r}.") from None
         except UnicodeError as error:
             text = self._legacy_text(data, encoding, error)
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
         if "\0" in text:
             line = text.count("\n", 0, text.index("\0")) + 1
             raise ValueError(f"{self} is not text: line {line} holds a null character.")

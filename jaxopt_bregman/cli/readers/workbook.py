@@ -3,11 +3,11 @@
 import io
 import itertools
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
-from .cells import Row, Typed, tidy
-from .names import find
+from .cells import Row, Typed, is_number, tidy
+from .names import find, listed
 from .source import Source, optional
 
 # What openpyxl lets through from a damaged workbook. XML's errors are syntax errors.
@@ -29,11 +29,18 @@ def read_workbook(source: Source) -> list[Row]:
 def _chosen(source: Source, sheets: list[Any]) -> Any:
     if source.sheet is not None:
         return sheets[find(source.sheet, [sheet.title for sheet in sheets], "sheet", str(source))]
-    used = [s for s in sheets if any(x is not None for row in _values(source, s) for x in row)]
+
+    def holding(test: Callable[[str], bool], sheets: list[Any]) -> list[Any]:
+        return [s for s in sheets if any(test(_text(x)) for row in _values(source, s) for x in row)]
+
+    used = holding(bool, sheets) or sheets
+    if len(used) > 1 and len(numeric := holding(is_number, used)) == 1:
+        source.note(f"{source}: only the sheet {numeric[0].title!r} has numbers, and is read.")
+        return numeric[0]
     if len(used) > 1:
-        titles = ", ".join(repr(sheet.title) for sheet in used)
+        titles = listed(sheet.title for sheet in used)
         raise ValueError(f"{source} has the sheets {titles}. Name one: {{file = …, sheet = …}}.")
-    return (used or sheets)[0]
+    return used[0]
 
 
 def _values(source: Source, sheet: Any) -> Iterator[tuple[Any, ...]]:
