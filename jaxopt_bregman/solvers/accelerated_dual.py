@@ -9,6 +9,7 @@ the answer is an average of the points u (Tseng, 2008). The momentum restarts on
 
 from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
@@ -16,6 +17,7 @@ from jaxtyping import PyTree
 from ..convex.algebra import add_scaled, inner, subtract
 from ..convex.function import ConvexFunction
 from ..convex.operators import LinearOperator
+from ..convex.strips import in_strips
 from ..core.batching import when
 from ..core.solver import Solver
 
@@ -28,6 +30,10 @@ class HasDualAscent(Protocol):
 
     observed: Array
     t: Array
+
+    @property
+    def couples_only_neighbours(self) -> bool:
+        """Whether A and h tie each row of the data to the next one alone."""
 
     def parts(self) -> tuple[ConvexFunction, LinearOperator]:
         """h and A."""
@@ -63,22 +69,40 @@ class AcceleratedDual(Solver):
         return _State(y, y, _primal(problem, y), u, size, jnp.int32(0), jnp.int32(0))
 
     def step(self, problem: Any, state: _State) -> _State:
-        y, z, u, mean, size, age, steps = state
+        return _stepped(problem, self._restarted(problem, state))
+
+    def advance(self, problem: Any, state: _State, count: Array) -> _State:
+        def stepped(problem: Any, state: _State) -> _State:
+            return jax.lax.fori_loop(jnp.int32(0), count, lambda _, x: _stepped(problem, x), state)
+
+        # The driver's rounds begin at the steps that may restart, so no other step needs the test.
+        state = self._restarted(problem, state, count > 0)
+        if not problem.couples_only_neighbours:
+            return stepped(problem, state)
+        return in_strips(stepped, problem, state, like=problem.observed, reach=self.check_every)
+
+    def _restarted(self, problem: Any, state: _State, wanted: Array | bool = True) -> _State:
+        y, z = state.y, state.z
 
         def uphill() -> Array:
-            downhill = subtract(_descend(problem, y, _primal(problem, y), size), y)
+            downhill = subtract(_descend(problem, y, _primal(problem, y), state.size), y)
             return inner(downhill, subtract(z, y)) < 0
 
-        age = jnp.where(when(steps % self.check_every == 0, uphill, jnp.bool_(False)), 0, age + 1)
-        beta = 1 - _DRAG / (age.astype(size.dtype) + _DRAG)
-        # A step is bound by memory. In this order every array is updated in place.
-        z = add_scaled(y, 1 + beta, subtract(_descend(problem, z, u, size), y))
-        y = add_scaled(y, 1 / (1 + beta), subtract(z, y))
-        u = _primal(problem, z)
-        return _State(y, z, u, u + beta * (mean - u), size, age, steps + 1)
+        restart = when((state.steps % self.check_every == 0) & wanted, uphill, jnp.bool_(False))
+        return state._replace(age=jnp.where(restart, -1, state.age))
 
     def params(self, problem: Any, state: _State) -> PyTree:
         return problem.params_at(state.mean, state.y)
+
+
+def _stepped(problem: HasDualAscent, state: _State) -> _State:
+    y, z, u, mean, size, age, steps = state
+    beta = 1 - _DRAG / ((age + 1).astype(size.dtype) + _DRAG)
+    # A step is bound by memory. In this order every array is updated in place.
+    z = add_scaled(y, 1 + beta, subtract(_descend(problem, z, u, size), y))
+    y = add_scaled(y, 1 / (1 + beta), subtract(z, y))
+    u = _primal(problem, z)
+    return _State(y, z, u, u + beta * (mean - u), size, age + 1, steps + 1)
 
 
 def _primal(problem: HasDualAscent, z: PyTree) -> Array:

@@ -14,6 +14,7 @@ from ...convex.algebra import inner
 from ...convex.function import ConvexFunction, nearest_if_outside
 from ...convex.penalties import SquaredNorm
 from ...convex.priors.composite import prior_checks
+from ...convex.priors.total_variation import TotalVariation
 from ...convex.transforms import Shifted
 from ...core.arrays import as_scalar
 from ...core.checks import Check, finite, positive
@@ -64,6 +65,11 @@ class Denoise(LaxOleinik):
     @property
     def default_tol(self) -> float:
         return 1e-4
+
+    @property
+    def couples_only_neighbours(self) -> bool:
+        """Whether a strip of the data, with its strip of the prior, is a problem of its own."""
+        return isinstance(self.prior, TotalVariation) and self.prior.channel_axis != 0
 
     def checks(self) -> list[Check]:
         own = [finite("observed", self.observed), positive("t", self.t)]
