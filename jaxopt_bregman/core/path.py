@@ -12,6 +12,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .arrays import as_float, concrete
+from .batch import solve_batch
 from .batching import select
 from .compilation import compiled
 from .driver import drive
@@ -20,7 +21,6 @@ from .outcome import announce
 from .problem import Problem, constant
 from .request import Request, make_request
 from .solution import Solution
-from .solve import run
 from .solver import Solver
 from .status import has_answer, is_refusal
 
@@ -127,7 +127,7 @@ def _replaced(problem: Problem, values: Mapping[str, Array]) -> Problem:
 def _in_batches(problem: Problem, grids: dict[str, Array], request: Request, size: int) -> Solution:
     def batch(init: Any, grids: dict[str, Array]) -> tuple[Any, Solution]:
         own = dataclasses.replace(request, init=init)
-        solutions = jax.vmap(lambda values: run(_replaced(problem, values), own))(grids)
+        solutions = solve_batch(lambda values: _replaced(problem, values), grids, own)
         last = jax.tree.map(lambda x: x[-1], constant(solutions))
         usable = has_answer(last.status)
         return init if init is None else select(usable, last.params, init), solutions

@@ -63,3 +63,15 @@ def test_a_path_has_one_progress_bar_and_a_history_per_point(capsys):
 def test_a_bad_grid_is_refused(over):
     with pytest.raises(ValueError, match="over"):
         jb.path(jb.GLM(**DATA), over=over)
+
+
+def test_the_slowest_points_of_a_large_batch_finish_as_they_would_alone(monkeypatch):
+    monkeypatch.setattr(jb.core.batch, "SMALL", 0)
+    payoff = np.random.default_rng(0).uniform(-1, 1, (7, 9))
+    grid = np.random.default_rng(1).permutation(np.geomspace(100, 0.01, 16))
+    batch = jb.path(jb.MatrixGame(payoff), over={"temperature": grid}, batched=True)
+    alone = [jb.solve(jb.MatrixGame(payoff, temperature=t)) for t in grid]
+    steps = [int(solution.num_steps) for solution in alone]
+    assert sorted(steps)[-1] > sorted(steps)[-5] and batch.converged.all()
+    assert batch.num_steps.tolist() == steps
+    np.testing.assert_allclose(batch.params.row, [s.params.row for s in alone], atol=1e-10)
