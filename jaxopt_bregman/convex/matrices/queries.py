@@ -123,6 +123,15 @@ def keeping_rows(matrix: Matrix, kept: Array) -> Matrix:
     return matrix.keeping_rows(kept) if sparse else jnp.where(kept[:, None], matrix, 0)
 
 
+def column_shares(matrix: Matrix) -> Array | None:
+    """Each column's share of the work in a product, or None if all have the same."""
+    if not isinstance(matrix, SparseMatrix):
+        return None
+    chunks = matrix.columns
+    used = jnp.any(chunks.values != 0, axis=1).astype(jnp.float32)
+    return jnp.zeros(chunks.count, used.dtype).at[chunks.owners].add(used) / len(used)
+
+
 def copy_limit(matrix: Matrix) -> int:
     """The most columns worth copying: a third, or one device's share, which bounds the memory."""
     if isinstance(matrix, ImplicitMatrix):

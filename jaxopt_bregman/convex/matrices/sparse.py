@@ -123,10 +123,16 @@ class SparseMatrix(ImplicitMatrix):
             return super().take(indices)
         numbers = jnp.arange(size, dtype=jnp.int32)
         slots = jnp.full(self.shape[1], size, jnp.int32).at[indices].set(numbers, mode="drop")
-        lines = dataclasses.replace(self.columns, owners=slots[self.columns.owners], count=size)
-        wanted = lines.owners < size
-        chunks = jnp.nonzero(wanted, size=len(wanted) + _BLOCK)[0].astype(jnp.int32)
-        return _FewColumns(lines, chunks, jnp.sum(wanted, dtype=jnp.int32), len(self))
+        owners = slots[self.columns.owners]
+        lines = dataclasses.replace(self.columns, owners=jnp.minimum(owners, size - 1), count=size)
+        # The last chunk is always empty, and fills up the last block.
+        wanted, spare = owners < size, len(owners) - 1
+        ends = jnp.cumsum(wanted, dtype=jnp.int32)
+        chunks = jnp.full(len(owners) + _BLOCK, spare, jnp.int32)
+        chunks = chunks.at[jnp.where(wanted, ends - 1, len(chunks))].set(
+            jnp.arange(len(owners), dtype=jnp.int32), mode="drop"
+        )
+        return _FewColumns(lines, chunks, ends[-1], len(self))
 
 
 class _FewColumns(ImplicitMatrix):
@@ -168,13 +174,7 @@ class _FewColumns(ImplicitMatrix):
     def _folded(self, add: Callable[[Array, Lines], Array], *shape: int) -> Array:
         def visit(index: Array, total: Array) -> Array:
             at = jax.lax.dynamic_slice_in_dim(self.chunks, index * _BLOCK, _BLOCK)
-            live = index * _BLOCK + jnp.arange(_BLOCK, dtype=jnp.int32) < self.used
-            block = jax.tree.map(lambda x: x.at[at].get(**_TRUSTED), self.columns)
-            values, owners = jnp.where(live[:, None], block.values, 0), block.owners
-            return add(
-                total,
-                Lines(values, block.places, jnp.where(live, owners, block.count - 1), block.count),
-            )
+            return add(total, jax.tree.map(lambda x: x.at[at].get(**_TRUSTED), self.columns))
 
         blocks = (self.used + (_BLOCK - 1)) // _BLOCK
         return jax.lax.fori_loop(jnp.int32(0), blocks, visit, jnp.zeros(shape, self.dtype))

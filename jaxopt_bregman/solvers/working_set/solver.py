@@ -16,7 +16,7 @@ from jaxtyping import PyTree
 from ...convex.algebra import count, ratio
 from ...convex.columns import Columns, on_columns, tier_of
 from ...convex.linear_model import Fit, LinearModel
-from ...convex.matrices.queries import SMALL, copy_limit, is_plain
+from ...convex.matrices.queries import SMALL, column_shares, copy_limit, is_plain
 from ...convex.normal_equations import gram_sizes
 from ...convex.penalties import ElasticNet
 from ...core.batching import when
@@ -32,6 +32,8 @@ _SAFETY = 0.5
 _COARSE = 0.05
 # Gradient steps before Newton takes over, plus one for every two non-zeros.
 _GRADIENT_STEPS = 40
+# Where columns differ in cost, as the words of a text do, newcomers get this share of a full pass.
+_NEWCOMERS_SHARE = 1 / 10
 
 
 @runtime_checkable
@@ -111,7 +113,12 @@ def _gradient_stage(
 ) -> tuple[Progress, Array]:
     """Choose the working set and take gradient steps on it. Also returns the gap they aimed for."""
     coef, width, sizes = fit.x[:-1], model.matrix.shape[1], _gradient_sizes(model)
-    chosen, complete = _choose(model.penalty, coef, fit.gradient, sizes, min(width // 32, 512))
+    shares, newcomers = column_shares(model.matrix), min(width // 32, 512)
+    chosen, complete = _choose(model.penalty, coef, fit.gradient, sizes, newcomers, shares)
+    # These cost as much as one pass, which they save if the set proves to be complete.
+    cheap_steps = width // (2 * jnp.maximum(count(chosen), 1))
+    if shares is not None:
+        cheap_steps = ratio(0.5, jnp.sum(jnp.where(chosen, shares, 0))).astype(jnp.int32)
     coarse = jnp.where(
         complete, 0, _COARSE * estimate_gap(model.penalty, coef, fit.gradient, excess)
     )
@@ -122,8 +129,6 @@ def _gradient_stage(
         # Always gain something: the certificate may be stricter than the estimate.
         fine = jnp.minimum(goal, start.gap / 10)
         target = jnp.maximum(fine, coarse)
-        # These cost as much as one pass, which they save if the set proves to be complete.
-        cheap_steps = width // (2 * jnp.maximum(count(chosen), 1))
 
         def keep_going(point: Point, steps: Array) -> Array:
             wanted = (point.gap > target) | ((point.gap > fine) & (steps < cheap_steps))
@@ -172,7 +177,12 @@ def _kept(penalty: ElasticNet, coef: Array) -> Array:
 
 
 def _choose(
-    penalty: ElasticNet, coef: Array, gradient: Array, sizes: Sequence[int], newcomers: int
+    penalty: ElasticNet,
+    coef: Array,
+    gradient: Array,
+    sizes: Sequence[int],
+    newcomers: int,
+    shares: Array | None = None,
 ) -> tuple[Array, Array]:
     """Pick the support and the most promising other columns, filling one of `sizes`.
 
@@ -192,8 +202,12 @@ def _choose(
     # top_k is over ten times faster in float32, which is plenty for a ranking.
     score = jnp.where(kept, 2, ratio(pull, jnp.max(jnp.where(kept, 0, pull)))).astype(jnp.float32)
     _, best = jax.lax.top_k(score, max(k for k in sizes if k < width))
-    chosen = jnp.zeros(width, bool).at[best].set(jnp.arange(len(best), dtype=jnp.int32) < size)
-    return chosen | (size == width), support + violators <= size
+    admitted = jnp.arange(len(best), dtype=jnp.int32) < size
+    if shares is not None:
+        costs = jnp.where(kept, 0, shares)[best]
+        admitted &= jnp.cumsum(costs) - costs < _NEWCOMERS_SHARE
+    chosen = jnp.zeros(width, bool).at[best].set(admitted) | (size == width)
+    return chosen, support + violators <= jnp.where(size == width, width, count(admitted))
 
 
 def _gradient_sizes(model: LinearModel) -> list[int]:
