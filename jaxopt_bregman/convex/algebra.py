@@ -64,6 +64,16 @@ def root(squares: Array) -> Array:
     return jnp.where(squares == 0, 0, jnp.sqrt(jnp.where(squares == 0, 1, squares)))
 
 
+def centred_logs(a: Array, b: Array) -> tuple[Array, Array, Array]:
+    """log(a/u), log(b/u) and a unit u between a, b > 0.
+
+    Far from one, plain logarithms lose digits that their difference needs.
+    """
+    unit = jax.lax.stop_gradient(jnp.sqrt(a) * jnp.sqrt(b))
+    unit = jnp.where((unit > 0) & (unit < jnp.inf), unit, 1)
+    return jnp.log(a / unit), jnp.log(b / unit), unit
+
+
 def count(mask: Array) -> Array:
     """How many entries are true."""
     return jnp.sum(mask, dtype=jnp.int32)

@@ -16,7 +16,7 @@ from jax.typing import DTypeLike
 
 from ..core.arrays import as_float, as_scalar
 from ..core.checks import Check, entries, finite, non_negative
-from .algebra import Real, ratio
+from .algebra import Real, centred_logs, ratio
 from .geometry import (
     BinaryEntropy,
     Entropy,
@@ -87,8 +87,8 @@ class KL(Divergence):
 
     def terms(self, x: Array, r: Array) -> Array:
         # The logarithms never see a zero, whose derivative would be NaN.
-        logs = (Entropy().encode(jnp.where(v > 0, v, 1)) for v in (x, r))
-        return jnp.where(x > 0, jnp.where(r > 0, relative_entropy(*logs), jnp.inf), r)
+        *logs, unit = centred_logs(jnp.where(x > 0, x, 1), jnp.where(r > 0, r, 1))
+        return jnp.where(x > 0, jnp.where(r > 0, unit * relative_entropy(*logs), jnp.inf), r)
 
     def terms_at(self, s: Array, x: Array, r: Array) -> Array:
         return known_relative_entropy(x, r, s)

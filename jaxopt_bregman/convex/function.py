@@ -16,6 +16,8 @@ from ..core.checks import Check
 from .algebra import Real, add_scaled, scale, subtract, total
 from .geometry import Euclidean, Geometry
 
+SLACK = 64  # A point counts as inside a set if it is outside by at most so many roundings.
+
 
 class ConvexFunction(eqx.Module):
     """A closed convex function f. A set is its indicator: zero inside, infinite outside.
@@ -151,4 +153,4 @@ def indicator(inside: Array, like: Array) -> Array:
 
 def at_most(size: Array, limit: Real) -> Array:
     """size <= limit, allowing for the rounding that a projection leaves behind."""
-    return size <= limit + 64 * jnp.finfo(size.dtype).eps * jnp.abs(limit)
+    return size <= limit + SLACK * jnp.finfo(size.dtype).eps * jnp.abs(limit)

@@ -13,7 +13,7 @@ from jax.scipy.special import xlogy
 
 from ..core.problem import Finding
 from .algebra import dot, inner, ratio
-from .matrices.queries import Matrix, extremes
+from .matrices.queries import Matrix, extremes, is_plain
 
 
 class Pair(NamedTuple):
@@ -41,11 +41,22 @@ class Game(eqx.Module):
     def examine(self, strategies: Pair, costs: Pair) -> Finding:
         """The gap is what the two players would gain together by replying optimally."""
         value, gap = inner(costs.column, strategies.column), jnp.zeros((), self.payoff.dtype)
+        terms = jnp.maximum(
+            inner(jnp.abs(costs.column), strategies.column), self._stake(strategies)
+        )
         for sign, p, cost, t in zip((-1, 1), strategies, costs, self.temperatures, strict=True):
             regret, order = cost - jnp.min(cost), jnp.sum(xlogy(p, p))
             value += sign * t * order
             gap += inner(p, regret) + t * (order + jnp.log(jnp.sum(jnp.exp(-ratio(regret, t)))))
-        return Finding.of(value, gap)
+            terms -= t * order
+        # In a fair game the value is far smaller than the terms whose rounding it carries.
+        return Finding.of(value, jnp.maximum(gap, jnp.finfo(gap.dtype).eps * terms))
+
+    def _stake(self, strategies: Pair) -> Array | float:
+        """The mean size of the payoffs that the likeliest row meets, where that row is at hand."""
+        if not is_plain(self.payoff):
+            return 0.0
+        return inner(jnp.abs(self.payoff[jnp.argmax(strategies.row)]), strategies.column)
 
 
 def log_reply(p: Array, cost: Array, temperature: Array) -> Array:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .algebra import dot
+from .algebra import centred_logs, dot
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _MAX_PANELS = 200  # A kink takes about 60, since the panels must halve down to it and grow again.
@@ -86,7 +86,9 @@ def _panels(f: Callable[[Array], Array], a: Array, b: Array, start: Array, end: 
     positive = (a > 0) & (b > 0)
     low, high = jnp.where(positive, a, 1), jnp.where(positive, b, 1)
     near = jnp.abs(high - low) < low / 2
-    span = jnp.where(near, jnp.log1p((high - low) / low), jnp.log(high) - jnp.log(low))
+    span = jnp.where(
+        near, jnp.log1p((high - low) / low), jnp.subtract(*centred_logs(high, low)[:2])
+    )
     half = jnp.exp(way * span / 2)  # The whole factor can overflow.
     t = jnp.where(positive, low * half * half, a + way * (b - a))
     return (end - start) * dot(f(t) * jnp.where(positive, t * span, b - a), weights)

@@ -48,7 +48,7 @@ class Ball(ConvexFunction):
         return indicator(at_most(norm, self.radius), norm)
 
     def conjugate(self, y: PyTree) -> Array:
-        return self.radius * jnp.sqrt(inner(y, y))
+        return self.radius * root(inner(y, y))
 
     def prox(self, x: PyTree, step: Real = 1.0) -> PyTree:
         return scale(jnp.minimum(1, ratio(self.radius, root(inner(x, x)), 1)), x)

@@ -66,7 +66,10 @@ class GameSaddle(Saddle):
         return with_logarithms(self.game, Pair(y, x), self.game.costs(Pair(y, x)))
 
     def examine(self, problem: Any, x: Array, y: Array, products: Any) -> tuple[Any, Finding]:
-        strategies, costs = Pair(y, x), Pair(-products[0], products[1])
+        # With a large constant in the payoffs, a step leaves the sums visibly off one.
+        rows, columns = jnp.sum(y), jnp.sum(x)
+        strategies = Pair(y / rows, x / columns)
+        costs = Pair(-products[0] / columns, products[1] / rows)
         return with_logarithms(self.game, strategies, costs), self.game.examine(strategies, costs)
 
     def _side(self, temperature: Array) -> ConvexFunction:

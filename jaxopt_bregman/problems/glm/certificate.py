@@ -49,7 +49,13 @@ def examine_fit(model: LinearModel, fit: Fit) -> Finding:
     gaps = jax.vmap(gap_at)(jnp.stack([jnp.zeros_like(shrunk), shrunk, jnp.ones_like(shrunk)]))
     # A NaN or an infinity anywhere in the matrix reaches the gradient, and must not be lost.
     gap = jnp.where(jnp.all(jnp.isfinite(fit.gradient)), jnp.nanmin(gaps), jnp.nan)
-    value = model.objective(fit)
+    value, eps = model.objective(fit), jnp.finfo(gap.dtype).eps
+    # Each prediction is rounded, which shows in the value if they are large beside their errors.
+    noise = jnp.linalg.norm(jnp.where(fit.dual == 0, 0, eps / 2 * fit.dual * fit.prediction))
+    gap = jnp.maximum(gap, noise)
+    # A loss that overflows at a finite prediction blames the point, and the next may be better.
+    overshot = jnp.all(jnp.isfinite(fit.prediction)) & ~jnp.all(jnp.isfinite(fit.dual))
+    gap = jnp.where(overshot & (value == jnp.inf), jnp.inf, gap)
     if not penalty.constrained:
         return Finding.of(value, gap, unbounded=dual.unbounded)
 
@@ -60,7 +66,7 @@ def examine_fit(model: LinearModel, fit: Fit) -> Finding:
         return loss.value(model.predict(inside)) + jnp.sum(penalty.terms(inside[:-1])) - value
 
     outside = penalty.violation(coef)
-    cost = when(outside > 8 * jnp.finfo(gap.dtype).eps, shrinking_cost, jnp.zeros_like(gap))
+    cost = when(outside > 8 * eps, shrinking_cost, jnp.zeros_like(gap))
     return Finding.of(value, jnp.maximum(gap, cost), outside, unbounded=dual.unbounded)
 
 

@@ -22,7 +22,7 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import PyTree
 
 from ...convex.algebra import inner, ratio, scale, subtract
-from ...convex.function import ConvexFunction, nearest_if_outside
+from ...convex.function import SLACK, ConvexFunction
 from ...convex.operators import LinearOperator
 from ...core.batching import select, when
 from ...core.problem import Finding
@@ -55,7 +55,7 @@ def examine(
     g: ConvexFunction, h: ConvexFunction, operator: LinearOperator, x: PyTree, y: PyTree
 ) -> Finding:
     """Certify a pair, which need not lie in the domains of g and h*."""
-    inside, y = nearest_if_outside(g, x), nearest_if_outside(h.dual(), y)
+    inside, y = _brought_in(g, x), _brought_in(h.dual(), y)
 
     def pull(y: PyTree) -> PyTree:
         return scale(-1, operator.adjoint(y))
@@ -76,6 +76,21 @@ def examine(
     )
 
 
+def _slack(point: PyTree) -> float:
+    """All but a few of the roundings by which a set lets a point lie outside it."""
+    return (SLACK - 4) * float(jnp.finfo(jax.tree.leaves(point)[0].dtype).eps)
+
+
+def _strays(f: ConvexFunction, point: PyTree) -> Array:
+    """Whether it is outside the domain, if only by the slack, which would bias a bound."""
+    larger, smaller = (f.value(scale(1 + way * _slack(point), point)) for way in (1, -1))
+    return jnp.isinf(larger) | jnp.isinf(smaller)
+
+
+def _brought_in(f: ConvexFunction, point: PyTree) -> PyTree:
+    return when(_strays(f, point), lambda: f.nearest(point), point)
+
+
 def _bound(side: _Side, opponent: PyTree) -> _Bound:
     own, other = side.objective(1.0)
 
@@ -92,16 +107,16 @@ def _bound(side: _Side, opponent: PyTree) -> _Bound:
         return _Bound(value, jnp.where(relies, priced, shrunk), violation, relies)
 
     exact = _Bound(own + other, own + other, jnp.zeros_like(own), jnp.bool_(False))
-    return when(jnp.isinf(other), repaired, exact)
+    return when(jnp.isinf(other) | _strays(side.other, side.image), repaired, exact)
 
 
 def _largest_feasible(side: _Side) -> Array:
     """The largest factor in [0, 1] that brings the image into the domain, by bisection."""
-    dtype = jax.tree.leaves(side.image)[0].dtype
+    dtype, slack = jax.tree.leaves(side.image)[0].dtype, _slack(side.image)
 
     def halve(_: Array, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
         middle = (bracket[0] + bracket[1]) / 2
-        inside = jnp.isfinite(side.other.value(scale(middle, side.image)))
+        inside = jnp.isfinite(side.other.value(scale(middle * (1 + slack), side.image)))
         return select(inside, (middle, bracket[1]), (bracket[0], middle))
 
     start = jnp.zeros((), dtype), jnp.ones((), dtype)
@@ -119,10 +134,11 @@ def _typical_image(side: _Side) -> PyTree:
 
 def _falls_for_ever(side: _Side, coupling: Array) -> Array:
     """Whether the objective still falls at a huge multiple of the point, beyond any rounding."""
-    eps = float(jnp.finfo(coupling.dtype).eps)
-    far = ratio(eps**-2, _largest(side.point))
+    info = jnp.finfo(coupling.dtype)
+    # As far as a square can be taken, so that no solution of a badly scaled problem lies beyond.
+    far = ratio(float(info.max) ** 0.5 / 4, jnp.maximum(_length(side.point), _length(side.image)))
     before, after = jnp.stack(side.objective(far / 2)), jnp.stack(side.objective(far))
-    noise = eps**0.5 * (jnp.sum(jnp.abs(after)) + far * coupling)
+    noise = float(info.eps) ** 0.5 * (jnp.sum(jnp.abs(after)) + far * coupling)
     return jnp.isfinite(noise) & (jnp.sum(after) - jnp.sum(before) < -noise)
 
 
