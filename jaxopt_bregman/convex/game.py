@@ -49,8 +49,9 @@ class Game(eqx.Module):
             value += sign * t * order
             gap += inner(p, regret) + t * (order + jnp.log(jnp.sum(jnp.exp(-ratio(regret, t)))))
             terms -= t * order
-        # In a fair game the value is far smaller than the terms whose rounding it carries.
-        return Finding.of(value, jnp.maximum(gap, jnp.finfo(gap.dtype).eps * terms))
+        # In a fair game the value is far smaller than the terms whose rounding it carries. As a
+        # power of two, this floor ties among the last iterates, and the latest of them is kept.
+        return Finding.of(value, jnp.maximum(gap, jnp.spacing(terms)))
 
     def _stake(self, strategies: Pair) -> Array | float:
         """The mean size of the payoffs that the likeliest row meets, where that row is at hand."""

@@ -92,7 +92,7 @@ def read_matrix_market(source: Source) -> Any:
             f"{source}, line {line}: {fault[0].decode()[:60]!r} is not {field} numbers."
         )
     with source.decoding("Matrix Market", ValueError, OverflowError):
-        return scipy.io.mmread(io.BytesIO(data))
+        return scipy.io.mmread(io.BytesIO(data), spmatrix=False)
 
 
 def read_svmlight(source: Source) -> tuple[Any, np.ndarray, list[str]]:

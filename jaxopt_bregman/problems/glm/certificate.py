@@ -51,8 +51,9 @@ def examine_fit(model: LinearModel, fit: Fit) -> Finding:
     gap = jnp.where(jnp.all(jnp.isfinite(fit.gradient)), jnp.nanmin(gaps), jnp.nan)
     value, eps = model.objective(fit), jnp.finfo(gap.dtype).eps
     # Each prediction is rounded, which shows in the value if they are large beside their errors.
-    noise = jnp.linalg.norm(jnp.where(fit.dual == 0, 0, eps / 2 * fit.dual * fit.prediction))
-    gap = jnp.maximum(gap, noise)
+    noise = jnp.linalg.norm(jnp.where(fit.dual == 0, 0, eps * fit.dual * fit.prediction))
+    noise = jnp.spacing(noise) / (2 * eps)  # A power of two, so that the last iterates tie.
+    gap = jnp.where(noise > gap, noise, gap)
     # A loss that overflows at a finite prediction blames the point, and the next may be better.
     overshot = jnp.all(jnp.isfinite(fit.prediction)) & ~jnp.all(jnp.isfinite(fit.dual))
     gap = jnp.where(overshot & (value == jnp.inf), jnp.inf, gap)

@@ -15,7 +15,7 @@ from jaxtyping import PyTree
 
 from ...convex.algebra import inner, scale, subtract, total
 from ...convex.envelope import augmented
-from ...convex.function import ConvexFunction, starting_point
+from ...convex.function import ConvexFunction, nearest_if_outside, starting_point
 from ...convex.least_squares import solve_hessian
 from ...convex.parts import as_function, function_checks
 from ...convex.smooth_saddle import SmoothSaddle
@@ -75,11 +75,7 @@ class MinMax(Problem):
         return as_pair("MinMax", params, (x, y))
 
     def examine(self, params: SaddleParams) -> Finding:
-        def inside(f: ConvexFunction, point: PyTree) -> PyTree:
-            near, finite = f.nearest(point), jnp.isfinite(f.value(point))
-            return jax.tree.map(lambda a, b: jnp.where(finite, a, b), point, near)
-
-        x, y = point = SaddleParams(inside(self.g, params.x), inside(self.h, params.y))
+        x, y = point = SaddleParams(*map(nearest_if_outside, (self.g, self.h), params))
         value, (slope_x, slope_y) = jax.value_and_grad(self.f, (0, 1))(x, y)
         g, h = self.g.value(x), self.h.value(y)
         terms = [g, self.g.conjugate(scale(-1, slope_x)), inner(slope_x, x)]
