@@ -20,6 +20,8 @@ PAGES = {
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 }
 
+FIRST_READ = "README.md", "solving.md", "certificate.md", "plots.md", "extending.md"
+
 
 def run_example(name, out, *options, optimised=False):
     """A few examples are compiled just as for a user, and the rest quickly."""
@@ -30,7 +32,14 @@ def run_example(name, out, *options, optimised=False):
     return subprocess.run(command, env=env, check=True, capture_output=True, text=True).stdout
 
 
-@pytest.mark.parametrize("name", [name for name, text in PAGES.items() if BLOCK.search(text)])
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.exhaustive] * (name not in FIRST_READ))
+        for name, text in PAGES.items()
+        if BLOCK.search(text)
+    ],
+)
 def test_the_code_on_a_page_runs_from_top_to_bottom(name):
     with jax.numpy_dtype_promotion("standard"), jax.numpy_rank_promotion("allow"):
         exec(compile("\n".join(BLOCK.findall(PAGES[name])), name, "exec"), {"__name__": name})
@@ -131,6 +140,7 @@ def test_the_map_estimate_has_steps_and_the_posterior_mean_has_none(tmp_path):
     ],
     ids=["penalties", "payoffs", "portfolio"],
 )
+@pytest.mark.exhaustive
 def test_training_through_a_layer_lowers_the_loss(name, share, detail):
     text = run_example(f"training/{name}", None, "--steps", "80")
     first, last = map(float, re.search(r"loss.*: (\S+) -> (\S+)", text).groups())

@@ -23,7 +23,7 @@ X, Y = (data[:200] for data in load_diabetes(return_X_y=True))
         GLMClassifier(),
         GLMRegressor(),
         pytest.param(GLMClassifierCV(3), marks=pytest.mark.exhaustive),
-        GLMRegressorCV(3),
+        pytest.param(GLMRegressorCV(3), marks=pytest.mark.exhaustive),
     ],
     ids=repr,
 )

@@ -15,20 +15,27 @@ import jaxopt_bregman as jb
 from tests.conic import assert_brackets
 from tests.contract.cases import CASES
 
-# Their problem and their solver are each in some other case too.
+# Left to `make test-all`. Their problems are in other cases too, and their solvers in other tests.
 VARIANTS = (
     "glm-poisson-ball",
     "glm-logistic-ball-pdhg",
+    "bands-closure-proximal",
     "bands-detection",
+    "projection-generator-rows",
+    "young-primal-dual",
     "young-numerical",
     "young-dual-rows",
     "scaling-log-newton",
+    "capacity-box-ball",
     "capacity-intervals",
     "capacity-kl",
     "denoise-signal-pdhg",
 )
 
-both_precisions = pytest.mark.parametrize("dtype", [np.float32, np.float64])
+# `make test` covers float32 through the property tests.
+both_precisions = pytest.mark.parametrize(
+    "dtype", [pytest.param(np.float32, marks=pytest.mark.exhaustive), np.float64]
+)
 unfinished_is_fine = pytest.mark.filterwarnings("ignore::jaxopt_bregman.ConvergenceWarning")
 
 
@@ -137,6 +144,7 @@ def test_an_unfinished_run_warns(case):
     assert solution.status == jb.Status.OUT_OF_STEPS and not solution.converged
 
 
+@pytest.mark.exhaustive
 def test_exhausted_precision_is_reported_early(case):
     with pytest.warns(jb.ConvergenceWarning, match="float64"):
         solution = case.solve(case.arrays(np.float32), tol=1e-14, max_steps=100_000)
@@ -192,7 +200,7 @@ def test_reverse_mode_matches_finite_differences_beside_bad_elements(case, batch
         np.testing.assert_allclose(actual, expected, atol=2e-4, rtol=2e-4, err_msg=name)
 
 
-QUICK = "glm-logistic-net", "game-nash", "projection-intervals", "denoise-isotropic"
+QUICK = "glm-logistic-net", "game-nash", "denoise-isotropic"
 
 
 @pytest.mark.parametrize(
