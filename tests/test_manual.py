@@ -83,6 +83,7 @@ def test_the_band_example_finds_the_minimax_risk_and_saves_its_figures(tmp_path)
     assert (tmp_path / "density_bands.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.exhaustive
 def test_the_game_example_recovers_the_temperature(tmp_path):
     text = run_example("fit_temperature.py", tmp_path, optimised=True)
     assert float(re.search(r"fitted temperature: (\S+)", text)[1]) == pytest.approx(0.5, abs=0.03)

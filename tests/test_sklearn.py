@@ -20,8 +20,8 @@ X, Y = (data[:200] for data in load_diabetes(return_X_y=True))
 @pytest.mark.parametrize(
     "estimator",
     [
-        GLMClassifier(),
         GLMRegressor(),
+        pytest.param(GLMClassifier(), marks=pytest.mark.exhaustive),
         pytest.param(GLMClassifierCV(3), marks=pytest.mark.exhaustive),
         pytest.param(GLMRegressorCV(3), marks=pytest.mark.exhaustive),
     ],

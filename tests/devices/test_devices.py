@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import jaxopt_bregman as jb
 from tests.problems.glm import reference
@@ -45,6 +46,7 @@ def test_four_devices_give_the_dense_answer_and_none_holds_the_whole_matrix():
     assert batch["own"] == 2 and "divi" in uneven and "y must be labels" in labels
 
 
+@pytest.mark.exhaustive
 def test_two_processes_share_an_odd_number_of_samples_padded_with_a_zero_weight(tmp_path):
     data = reference.sample("logistic", samples=301, features=20)
     padded = {name: np.insert(x, 301, 0, axis=0) for name, x in data.items()}

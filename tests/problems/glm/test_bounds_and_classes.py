@@ -89,6 +89,7 @@ def test_counts_are_repeated_samples_and_constant_columns_stay_out(l1):
     assert solution.converged and not solution.params.coef[5].any()
 
 
+@pytest.mark.exhaustive
 def test_a_wide_multinomial_path_starts_at_zero_and_meets_the_optimality_conditions():
     data = reference.sample("multinomial", samples=150, features=2000)
     problem = multinomial(**data, fit_intercept=False)
