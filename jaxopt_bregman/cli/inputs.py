@@ -10,6 +10,7 @@ import scipy.sparse
 
 from .config import FromShell, Section, is_real
 from .readers.any_array import known_kind, read_array
+from .readers.cells import is_name
 from .readers.matrix import Labelled
 from .readers.names import matching, suggestion
 from .readers.source import DEFAULT_LIMIT, MEGABYTE, Source, require_within
@@ -83,6 +84,12 @@ class Inputs:
         table = Table.read(source)
         if source.header is False:
             return dataclasses.replace(table, names=list(map(str, table.places)))
+        row, cells = table.rows[0]
+        if source.header is None and not any(map(is_name, cells)):
+            raise ValueError(
+                f"{source}, row {row} has no name, so it may be data and not a header. Set header "
+                "= false to call the columns 1, 2, …, or header = true."
+            )
         return table.with_header()
 
     def array(self, section: Section, key: str, *, sparse: bool = False) -> Labelled:

@@ -47,7 +47,8 @@ SOLVERS = _kinds(
 _INNER = {"function": FUNCTIONS, "within": FUNCTIONS}
 _LISTS = "pieces", "components"
 _INDICES = "groups", "edges"
-_MATRICES = "operator", "costs", "channels", "perturbations", "means"
+_BY_COLUMN = "operator", "costs", "means"  # These have a column for each entry, and not a row.
+_MATRICES = *_BY_COLUMN, "channels", "perturbations"
 
 
 def part(
@@ -87,6 +88,8 @@ def _argument(
 ) -> Any:
     name, default = parameter.name, parameter.default
     if name in _INNER:
+        if "operator" in own:
+            labels = inputs.array(own, "operator").rows, None
         return part(inputs, own, name, _INNER[name], labels)
     if name in _LISTS:
         if not isinstance(given := own.get(name), list):
@@ -99,9 +102,11 @@ def _argument(
         return str(own.text(name))
     if isinstance(default, int) or name == "channel_axis":
         return own.integer(name, least=-32 if default is None else 0)
-    values = inputs.like(own, name, *labels)
-    if name not in _MATRICES and (values.ndim == 1 or (values.ndim == 2 and 1 in values.shape)):
-        values = inputs.vector(own, name, labels[0])
+    entries, columns = (None, None) if name == "edges" else labels
+    across = name in _BY_COLUMN and columns is None
+    values = inputs.like(own, name, *((None, entries) if across else (entries, columns)))
+    if values.ndim == 1 or (values.ndim == 2 and 1 in values.shape and name not in _MATRICES):
+        values = inputs.vector(own, name, entries)
     if name in _INDICES:
         if (values != np.round(values)).any():
             raise ValueError(f"{own.at(name)} must hold whole numbers.")

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import cvxpy as cp
+import equinox as eqx
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +12,7 @@ from PIL import Image
 
 import jaxopt_bregman as jb
 from jaxopt_bregman.cli.families import FAMILIES
+from jaxopt_bregman.cli.job import Job
 from jaxopt_bregman.cli.templates import templates
 from tests.conic import solve_conic
 
@@ -181,6 +183,58 @@ def test_labels_are_matched_whatever_their_order_and_case(cli):
     assert cli("scaling", "row_totals={WEST=240, east=530, south=320, North=410}").table() == first
     ran = cli("scaling", "row_totals={wset=240, east=530, south=320, north=410}")
     assert ran.code == 2 and "no label 'west'. Did you mean 'wset'?" in ran.err
+
+
+def built(cli, monkeypatch, config):
+    """The problem that a config describes, before it is solved."""
+
+    def stop(job, problem):
+        raise RuntimeError(problem)
+
+    monkeypatch.setattr(Job, "solve", stop)
+    with pytest.raises(RuntimeError) as stopped:
+        print(cli(config).err)
+    return stopped.value.args[0]
+
+
+BANDS = "[bands]\ngrid = [0, 1]\nlower = 'lower.csv'\nupper = 'upper.csv'\nf = "
+SIGNAL = "[denoise]\nt = 1\nobserved = {a = 1, b = 2}\nprior = "
+
+
+@pytest.mark.parametrize(
+    ("labelled", "in_order"),
+    [
+        (
+            BANDS + "{kind = 'WeightedKL', alpha = {B = 2, a = 1}}",
+            BANDS.replace("'upper.csv'", "[[2, 3, 4], [5, 6, 7]]")
+            + "{kind = 'WeightedKL', alpha = [1, 2]}",
+        ),
+        (
+            BANDS + "{kind = 'DetectionCost', costs = 'upper.csv'}",
+            BANDS + "{kind = 'DetectionCost', costs = [[2, 3, 4], [5, 6, 7]]}",
+        ),
+        (
+            BANDS + "{kind = 'DetectionCost', costs = {c = 3, a = 1, b = 2}}",
+            BANDS + "{kind = 'DetectionCost', costs = [1, 2, 3]}",
+        ),
+        (
+            SIGNAL + "{kind = 'L1', weights = {b = 4, A = 3}}",
+            SIGNAL + "{kind = 'L1', weights = [3, 4]}",
+        ),
+        (
+            SIGNAL + "{kind = 'Composed', operator = 'map.csv', function = "
+            "{kind = 'L1', weights = {q = 6, p = 5}}}",
+            SIGNAL + "{kind = 'Composed', operator = [[1, 2], [3, 4]], function = "
+            "{kind = 'L1', weights = [5, 6]}}",
+        ),
+    ],
+    ids=["upper-and-alpha", "costs-by-point", "costs", "prior", "operator"],
+)
+def test_the_arrays_of_a_part_are_matched_by_label(cli, monkeypatch, labelled, in_order):
+    Path("lower.csv").write_text("a,b,c\n0.1,0.2,0.3\n0.1,0.2,0.3\n")
+    Path("upper.csv").write_text("C,A,B\n4,2,3\n7,5,6\n")
+    Path("map.csv").write_text(",b,a\np,2,1\nq,4,3\n")
+    assert eqx.tree_equal(built(cli, monkeypatch, labelled), built(cli, monkeypatch, in_order))
 
 
 @pytest.mark.exhaustive

@@ -14,6 +14,7 @@ import pytest
 
 from jaxopt_bregman.cli.config import Section
 from jaxopt_bregman.cli.families.covariates import classes, covariates
+from jaxopt_bregman.cli.readers import names as naming
 
 CLEAN = "body mass,größe,town\n1250.5,-0.25,Köln\n80,1e-3,São Paulo\n3.125,7,Köln\n"
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
@@ -117,6 +118,7 @@ def test_a_saved_form_reads_like_the_clean_file(files, name):
         ("a,b\n12 kg,1\n13 kg,2\n", "'12 kg' is not a number, nor .* glm.categorical"),
         ("a,b\n2024-01-02,1\n2024-01-03,2\n", "'2024-01-02' is not a number"),
         ("a,b\n" + "".join(f"P{k},1\n" for k in range(12)), "identifier.*glm.ignore"),
+        ("0.5,1\n2.5,0\n", "row 1 has no name.*Set header"),
         ("a,b\n", "header in row 1, but no data"),
         ("\n \n", "is empty"),
         (b"a,b\n1,\x81\x8d\n", "Set encoding"),
@@ -141,6 +143,7 @@ def test_the_options_that_messages_name_settle_the_doubt(files):
     assert first("a,b\nNA,1\n2.0,2\n2,3\n", {"categorical": "A"}) == ["NA", "2", "2"]
     assert first("a,b\nдом,1\n".encode("cp1251"), encoding="cp1251") == ["дом"]
     assert first("1,2\n3,4\n", header=False) == [1, 3]
+    assert first("1,2\n3,4\n", header=True) == [3]
 
 
 def test_every_decision_is_told(files):
@@ -212,6 +215,13 @@ def test_a_matrix_is_told_from_its_labels(files, content, rows, names):
 def test_a_faulty_row_is_never_taken_for_a_header_or_a_title(files, content, message):
     with pytest.raises(ValueError, match=message):
         files.array(content)
+
+
+def test_many_labels_are_matched_in_one_pass(monkeypatch):
+    calls, labels = [], [f"Town {k}" for k in range(500)]
+    monkeypatch.setattr(naming, "folded", lambda name: calls.append(name) or name.casefold())
+    order = naming.matching(labels, [x.upper() for x in reversed(labels)], "b")
+    assert order == list(range(500))[::-1] and len(calls) <= 2 * 500
 
 
 def test_numbers_survive_to_the_last_digit(files):

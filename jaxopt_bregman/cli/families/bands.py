@@ -11,6 +11,7 @@ from ..config import Section
 from ..inputs import Names
 from ..job import Family, Job
 from ..parts import FUNCTIONALS, part
+from ..readers.cells import folded
 from ..report import Report, largest
 
 _KEYS = "f", "grid", "weights", "lower", "upper", "nominal", "scale", "contamination"
@@ -20,12 +21,15 @@ def _run(own: Section, job: Job) -> Report:
     inputs = job.inputs
     grid = inputs.vector(own, "grid")
     (lower, upper), names = _band(own, job)
-    names = [f"density {k + 1}" for k in range(len(lower))] if names is None else list(names)
 
     def by_density(kind: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
         return {name: np.atleast_1d(x).T for name, x in arguments.items()}
 
-    f = part(inputs, own, "f", FUNCTIONALS, adapt=by_density)
+    # The last density has no weight alpha of its own.
+    has_alpha = isinstance(own.get("f"), Mapping) and "alpha" in own.get("f")
+    labels = names[:-1] if names and has_alpha else names
+    f = part(inputs, own, "f", FUNCTIONALS, (labels, None), by_density)
+    names = [f"density {k + 1}" for k in range(len(lower))] if names is None else list(names)
     problem = BandProblem(f, lower, upper, grid=grid, **inputs.vectors(own, ["weights"]))
     outcome = job.solve(problem)
     densities = outcome.params.densities
@@ -52,7 +56,7 @@ def _band(own: Section, job: Job) -> tuple[tuple[Any, Any], Names]:
         lower, _, names, *_ = inputs.matrix(own, "lower")
         upper = inputs.array(own, "upper")
         # Columns such as "low" and "high" of one file have no names in common.
-        same = names is not None and set(names) == set(upper.columns or ())
+        same = set(map(folded, names or ())) & set(map(folded, upper.columns or ()))
         values = inputs.like(own, "upper", None, names) if same else upper.values
         return (lower.T, values.T if values.ndim else np.full(lower.T.shape, values)), names
     own.without(["lower", "upper"], "beside nominal")

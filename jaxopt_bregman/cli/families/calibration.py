@@ -13,7 +13,7 @@ from ..config import Section
 from ..inputs import names_file
 from ..job import Family, Job
 from ..parts import DIVERGENCES, part
-from ..readers.names import find
+from ..readers.names import finder
 from ..readers.table import Table
 from ..report import Columns, Report
 
@@ -98,10 +98,10 @@ def _goals(given: Section, job: Job, table: Table, columns: dict[str, Any]) -> d
 def _respelt(table: Table, k: int, levels: list[str], where: str) -> np.ndarray:
     """A column of labels, each spelt as in `levels`, which settle any doubt about letter case."""
     labels = table.labels(k, declared=True, any_case=True)
-    spelling = {}
+    spelling, find = {}, finder(levels, "category", where)
     for label in dict.fromkeys(labels):
         try:
-            spelling[label] = levels[find(label, levels, "category", where)]
+            spelling[label] = levels[find(label)]
         except ValueError as error:
             table.refuse(labels.index(label), k, str(error))
     return np.array([spelling[label] for label in labels], object)

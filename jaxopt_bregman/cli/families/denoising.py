@@ -26,7 +26,7 @@ def _read(own: Section, job: Job) -> tuple[Labelled, Any]:
         apart = given.colour and kind == "TotalVariation"
         return {"channel_axis": -1} | arguments if apart else arguments
 
-    return given, part(job.inputs, own, "prior", PRIORS, adapt=with_colours)
+    return given, part(job.inputs, own, "prior", PRIORS, (given.rows, given.columns), with_colours)
 
 
 def _denoise(own: Section, job: Job) -> Report:

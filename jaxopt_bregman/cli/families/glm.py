@@ -16,7 +16,7 @@ from ..config import Section
 from ..job import Family, Job
 from ..readers.any_array import known_kind
 from ..readers.arrays import SVMLIGHT, read_svmlight
-from ..readers.names import find, listed
+from ..readers.names import find, finder, listed
 from ..report import Outcome, Report, Sweep, heading, largest, numbered
 from .covariates import COVARIATE_KEYS, classes, covariates, levels_of
 
@@ -180,7 +180,7 @@ def _penalty_factor(own: Section, job: Job, names: list[str]) -> np.ndarray | No
     if labels is None:
         return values
     factors = np.ones(len(names))
-    factors[[find(label, names, "feature", "The model") for label in labels]] = values
+    factors[list(map(finder(names, "feature", "The model"), labels))] = values
     return factors
 
 

@@ -1,7 +1,8 @@
 """Finding a name as the user would, whatever its letter case and spacing."""
 
+import collections
 import difflib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from .cells import folded, tidy
 
@@ -23,24 +24,35 @@ def suggestion(name: str, names: Iterable[str]) -> str:
     return f"Choose from {listed(known.values())}." if known else "There are none."
 
 
+def finder(names: Sequence[str], what: str, where: str) -> Callable[[str], int]:
+    """A function from a name to its position. An exact match wins over one that is only alike."""
+    exact, alike = collections.defaultdict(list), collections.defaultdict(list)
+    for k, name in enumerate(names):
+        exact[name].append(k)
+        alike[folded(name)].append(k)
+
+    def position(name: str) -> int:
+        found = exact.get(tidy(name)) or alike.get(folded(name))
+        if not found:
+            raise ValueError(f"{where} has no {what} {name!r}. {suggestion(name, names)}")
+        if len(found) > 1:
+            rivals = listed(names[k] for k in found)
+            raise ValueError(f"{where} has more than one {what} named {name!r}: {rivals}.")
+        return found[0]
+
+    return position
+
+
 def find(name: str, names: Sequence[str], what: str, where: str) -> int:
-    """The position of `name`. An exact match wins over one that is only alike."""
-    exact = [k for k, other in enumerate(names) if other == tidy(name)]
-    found = exact or [k for k, other in enumerate(names) if folded(other) == folded(name)]
-    if not found:
-        raise ValueError(f"{where} has no {what} {name!r}. {suggestion(name, names)}")
-    if len(found) > 1:
-        alike = listed(names[k] for k in found)
-        raise ValueError(f"{where} has more than one {what} named {name!r}: {alike}.")
-    return found[0]
+    """The position of one name. For many, a `finder` goes through `names` only once."""
+    return finder(names, what, where)(name)
 
 
 def matching(wanted: Sequence[str], names: Sequence[str], where: str) -> list[int]:
     """The position in `names` of each of `wanted`. The two must hold the same labels."""
     if list(wanted) == list(names):
         return list(range(len(names)))
-    places = {name: k for k, name in enumerate(names)}
-    order = [places[x] if x in places else find(x, names, "label", where) for x in wanted]
+    order = list(map(finder(names, "label", where), wanted))
     if len(set(order)) < len(order):
         raise ValueError(f"{where} cannot be matched by label to {listed(wanted)}, which repeat.")
     if unused := sorted(set(range(len(names))) - set(order)):

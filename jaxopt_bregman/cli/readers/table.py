@@ -6,7 +6,7 @@ import functools
 import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NoReturn
 
 import numpy as np
@@ -15,7 +15,7 @@ from . import cells as reading
 from .cells import Row, folded, is_missing, is_name, is_number
 from .delimited import read_delimited
 from .layout import locate
-from .names import find, listed
+from .names import finder, listed
 from .source import Source
 from .workbook import read_workbook
 
@@ -70,9 +70,10 @@ class Table:
             raise ValueError(f"{self.source}, row {number}: more than one column is named {twice}.")
         return dataclasses.replace(self, rows=rows, names=names)
 
-    def find(self, name: str) -> int:
-        """The position of a column."""
-        return find(name, self.names or [], "column", str(self.source))
+    @functools.cached_property
+    def find(self) -> Callable[[str], int]:
+        """From the name of a column to its position."""
+        return finder(self.names or [], "column", str(self.source))
 
     def column(self, k: int) -> list[str]:
         """The cells of a column."""
