@@ -12,6 +12,7 @@ from pathlib import Path
 
 from ..saved import ARRAYS, DESCRIPTION
 
+_MARKS = "format_version", "library_version", "arrays_sha256", "stored"
 _SIGNALS = [getattr(signal, x) for x in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, x)]
 
 
@@ -51,11 +52,13 @@ def publish(folder: Path, files: Mapping[str, bytes], inputs: Sequence[Path]) ->
 
 
 def _earlier_files(folder: Path) -> set[str]:
-    """Those of the result that is there, if there is one."""
+    """Those of the result that is there. Another program's result.json makes nothing ours."""
     try:
         description = json.loads((folder / DESCRIPTION).read_bytes())
         listed = {DESCRIPTION, ARRAYS, *description["files"]}
     except (OSError, ValueError, KeyError, TypeError):
+        return set()
+    if not all(key in description for key in _MARKS):
         return set()
     return {file.name for file in folder.iterdir() if file.name in listed and file.is_file()}
 
