@@ -1,6 +1,7 @@
 """Arrays and tables from the values of a config: written out, or in a file."""
 
 import dataclasses
+import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -40,7 +41,7 @@ class Inputs:
     def path(self, text: str) -> Path:
         """Where a path of the config points."""
         start = Path() if isinstance(text, FromShell) else self._folder
-        return start / Path(text).expanduser()
+        return start / os.path.expanduser(text)  # Path's own would raise for ~$book.xlsx.
 
     def require(self, numbers: float, what: str) -> None:
         """Refuse to build an array of so many numbers, if that is beyond the limit."""

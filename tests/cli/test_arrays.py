@@ -36,6 +36,17 @@ def with_header(png, width, height, depth=8, colours=0):
     return png[:12] + chunk + struct.pack(">I", zlib.crc32(chunk)) + png[33:]
 
 
+def four_bit_png():
+    chunk = b"IDAT" + zlib.compress(b"\0\x1f")
+    data = struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
+    return with_header(png := image(GREY), 2, 1, 4)[:33] + data + png[-12:]
+
+
+def unsigned(tiff):
+    tag = struct.pack("<HHI", 339, 3, 1)
+    return tiff.replace(tag + b"\2", tag + b"\1")
+
+
 MATRICES = {
     "a.npy": saved(np.save, MATRIX),
     "fortran-big-end.npy": saved(np.save, np.asfortranarray(MATRIX, ">f4")),
@@ -65,6 +76,10 @@ IMAGES = {
     "colour.png": (image(COLOUR), COLOUR),
     "lzw.TIFF": (image(COLOUR, "TIFF", compression="tiff_lzw"), COLOUR),
     "float.tif": (image(GREY / np.float32(8), "TIFF"), GREY / 8),
+    "four-bit.png": (four_bit_png(), np.array([[1, 15]])),
+    "int8.tif": (image(GREY, "TIFF", tiffinfo={339: 2}), GREY.view(np.int8)),
+    "int32.tif": (image(-GREY.astype(np.int32), "TIFF"), -GREY.astype(int)),
+    "uint32.tif": (unsigned(image(np.array([[-1]], np.int32), "TIFF")), np.array([[2**32 - 1]])),
     "pages.tif": (
         image(GREY, "TIFF", save_all=True, append_images=[Image.fromarray(GREY + 1)]),
         np.stack([GREY, GREY + 1]),
@@ -85,6 +100,8 @@ FAULTS = {
     "short.npy": (saved(np.save, MATRIX)[:-9], "cannot be read as an npy array"),
     "short.csv.gz": (gzip.compress(b"1,2\n" * 99)[:-9], "cannot be read as a .gz file"),
     "comma.mtx": (MARKET + "2 2 1\n1 1 2,5\n", "line 3: '1 1 2,5' is not real numbers"),
+    "long.mtx": (MARKET + "2 2 1\n1 1 3 7\n", "line 3 has more numbers"),
+    "~$lock.xlsx": (None, "does not exist"),
     "short.mtx": (MARKET + "2 2 2\n1 1 2\n", "cannot be read as Matrix Market"),
     "word.svm": ("1 1:2\n1 1:two\n", "svmlight in line 2"),
     "clear.png": (image(np.dstack([COLOUR, GREY])), "transparent"),

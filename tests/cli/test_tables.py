@@ -5,6 +5,7 @@ import datetime
 import gzip
 import io
 import lzma
+import re
 import unicodedata
 import zipfile
 
@@ -113,6 +114,8 @@ def test_a_saved_form_reads_like_the_clean_file(files, name):
         (GERMAN.replace("80", "80.5"), "row 3, column 1 .* decimal mark, which is ','"),
         ("a;b\n1.250;2\n3.500;4\n", "row 2, column 1 .* ambiguous.*Set decimal"),
         ('a,b\n"1,250",2\n', "ambiguous"),
+        ("section;x\n1.1;1,250\n1.2;2,250\n", "row 2, column 2 .* ambiguous.*Set decimal"),
+        ("id,g,x\n1,a,1\n2,b,2\n3,Total,3\n", "row 4: 'Total' looks like a sum"),
         ("a\n1,5\n2,25\n", "ambiguous: '2,25' may be two numbers"),
         ("a\n1\n\n3\n", "row 3: the only column is empty"),
         ("a,b\n12 kg,1\n13 kg,2\n", "'12 kg' is not a number, nor .* glm.categorical"),
@@ -140,7 +143,13 @@ def test_the_options_that_messages_name_settle_the_doubt(files):
     assert first(CLEAN + "Total,6.751,\n", rows=[1, 4]) == [1250.5, 80, 3.125]
     assert first("a,b\nAa,1\naa,2\n", ignore_case=False) == ["Aa", "aa"]
     assert first("a,b\nAa,1\naa,2\n", ignore_case=True) == ["Aa", "Aa"]
-    assert first("a,b\nNA,1\n2.0,2\n2,3\n", {"categorical": "A"}) == ["NA", "2", "2"]
+    codes, declared = "a,b\nNA,1\n2.0,2\n2,3\n", {"categorical": "A"}
+    with pytest.raises(ValueError, match=r"trailing zeros\. Set ignore_case"):
+        first(codes, declared)
+    assert first(codes, declared, ignore_case=True) == ["NA", "2", "2"]
+    assert first(codes, declared, ignore_case=False) == ["NA", "2.0", "2"]
+    assert files.array("20,5\n21,3\n", decimal=",").values.tolist() == [[20.5], [21.3]]
+    assert first("Temp, C\n20,5\n21,3\n", name="a.tsv", decimal=",") == [20.5, 21.3]
     assert first("a,b\nдом,1\n".encode("cp1251"), encoding="cp1251") == ["дом"]
     assert first("1,2\n3,4\n", header=False) == [1, 3]
     assert first("1,2\n3,4\n", header=True) == [3]
@@ -150,6 +159,34 @@ def test_every_decision_is_told(files):
     columns(files.table(("A title\n" + CLEAN).encode("cp1252")))
     for told, note in zip(["Windows-1252", "'A title'", "2 categories"], files.notes, strict=True):
         assert told in note
+
+
+@pytest.mark.parametrize(
+    ("content", "told"),
+    [
+        ("0,1\n-3.5,1\n", "row 1 is read as data"),
+        ("price,10,25\np,1,2\n", "row 1 is read as data"),
+        ("3,1\n0,2\n1,4\n", "read as two columns"),
+        ("a;b\n0,5;1.250\n", "set off thousands"),
+    ],
+)
+def test_the_likelier_of_two_readings_is_told(files, content, told):
+    files.array(content)
+    assert any(told in note for note in files.notes)
+
+
+def test_the_header_that_numpy_writes_names_the_columns(files):
+    np.savetxt(files.folder / "a.txt", [[1, 2], [3, 4]], header="x y")
+    assert files.table(None, "a.txt").names == ["x", "y"]
+
+
+def test_a_formula_counts_as_its_saved_value(files):
+    source = zipfile.ZipFile(io.BytesIO(workbook([[1, 2], ["=A1*3", "=B1*2"], ['=""']])))
+    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
+        for name in source.namelist():
+            xml = re.sub(rb"\*(\d)</f><v( ?/|></v)>", rb"*\1</f><v>\1</v>", source.read(name))
+            archive.writestr(name, xml.replace(b'<c r="A3">', b'<c r="A3" t="str">'))
+    assert files.array(stream.getvalue(), "a.xlsx").values.tolist() == [[1, 2], [3, 2]]
 
 
 def test_a_word_among_numeric_classes_is_a_fault(files):
@@ -162,12 +199,13 @@ def test_a_word_among_numeric_classes_is_a_fault(files):
     [
         (workbook(ROWS, ROWS), "has the sheets 'Sheet 1', 'Sheet 2'"),
         (workbook([*ROWS, [1, "#DIV/0!", "Köln"]]), "row 5, column 2 .*#DIV/0!"),
-        (workbook([*ROWS, [1, "=A5+1", "Köln"]]), "row 5, column 2 .* empty"),
+        (workbook([*ROWS, [1, "=A5+1", "Köln"]]), "row 5, column 2 .* no saved value"),
+        (workbook([["a", "b"], [1, 2], ["=A2", "=B2"]]), "row 3, column 1 .* no saved value"),
         (workbook([*ROWS, [1, datetime.date(2024, 3, 1), "Köln"]]), "'2024-03-01.* not a number"),
         (CLEAN, "cannot be read as a zip"),
         (zipped(CLEAN), "cannot be read as a workbook"),
     ],
-    ids=["sheets", "error", "formula", "date", "text", "other-zip"],
+    ids=["sheets", "error", "formula", "row-of-formulas", "date", "text", "other-zip"],
 )
 def test_a_fault_in_a_workbook_is_named(files, content, message):
     with pytest.raises(ValueError, match=message):
@@ -209,7 +247,12 @@ def test_a_matrix_is_told_from_its_labels(files, content, rows, names):
         ("1,2\nx,5\n7,8\n", "row 2, column 1: 'x' is not a number"),
         ("north,\nsouth,2\neast,3\n", "row 1, column 2: the cell is empty"),
         ("town,2020,2021\np,1,2\nq,3,4\n", "Set header = true or false"),
+        ("price,10,20,30\np,3,1,2\nq,1,4,0\n", "Set header = true or false"),
+        ("<0.1\n0.4\n0.7\n", "row 1, column 1: '<0.1' is not a number"),
+        ("20,5\n21,3\n19,8\n", "may be two numbers, or one"),
         ("a,b,Total\n1,2,3\n", "'Total' looks like a sum"),
+        (",Total,a,b\np,3,1,2\n", "'Total' looks like a sum"),
+        (",a,b,All\np,1,2,3\nAll,1,2,3\n", "'All' looks like a sum"),
     ],
 )
 def test_a_faulty_row_is_never_taken_for_a_header_or_a_title(files, content, message):

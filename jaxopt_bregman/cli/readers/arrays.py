@@ -91,6 +91,12 @@ def read_matrix_market(source: Source) -> Any:
         raise ValueError(
             f"{source}, line {line}: {fault[0].decode()[:60]!r} is not {field} numbers."
         )
+    width = 1 if layout == "array" else 2 if field == "pattern" else 3
+    sizes = re.search(rb"(?m)^[ \t]*\d.*", data)
+    longer = re.compile(rb"(?m)^[ \t]*[^%%\s]\S*(?:[ \t]+\S+){%d}" % width)
+    if sizes and (fault := longer.search(data, sizes.end())):
+        line = data.count(b"\n", 0, fault.start()) + 1
+        raise ValueError(f"{source}, line {line} has more numbers than an entry's {width}.")
     with source.decoding("Matrix Market", ValueError, OverflowError):
         return scipy.io.mmread(io.BytesIO(data), spmatrix=False)
 

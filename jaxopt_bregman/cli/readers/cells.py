@@ -7,6 +7,8 @@ import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
+UNSAVED = "#UNSAVED!"  # Stands for a formula without a saved value, and counts as missing.
+
 _SPACES = " \u00a0\u202f\u2009'’"
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b"))
 _INFINITY = re.compile(r"[+-]?(inf|infinity|∞)", re.IGNORECASE)
@@ -14,6 +16,7 @@ _MISSING = frozenset(
     {"", "na", "n/a", "nan", "-nan", "null", "<na>", "?", "-", "–", "—", ".", ".."}
 )
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A")
+_QUANTITY = re.compile(r"[^\w]{0,3}\d")
 _VOTES = 200  # Cells that decide which decimal mark a file uses.
 
 
@@ -75,6 +78,11 @@ def is_missing(cell: str) -> bool:
 def is_name(cell: str) -> bool:
     """Whether it can only be text."""
     return not is_missing(cell) and not is_number(cell)
+
+
+def is_quantity(cell: str) -> bool:
+    """Whether text starts like a number, as 12 kg, $5, <0.1, (3.5), 40% and most dates do."""
+    return bool(_QUANTITY.match(cell))
 
 
 def evident_decimal(cells: Iterable[str]) -> str | None:

@@ -24,6 +24,7 @@ def read_delimited(source: Source) -> tuple[list[Row], str]:
     delimiter = delimiter or _evident_delimiter(source, text)
     if delimiter == " ":
         text = re.sub(r"(?m)^ +| +$", "", text)
+        text = re.sub(r'(?m)^# +([^\s"]+)', r'"# \1"', text)  # The sign is no cell of its own.
     try:
         return _split(source, text, delimiter), delimiter
     except ValueError:
@@ -55,14 +56,18 @@ def _evident_delimiter(source: Source, text: str) -> str:
     best = max(scores, key=scores.__getitem__)
     if 2 * scores[best] < len(sample):
         return ","
-    if best == "," and _may_be_one_column(sample):
-        if source.decimal == ",":
-            return ";"
-        if source.decimal is None:
-            raise ValueError(
-                f"{source} is ambiguous: {sample[-1]!r} may be two numbers, or one with a decimal "
-                'comma. Set delimiter = "," or decimal = ",".'
-            )
+    if best != "," or source.decimal == "." or not _may_be_one_column(source, sample):
+        return best
+    if source.decimal == ",":
+        return ";"
+    doubt = f"{sample[-1]!r} may be two numbers, or one with a decimal comma."
+    settle = 'Set delimiter = "," or decimal = ",".'
+    # Two rows of numbers, or pairs of single digits, are most likely a small matrix.
+    if len(sample) <= 2 and is_number(sample[0]):
+        return best
+    if not all(re.fullmatch(r"[+-]?\d,\d", line) for line in sample):
+        raise ValueError(f"{source} is ambiguous: {doubt} {settle}")
+    source.note(f"{source} is read as two columns, but {doubt} {settle}")
     return best
 
 
@@ -73,13 +78,10 @@ def _agreeing(sample: list[str], delimiter: str) -> int:
     return max((count for width, count in widths.items() if width > 1), default=0)
 
 
-def _may_be_one_column(sample: list[str]) -> bool:
+def _may_be_one_column(source: Source, sample: list[str]) -> bool:
     """Whether each line is a number with a decimal comma, under no header of two names."""
     names = list(itertools.takewhile(lambda line: not is_number(line), sample))
     body = sample[len(names) :]
     if not body or not all(re.fullmatch(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?", x) for x in body):
         return False
-    if names:
-        return "," not in names[-1]
-    # Two rows are most likely a small matrix. Otherwise decimals would not all be this short.
-    return len(body) > 2 and not all(re.search(r",\d$", line) for line in body)
+    return not names or "," not in names[-1] or source.kind in ("tsv", "tab")

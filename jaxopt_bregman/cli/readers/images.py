@@ -10,8 +10,9 @@ from .source import Source, optional
 
 IMAGES = "png", "tif", "tiff"
 
-_BITS_PER_SAMPLE = 258  # A TIFF tag.
-_PNG_DEPTH = 24  # The byte of a PNG file that holds the same.
+_BITS_PER_SAMPLE, _SAMPLE_FORMAT = 258, 339  # TIFF tags.
+_SIGNED = 2
+_PNG_DEPTH = 24  # The byte of a PNG file that holds its bits per sample.
 _MODES = "1", "L", "LA", "I", "F", "RGB", "RGBA"
 
 
@@ -46,12 +47,13 @@ def _pixels(source: Source, image: Any, data: bytes) -> np.ndarray:
             f"{source} has several channels of {bits} bits, of which only 8 could be read. "
             "Save it as npy, or as one image for each channel."
         )
+    signed = not is_png and np.max(image.tag_v2.get(_SAMPLE_FORMAT, 1)) == _SIGNED
     image = optional("PIL.ImageOps", f"Reading {source}").exif_transpose(image)
     indexed = image.mode in ("P", "PA")
     image = image.convert("RGBA") if indexed else image
     if image.mode.split(";")[0] not in _MODES:
         raise ValueError(f"{source} has {image.mode} pixels. Save it as greyscale or RGB.")
-    pixels = np.asarray(image)
+    pixels = _as_stored(np.asarray(image), image.mode, int(bits), signed)
     if image.mode.endswith("A"):
         if (pixels[..., -1] < 255).any():
             raise ValueError(f"{source} has transparent pixels. Flatten it on a background first.")
@@ -61,3 +63,12 @@ def _pixels(source: Source, image: Any, data: bytes) -> np.ndarray:
             source.note(f"{source} has three equal colours, and is read as greyscale.")
         return pixels[..., 0]
     return pixels
+
+
+def _as_stored(pixels: np.ndarray, mode: str, bits: int, signed: bool) -> np.ndarray:
+    """Pillow stretches levels of under 8 bits, and has one type each for those of 8 and of 32."""
+    if mode == "L" and bits < 8:
+        return pixels // (255 // (2**bits - 1))
+    if mode == "L" and signed:
+        return pixels.view(np.int8)
+    return pixels.view(np.uint32) if mode == "I" and bits == 32 and not signed else pixels

@@ -86,11 +86,14 @@ def _all_names(row: Row) -> bool:
 
 
 def _refuse_totals(source: Source, rows: list[Row]) -> None:
+    """One that heads any row, or stands anywhere in the last row and in no other."""
+    above = rows[1:-1]
+    once = [x for x in filter(is_total, rows[-1].cells) if not any(x in r.cells for r in above)]
     for row in rows[1:]:
-        if is_total(_first(row)):
+        if is_total(cell := once[0] if once and row is rows[-1] else _first(row)):
             last = rows[-2 if row is rows[-1] else -1].number
             raise ValueError(
-                f"{source}, row {row.number}: {_first(row)!r} looks like a sum of other rows. "
+                f"{source}, row {row.number}: {cell!r} looks like a sum of other rows. "
                 f"Remove it, or say which rows to read, as in rows = [{rows[0].number}, {last}]."
             )
 

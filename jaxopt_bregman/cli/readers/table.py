@@ -12,7 +12,7 @@ from typing import NoReturn
 import numpy as np
 
 from . import cells as reading
-from .cells import Row, folded, is_missing, is_name, is_number
+from .cells import UNSAVED, Row, Typed, folded, is_missing, is_name, is_number, is_quantity
 from .delimited import read_delimited
 from .layout import locate
 from .names import finder, listed
@@ -24,7 +24,6 @@ TABLES = "csv", "tsv", "tab", "txt", "dat", *WORKBOOKS
 
 _PLAIN = re.compile(r"[0-9.eE+-]*")
 _WHOLE = re.compile(r"(-?\d+)[.,]0{1,2}")
-_QUANTITY = re.compile(r"[^\w]{0,3}\d")  # 12 kg, $5, (3.5), 40%, a date.
 _FLAGS = dict.fromkeys(("true", "yes", "1"), True) | dict.fromkeys(("false", "no", "0"), False)
 
 
@@ -99,7 +98,24 @@ class Table:
                 values = np.array(cells, float)
                 if np.isfinite(values).all():
                     return values
-        return np.array([self._number(row, k, cell, finite) for row, cell in enumerate(cells)])
+        values = np.array([self._number(row, k, cell, finite) for row, cell in enumerate(cells)])
+        if self._decimal and not (self.source.decimal or reading.evident_decimal(cells)):
+            self._question_thousands(k, cells)
+        return values
+
+    def _question_thousands(self, k: int, cells: list[str]) -> None:
+        """Only other columns speak for that reading, and they may hold codes such as 1.2."""
+        mark = "," if self._decimal == "." else "."
+        row = next((r for r, x in enumerate(cells) if mark in x and not isinstance(x, Typed)), None)
+        if row is None:
+            return
+        if self.delimiter == ";" and mark == ",":
+            cause = "other columns have points, but semicolons suggest decimal commas."
+            self.refuse(row, k, f'{cells[row]!r} is ambiguous: {cause} Set decimal = "." or ",".')
+        self.source.note(
+            f"{self.source}, column {self.places[k]}: the mark in {cells[row]!r} is taken to set "
+            "off thousands, since other columns have the other one."
+        )
 
     def _number(self, row: int, k: int, cell: str, finite: bool) -> float:
         value = reading.number(cell, self._decimal or ".")
@@ -119,6 +135,8 @@ class Table:
         return value
 
     def _why_no_number(self, cell: str) -> str:
+        if cell == UNSAVED:
+            return "the formula has no saved value. Open the workbook in a spreadsheet and save it."
         if is_missing(cell):
             return f"{cell!r} marks a missing value." if cell else "the cell is empty."
         if is_number(cell):
@@ -128,28 +146,38 @@ class Table:
     def is_text(self, k: int) -> bool:
         """Whether a column holds words, and nothing that could be a number with some fault."""
         distinct = [cell for cell in dict.fromkeys(self.column(k)) if not is_missing(cell)]
-        return bool(distinct) and all(is_name(x) and not _QUANTITY.match(x) for x in distinct)
+        return bool(distinct) and all(is_name(x) and not is_quantity(x) for x in distinct)
 
     def labels(self, k: int, *, declared: bool = False, any_case: bool = False) -> list[str]:
         """A column of labels. Only one that is `declared` to hold them can have a label "NA".
 
         Labels that differ only in case are an error, unless the user has said what they mean, or
-        the caller takes `any_case` and matches them itself.
+        the caller takes `any_case` and matches them itself. So are declared codes such as 250 and
+        250.0.
         """
         cells = self.column(k)
         names = {cell: " ".join(cell.split()) for cell in dict.fromkeys(cells)}
         spellings: dict[str, str] = {}
+        numerals: dict[str, str] = {}
         for cell, name in names.items():
-            if not cell or (is_missing(cell) and not declared):
+            if cell in ("", UNSAVED) or (is_missing(cell) and not declared):
                 self.refuse(cells.index(cell), k, self._why_no_number(cell))
-            names[cell] = name = whole[1] if (whole := _WHOLE.fullmatch(name)) else name
+            bare = whole[1] if (whole := _WHOLE.fullmatch(name)) else name
+            if declared and (first := numerals.setdefault(bare, name)) != name:
+                self._require_ruling(k, cell, first, "trailing zeros")
+            if not (declared and self.source.ignore_case is False):
+                names[cell] = name = bare
             first = name if any_case else spellings.setdefault(name.casefold(), name)
-            if first != name and self.source.ignore_case is None and name.casefold() not in _FLAGS:
-                cause = f"{name!r} and {first!r} differ only in case. Set ignore_case = true if "
-                self.refuse(cells.index(cell), k, cause + "they are one label, or else to false.")
+            if first != name and name.casefold() not in _FLAGS:
+                self._require_ruling(k, cell, first, "case")
             if self.source.ignore_case is not False:
                 names[cell] = first
         return [names[cell] for cell in cells]
+
+    def _require_ruling(self, k: int, cell: str, other: str, what: str) -> None:
+        if self.source.ignore_case is None:
+            cause = f"{cell!r} and {other!r} differ only in {what}. Set ignore_case = true if they "
+            self.refuse(self.column(k).index(cell), k, cause + "are one label, or else to false.")
 
     def flags(self, k: int) -> np.ndarray:
         """A column of yes and no."""

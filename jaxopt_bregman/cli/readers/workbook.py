@@ -1,29 +1,48 @@
 """The rows of one sheet of an Excel workbook."""
 
+import functools
 import io
 import itertools
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from .cells import Row, Typed, is_number, tidy
+from .cells import UNSAVED, Row, Typed, is_number, tidy
 from .names import find, listed
 from .source import Source, optional
 
 # What openpyxl lets through from a damaged workbook. XML's errors are syntax errors.
 _DAMAGE = KeyError, SyntaxError, TypeError, IndexError
 _LAST_ROW = 2**20
+_FORMULA = re.compile(rb"</(\w+:)?f>")
 
 
 def read_workbook(source: Source) -> list[Row]:
     """All rows. A formula counts as the value that was saved with it, and is never evaluated."""
     openpyxl = optional("openpyxl", f"Reading {source}")
     stream = io.BytesIO(source.bytes())
-    source.archive(stream).close()
-    with source.decoding("a workbook", *_DAMAGE), warnings.catch_warnings(action="ignore"):
-        book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
-        sheet = _chosen(source, book.worksheets)
-        return [Row(k, list(map(_text, row))) for k, row in enumerate(_values(source, sheet), 1)]
+    load = functools.partial(openpyxl.load_workbook, stream, read_only=True, keep_links=False)
+    with (
+        source.archive(stream) as archive,
+        source.decoding("a workbook", *_DAMAGE),
+        warnings.catch_warnings(action="ignore"),
+    ):
+        sheet = _chosen(source, load(data_only=True).worksheets)
+        rows = [Row(k, list(map(_text, row))) for k, row in enumerate(_values(source, sheet), 1)]
+        if any(_FORMULA.search(archive.read(name)) for name in archive.namelist()):
+            _mark_unsaved(rows, sheet, load(data_only=False)[sheet.title])
+        return rows
+
+
+def _mark_unsaved(rows: list[Row], saved: Any, written: Any) -> None:
+    """They would look empty, and a whole row or column of them would be passed over."""
+    written.reset_dimensions()
+    for row, values, formulas in zip(rows, saved.iter_rows(), written.iter_rows(), strict=True):
+        for k, (value, formula) in enumerate(zip(values, formulas, strict=True)):
+            # A formula whose value is the empty text has been saved.
+            if formula.data_type == "f" and value.value is None and value.data_type != "str":
+                row.cells[k] = UNSAVED
 
 
 def _chosen(source: Source, sheets: list[Any]) -> Any:
