@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import sys
 import tomllib
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
@@ -107,8 +108,10 @@ class Section:
 
 
 def is_real(value: Any) -> bool:
-    """Whether TOML gave a number."""
-    return isinstance(value, int | float) and not isinstance(value, bool) and not math.isnan(value)
+    """Whether TOML gave a number that a float can hold."""
+    if isinstance(value, float):
+        return not math.isnan(value)
+    return type(value) is int and abs(value) <= sys.float_info.max
 
 
 def _is_text(value: Any) -> bool:
@@ -173,8 +176,11 @@ def override(
                 raise ValueError(f"--set {name}: {key} is not a table.")
         if text:
             table[keys[-1]] = _parsed(text)
-        else:
-            table.pop(keys[-1], None)
+        elif keys[-1] in table:
+            del table[keys[-1]]
+        elif keys[-1] not in (own := known[keys[0]] if len(keys) == 2 else ()) and len(keys) > 1:
+            advice = suggestion(keys[-1], [*own, *table])
+            raise ValueError(f"--set {name}: there is no such key to remove. {advice}")
 
 
 def _parsed(text: str) -> Any:

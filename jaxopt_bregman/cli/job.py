@@ -57,6 +57,8 @@ class Job:
         if "init" in own:
             folder = self.inputs.path(own.text("init"))
             options["init"] = load_result(folder, max_megabytes=self.inputs.limit / MEGABYTE)
+            if not isinstance(options["init"], Solution):
+                raise ValueError("solve.init holds a posterior mean, which cannot start a solve.")
         return options
 
     def options_for(self, problem: Problem) -> dict[str, Any]:
@@ -64,12 +66,14 @@ class Job:
         options = self.options()
         if (start := options.get("init")) is not None:
             try:
-                if not isinstance(start, Solution):
-                    raise ValueError("it is not a solution.")
                 options["init"] = problem.as_params(start.params)
             except (ValueError, TypeError) as error:
                 raise ValueError(f"solve.init does not fit this problem: {error}") from None
         return options
+
+    def number(self, own: Section, key: str) -> float:
+        """One that the problem needs. Where the path replaces it, the config need not give it."""
+        return own.number(key, 1.0) if self.path and key in self.path else own.number(key)
 
     def solve(self, problem: Problem) -> Outcome:
         """One solve, or a path whose last point is reported."""

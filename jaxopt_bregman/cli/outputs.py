@@ -68,7 +68,10 @@ def contents(report: Report, facts: Mapping[str, Any], console: Console) -> dict
     if importlib.util.find_spec("matplotlib") is None:
         console.note("There is no figure, since matplotlib is missing. It is in the cli extra.")
     elif outcome.status != Status.NON_FINITE:
-        files["figure.png"] = _figure(report)
+        try:
+            files["figure.png"] = _figure(report)
+        except OverflowError:
+            console.note("There is no figure, since its numbers are too large to draw.")
     described = {
         "library_version": __version__,
         **facts,

@@ -5,7 +5,7 @@ Only the classes listed here can be built, and only from numbers, arrays and oth
 
 import inspect
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from .config import Section, chosen
 from .inputs import Inputs, Names
 
 Kinds = Mapping[str, Callable[..., Any]]
+T = TypeVar("T")
 
 
 def _kinds(*classes: Any) -> Kinds:
@@ -83,6 +84,14 @@ def part(
     return build(**adapt(kind, arguments))
 
 
+def assembled(build: Callable[..., T], *arguments: Any, **options: Any) -> T:
+    """The library refuses a part of the wrong kind with a `TypeError`, which here is bad input."""
+    try:
+        return build(*arguments, **options)
+    except TypeError as error:
+        raise ValueError(str(error)) from error
+
+
 def _argument(
     inputs: Inputs, own: Section, parameter: inspect.Parameter, labels: tuple[Names, Names]
 ) -> Any:
@@ -92,8 +101,8 @@ def _argument(
             labels = inputs.array(own, "operator").rows, None
         return part(inputs, own, name, _INNER[name], labels)
     if name in _LISTS:
-        if not isinstance(given := own.get(name), list):
-            raise ValueError(f"{own.at(name)} must be a list, but is {given!r}.")
+        if not (isinstance(given := own.get(name), list) and given):
+            raise ValueError(f"{own.at(name)} must be a list of parts, but is {given!r}.")
         each = Section(own.at(name), {str(k): x for k, x in enumerate(given)})
         return [part(inputs, each, key, PRIORS, labels) for key in each.values]
     if isinstance(default, bool):
@@ -103,8 +112,8 @@ def _argument(
     if isinstance(default, int) or name == "channel_axis":
         return own.integer(name, least=-32 if default is None else 0)
     entries, columns = (None, None) if name == "edges" else labels
-    across = name in _BY_COLUMN and columns is None
-    values = inputs.like(own, name, *((None, entries) if across else (entries, columns)))
+    across = name == "costs" or (name in _BY_COLUMN and columns is None)
+    values = inputs.like(own, name, *((columns, entries) if across else (entries, columns)))
     if values.ndim == 1 or (values.ndim == 2 and 1 in values.shape and name not in _MATRICES):
         values = inputs.vector(own, name, entries)
     if name in _INDICES:

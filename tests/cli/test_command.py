@@ -55,6 +55,22 @@ def test_an_infeasible_problem_has_its_own_code(cli):
         ("game", ["solver={kind='PDHG', adaptiv=false}"], "Did you mean 'adaptive'?"),
         ("game", ["init=nowhere"], "there is no result.json"),
         ("game", ["path.payoff=[1]"], "Unknown key path.payoff"),
+        ("game", ["game.temprature="], "no such key to remove. Did you mean 'temperature'?"),
+        ("game", ["tol=1" + "0" * 400], "solve.tol must be a number"),
+        ("denoise", ["prior={kind='Minimum', pieces=[]}"], "must be a list of parts"),
+        ("denoise", ["prior={kind='Minimum', pieces=[{kind='Minimum', pieces=['L1']}]}"], "convex"),
+        ("denoise", ["prior={kind='Mixture', components=['L1']}"], "prior"),
+        ("posterior", ["prior={kind='Minimum', pieces=['L1']}"], "no posterior mean"),
+        ("hamilton-jacobi", ["initial={kind='Mixture', components=['L1']}"], "initial"),
+        (
+            "capacity",
+            [
+                "uncertainty={kind='AffineUncertainty', within='L1'}",
+                f"uncertainty.perturbations={[[[0] * 4] * 3]}",
+            ],
+            "within",
+        ),
+        ("young", ["phi={kind='Power', scale=[1, 2], exponent=[1, 2, 3]}"], "single numbers"),
         ("glm", ["response=outcom"], "no column 'outcom'. Did you mean 'outcome'?"),
         ("glm", ["response=clinic"], "needs two labels, but the response has 3"),
         ("glm", ["rule=best"], "glm.rule has no meaning without folds"),
@@ -133,6 +149,15 @@ def test_a_result_replaces_only_the_files_of_an_earlier_one(cli):
     assert cli("projection").code == 0 and "constraints.csv" in contents("result")
     assert cli("game").code == 0 and "constraints.csv" not in contents("result")
     assert contents("result")["mine.csv"] == b"mine"
+
+
+def test_the_result_of_another_program_is_not_taken_for_ours(cli):
+    theirs = {"result.json": b'{"files": ["thesis.docx"]}', "thesis.docx": b"mine"}
+    Path("result").mkdir()
+    for name, data in theirs.items():
+        Path("result", name).write_bytes(data)
+    ran = cli("game")
+    assert ran.code == 2 and "is not ours" in ran.err and contents("result") == theirs
 
 
 def test_a_result_of_the_first_format_opens(tmp_path):

@@ -185,6 +185,15 @@ def test_labels_are_matched_whatever_their_order_and_case(cli):
     assert ran.code == 2 and "no label 'west'. Did you mean 'wset'?" in ran.err
 
 
+def test_the_id_and_weights_of_a_target_are_not_balanced(cli):
+    Path("target.csv").write_text("person,design,age,sex\n1,1,40,male\n2,3,48,female\n")
+    ran = cli("calibration", "means=", "totals=", "ratio_bounds=", "target=target.csv")
+    assert ran.code == 0, ran.err
+    survey, weights = pd.read_csv("data/survey.csv"), ran.table()["weight"]
+    assert np.average(survey.age, weights=weights) == pytest.approx(46, rel=1e-5)
+    assert np.average(survey.sex == "male", weights=weights) == pytest.approx(0.25, rel=1e-5)
+
+
 def built(cli, monkeypatch, config):
     """The problem that a config describes, before it is solved."""
 
@@ -227,12 +236,24 @@ SIGNAL = "[denoise]\nt = 1\nobserved = {a = 1, b = 2}\nprior = "
             SIGNAL + "{kind = 'Composed', operator = [[1, 2], [3, 4]], function = "
             "{kind = 'L1', weights = [5, 6]}}",
         ),
+        (
+            BANDS.replace("lower.csv", "low.csv").replace("upper.csv", "high.csv")
+            + "{kind = 'DetectionCost', costs = 'high.csv'}",
+            BANDS.replace("'upper.csv'", "[[2, 3, 4], [5, 6, 7]]")
+            + "{kind = 'DetectionCost', costs = [[2, 3, 4], [5, 6, 7]]}",
+        ),
+        (
+            "[game]\npayoff = 'map.csv'\ntemperature = {column = 5, row = 0.1}",
+            "[game]\npayoff = 'map.csv'\ntemperature = [0.1, 5]",
+        ),
     ],
-    ids=["upper-and-alpha", "costs-by-point", "costs", "prior", "operator"],
+    ids=["upper-and-alpha", "costs-by-point", "costs", "prior", "operator", "points", "players"],
 )
 def test_the_arrays_of_a_part_are_matched_by_label(cli, monkeypatch, labelled, in_order):
     Path("lower.csv").write_text("a,b,c\n0.1,0.2,0.3\n0.1,0.2,0.3\n")
     Path("upper.csv").write_text("C,A,B\n4,2,3\n7,5,6\n")
+    Path("low.csv").write_text(",a,b,c\nu,0.1,0.2,0.3\nv,0.1,0.2,0.3\n")
+    Path("high.csv").write_text(",C,A,B\nv,7,5,6\nu,4,2,3\n")
     Path("map.csv").write_text(",b,a\np,2,1\nq,4,3\n")
     assert eqx.tree_equal(built(cli, monkeypatch, labelled), built(cli, monkeypatch, in_order))
 
@@ -256,7 +277,7 @@ def test_the_arrays_of_a_part_are_matched_by_label(cli, monkeypatch, labelled, i
         ("young", ["phi=negative-log"]),
         ("capacity", ["uncertainty={kind='HullUncertainty', channels=['data/channel.csv']}"]),
         ("capacity", ["uncertainty=", "budget=", "path={}"]),
-        ("denoise", ["observed=colour.png", "path.t=[4, 16]"]),
+        ("denoise", ["observed=colour.png", "t=", "path.t=[4, 16]"]),
         ("denoise", ["observed={file='target.csv', columns='age'}"]),
         ("posterior", ["observed=[1.7, -3]", "prior={kind='L1', weights=2}", "num_steps="]),
     ],

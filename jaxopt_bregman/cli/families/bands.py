@@ -19,8 +19,8 @@ _KEYS = "f", "grid", "weights", "lower", "upper", "nominal", "scale", "contamina
 
 def _run(own: Section, job: Job) -> Report:
     inputs = job.inputs
-    grid = inputs.vector(own, "grid")
-    (lower, upper), names = _band(own, job)
+    (lower, upper), points, names = _band(own, job)
+    grid = inputs.vector(own, "grid", points)
 
     def by_density(kind: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
         return {name: np.atleast_1d(x).T for name, x in arguments.items()}
@@ -28,9 +28,9 @@ def _run(own: Section, job: Job) -> Report:
     # The last density has no weight alpha of its own.
     has_alpha = isinstance(own.get("f"), Mapping) and "alpha" in own.get("f")
     labels = names[:-1] if names and has_alpha else names
-    f = part(inputs, own, "f", FUNCTIONALS, (labels, None), by_density)
+    f = part(inputs, own, "f", FUNCTIONALS, (labels, None if has_alpha else points), by_density)
     names = [f"density {k + 1}" for k in range(len(lower))] if names is None else list(names)
-    problem = BandProblem(f, lower, upper, grid=grid, **inputs.vectors(own, ["weights"]))
+    problem = BandProblem(f, lower, upper, grid=grid, **inputs.vectors(own, ["weights"], points))
     outcome = job.solve(problem)
     densities = outcome.params.densities
     inside = (densities > np.asarray(lower)) & (densities < np.asarray(upper))
@@ -49,24 +49,26 @@ def _run(own: Section, job: Job) -> Report:
     )
 
 
-def _band(own: Section, job: Job) -> tuple[tuple[Any, Any], Names]:
+def _band(own: Section, job: Job) -> tuple[tuple[Any, Any], Names, Names]:
+    """Its two limits, and the labels of its points and of its densities."""
     inputs = job.inputs
     if "nominal" not in own:
         own.without(["scale", "contamination"], "without nominal")
-        lower, _, names, *_ = inputs.matrix(own, "lower")
+        lower, points, names, *_ = inputs.matrix(own, "lower")
         upper = inputs.array(own, "upper")
         # Columns such as "low" and "high" of one file have no names in common.
         same = set(map(folded, names or ())) & set(map(folded, upper.columns or ()))
-        values = inputs.like(own, "upper", None, names) if same else upper.values
-        return (lower.T, values.T if values.ndim else np.full(lower.T.shape, values)), names
+        values = inputs.like(own, "upper", points, names if same else None)
+        return (lower.T, values.T if values.ndim else np.full(lower.T.shape, values)), points, names
     own.without(["lower", "upper"], "beside nominal")
-    nominal, _, names, *_ = inputs.matrix(own, "nominal")
+    nominal, points, names, *_ = inputs.matrix(own, "nominal")
     if "contamination" in own:
         own.without(["scale"], "beside contamination")
-        return contamination_band(nominal.T, inputs.vector(own, "contamination", names)), names
+        share = inputs.vector(own, "contamination", names)
+        return contamination_band(nominal.T, share), points, names
     if (scale := inputs.limits(own, "scale", names)) is None:
         raise ValueError(f"The config needs {own.at('scale')} or {own.at('contamination')}.")
-    return scaled_band(nominal.T, *scale), names
+    return scaled_band(nominal.T, *scale), points, names
 
 
 BANDS = Family("least favourable densities and robust tests", _KEYS, _run)

@@ -1,6 +1,5 @@
 """[calibration]: weights for the rows of a sample."""
 
-import collections
 from collections.abc import Mapping
 from typing import Any
 
@@ -108,22 +107,36 @@ def _respelt(table: Table, k: int, levels: list[str], where: str) -> np.ndarray:
 
 
 def _like_sample(own: Section, target: Table, table: Table, columns: dict[str, Any]) -> Any:
-    """The mean, or the share of each label, of every named column of the target sample."""
+    """The mean, or the share of each label, of every named column that has no other role."""
     declared = {target.find(name) for name in own.texts("categorical", [])}
+    shared = {table.find(title): j for j, title in enumerate(target.names or []) if title}
+    for name in own.texts("id", []):
+        shared.pop(table.find(name), None)
+    weighted = shared.pop(table.find(own.text("weights")), None) if "weights" in own else None
+    weights = np.ones(len(target.rows)) if weighted is None else _target_weights(target, weighted)
     means: dict[str, Any] = {}
-    for j, title in enumerate(target.names or []):
-        if not title:
-            continue
-        k = table.find(title)
+    for k, j in shared.items():
         name = (table.names or [])[k]
         if j not in declared and not target.is_text(j):
-            columns[name], means[name] = table.numbers(k), float(target.numbers(j).mean())
+            columns[name] = table.numbers(k)
+            means[name] = float(np.average(target.numbers(j), weights=weights))
             continue
         labels = table.labels(k, declared=j in declared)
         columns[name], levels = np.array(labels, object), list(dict.fromkeys(labels))
-        counts = collections.Counter(_respelt(target, j, levels, str(table.source)))
-        means[name] = {level: counts[level] / len(target.rows) for level in levels}
+        shares = dict.fromkeys(levels, 0.0)
+        theirs = _respelt(target, j, levels, str(table.source))
+        for label, share in zip(theirs, weights / weights.sum(), strict=True):
+            shares[label] += share
+        means[name] = shares
     return means
+
+
+def _target_weights(target: Table, j: int) -> np.ndarray:
+    weights = target.numbers(j)
+    if weights.min() < 0 or not weights.any():
+        target.refuse(int(weights.argmin()), j, "weights must be non-negative, and not all zero.")
+    target.source.note(f"{target.source}: its means are weighted by column {target.places[j]}.")
+    return weights
 
 
 CALIBRATION = Family("raking a survey, and entropy balancing", _KEYS, _run)

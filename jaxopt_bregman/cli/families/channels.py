@@ -7,7 +7,7 @@ from ...problems.capacity import ChannelCapacity
 from ...problems.rate_distortion import RateDistortion
 from ..config import Section
 from ..job import Family, Job
-from ..parts import UNCERTAINTIES, part
+from ..parts import UNCERTAINTIES, assembled, part
 from ..report import Drawing, Report, Sweep, as_table, heading, largest, numbered
 
 
@@ -17,7 +17,7 @@ def _capacity(own: Section, job: Job) -> Report:
     options = inputs.vectors(own, ["cost"], rows) | {"budget": own.number("budget", None)}
     if uncertain := "uncertainty" in own:
         options["uncertainty"] = part(inputs, own, "uncertainty", UNCERTAINTIES, (rows, columns))
-    outcome = job.solve(ChannelCapacity(channel, **options))
+    outcome = job.solve(assembled(ChannelCapacity, channel, **options))
     best, names = outcome.params.input, numbered(rows, len(channel))
     answer: dict[str, Any] = {
         f"{'worst-case ' * uncertain}capacity in bits": float(outcome.result.bits)

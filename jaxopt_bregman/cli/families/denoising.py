@@ -12,7 +12,7 @@ from ...problems.hamilton_jacobi import Denoise
 from ...problems.posterior import posterior_mean
 from ..config import Section
 from ..job import SOLVE_KEYS, Family, Job
-from ..parts import PRIORS, part
+from ..parts import PRIORS, assembled, part
 from ..readers.matrix import Labelled
 from ..report import Columns, Outcome, Report, as_table, numbered
 
@@ -31,7 +31,7 @@ def _read(own: Section, job: Job) -> tuple[Labelled, Any]:
 
 def _denoise(own: Section, job: Job) -> Report:
     given, prior = _read(own, job)
-    outcome = job.solve(Denoise(given.values, prior, t=own.number("t")))
+    outcome = job.solve(assembled(Denoise, given.values, prior, t=job.number(own, "t")))
     return _report(outcome, given, {"estimate": outcome.params.estimate}, {})
 
 
@@ -42,7 +42,7 @@ def _posterior(own: Section, job: Job) -> Report:
     key, steps = jax.random.key(own.integer("seed", 0)), own.integer("num_steps", None)
     job.console.show("compiling, then integrating")
     with warnings.catch_warnings(record=True) as doubts:
-        result = posterior_mean(given.values, prior, key=key, num_steps=steps, **options)
+        result = assembled(posterior_mean, given.values, prior, key=key, num_steps=steps, **options)
     result, status = jax.device_get(result), Status.CONVERGED
     for doubt in doubts:
         job.console.note(str(doubt.message))

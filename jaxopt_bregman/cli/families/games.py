@@ -13,7 +13,8 @@ from ..report import Report, Sweep, heading, largest, numbered
 
 def _run(own: Section, job: Job) -> Report:
     payoff, rows, columns, *_ = job.inputs.matrix(own, "payoff", sparse=True)
-    outcome = job.solve(MatrixGame(payoff, **job.inputs.vectors(own, ["temperature"])))
+    temperature = job.inputs.vectors(own, ["temperature"], ["row", "column"])
+    outcome = job.solve(MatrixGame(payoff, **temperature))
     row, column = outcome.params[:2]
     rows, columns = numbered(rows, len(row)), numbered(columns, len(column))
     answer = {

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -152,7 +153,7 @@ def _young(own: Section, job: Job) -> Report:
     inputs = job.inputs
     A, _, names, *_ = inputs.matrix(own, "A")
     phi = part(inputs, own, "phi", {"Power": _Power, "NegativeLog": _NegativeLog})
-    if np.ndim(phi(jnp.ones(()))):
+    if any(map(np.ndim, jax.tree.leaves(phi))):
         raise ValueError(f"{own.at('phi')} takes single numbers.")
     x_hat, z_hat = (inputs.vector(own, key, names) for key in ("x_hat", "z_hat"))
     outcome = job.solve(YoungProgram(A, x_hat, z_hat, phi=phi))

@@ -9,7 +9,7 @@ from ...problems.hamilton_jacobi import HamiltonJacobi
 from ...problems.saddle_point import SaddlePoint
 from ..config import Section
 from ..job import Family, Job
-from ..parts import FUNCTIONS, PRIORS, part
+from ..parts import FUNCTIONS, PRIORS, assembled, part
 from ..report import Report, heading, largest, numbered
 
 
@@ -19,7 +19,8 @@ def _hamilton_jacobi(own: Section, job: Job) -> Report:
     x = np.atleast_1d(x)
     hamiltonian = part(inputs, own, "hamiltonian", FUNCTIONS, (names, None))
     initial = part(inputs, own, "initial", PRIORS, (names, None))
-    outcome = job.solve(HamiltonJacobi(hamiltonian, initial, x=x, t=own.number("t")))
+    t = job.number(own, "t")
+    outcome = job.solve(assembled(HamiltonJacobi, hamiltonian, initial, x=x, t=t))
     start, gradient = outcome.params[:2]
     answer = {
         "S(x, t)": float(outcome.result.value),
