@@ -178,9 +178,11 @@ def override(
             table[keys[-1]] = _parsed(text)
         elif keys[-1] in table:
             del table[keys[-1]]
-        elif keys[-1] not in (own := known[keys[0]] if len(keys) == 2 else ()) and len(keys) > 1:
-            advice = suggestion(keys[-1], [*own, *table])
-            raise ValueError(f"--set {name}: there is no such key to remove. {advice}")
+        elif len(keys) > 1:
+            allowed = known[keys[0]] if len(keys) == 2 else ()
+            if keys[-1] not in allowed:
+                advice = suggestion(keys[-1], [*allowed, *table])
+                raise ValueError(f"--set {name}: there is no such key to remove. {advice}")
 
 
 def _parsed(text: str) -> Any:

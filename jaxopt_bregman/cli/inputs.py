@@ -30,6 +30,17 @@ def names_file(value: Any) -> bool:
     return isinstance(value, str) or (isinstance(value, Mapping) and "file" in value)
 
 
+def in_order(read: Labelled, rows: Names, columns: Names, name: str) -> np.ndarray:
+    """The values with their last two axes in the order of these labels, where they have any."""
+    values = read.values
+    if values.ndim < 2:
+        return values
+    for axis, wanted, own in ((-2, rows, read.rows), (-1, columns, read.columns)):
+        if wanted is not None and own is not None:
+            values = values.take(matching(wanted, own, name), axis)
+    return values
+
+
 class Inputs:
     """Reads what a config refers to, under the settings of its [input] table."""
 
@@ -128,15 +139,8 @@ class Inputs:
         return first._replace(values=np.stack([first.values, *rest]))
 
     def like(self, section: Section, key: str, rows: Names, columns: Names) -> np.ndarray:
-        """An array whose last two axes are put in the order of these labels, where it has any."""
-        read = self.array(section, key)
-        values = read.values
-        if values.ndim < 2:
-            return values
-        for axis, wanted, own in ((-2, rows, read.rows), (-1, columns, read.columns)):
-            if wanted is not None and own is not None:
-                values = values.take(matching(wanted, own, section.at(key)), axis)
-        return values
+        """An array, `in_order` of these labels."""
+        return in_order(self.array(section, key), rows, columns, section.at(key))
 
     def matrix(self, section: Section, key: str, *, sparse: bool = False) -> Labelled:
         """An array with rows and columns."""

@@ -8,7 +8,7 @@ import numpy as np
 from ... import plot
 from ...problems.bands import BandProblem, DetectionCost, contamination_band, scaled_band
 from ..config import Section
-from ..inputs import Names
+from ..inputs import Names, in_order
 from ..job import Family, Job
 from ..parts import FUNCTIONALS, part
 from ..readers.cells import folded
@@ -58,7 +58,7 @@ def _band(own: Section, job: Job) -> tuple[tuple[Any, Any], Names, Names]:
         upper = inputs.array(own, "upper")
         # Columns such as "low" and "high" of one file have no names in common.
         same = set(map(folded, names or ())) & set(map(folded, upper.columns or ()))
-        values = inputs.like(own, "upper", points, names if same else None)
+        values = in_order(upper, points, names if same else None, own.at("upper"))
         return (lower.T, values.T if values.ndim else np.full(lower.T.shape, values)), points, names
     own.without(["lower", "upper"], "beside nominal")
     nominal, points, names, *_ = inputs.matrix(own, "nominal")

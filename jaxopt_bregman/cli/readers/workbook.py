@@ -30,7 +30,8 @@ def read_workbook(source: Source) -> list[Row]:
     ):
         sheet = _chosen(source, load(data_only=True).worksheets)
         rows = [Row(k, list(map(_text, row))) for k, row in enumerate(_values(source, sheet), 1)]
-        if any(_FORMULA.search(archive.read(name)) for name in archive.namelist()):
+        has_gaps = any("" in row.cells for row in rows)
+        if has_gaps and any(_FORMULA.search(archive.read(name)) for name in archive.namelist()):
             _mark_unsaved(rows, sheet, load(data_only=False)[sheet.title])
         return rows
 
