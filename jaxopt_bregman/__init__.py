@@ -2,13 +2,10 @@
 
 from . import layers
 from .convex.box_ball import BoxBall
-from .convex.divergences import KL, Alpha, BoundedLogit, ItakuraSaito, SquaredEuclidean
 from .convex.function import Conjugate, ConvexFunction, Zero
-from .convex.generated import BregmanDivergence
 from .convex.geometry import BinaryEntropy, Entropy, Euclidean, Geometry
 from .convex.losses import LogisticLoss
 from .convex.norms import L2, GroupL1, LInf
-from .convex.operators import FunctionOperator, LinearOperator, MatrixOperator
 from .convex.penalties import L1, ElasticNet, L1Ball, SquaredNorm
 from .convex.priors.composite import Composed
 from .convex.priors.piecewise import HalfQuadratic, Minimum, TruncatedTotalVariation
@@ -21,6 +18,7 @@ from .core.solution import Solution
 from .core.solve import certify, solve
 from .core.solver import Solver
 from .core.status import ConvergenceWarning, InfeasibleError, Status
+from .numerics.operators import FunctionOperator, LinearOperator, MatrixOperator
 from .problems.bands import (
     Band,
     BandFunctional,
@@ -38,7 +36,23 @@ from .problems.bands import (
     least_favorable_pair,
     scaled_band,
 )
-from .problems.capacity import (
+from .problems.bands.solvers.block_descent import BlockDescent, ProximalBlockDescent
+from .problems.bands.solvers.interior_point import InteriorPoint
+from .problems.bands.solvers.reduced_newton import ReducedNewton
+from .problems.games import GameParams, MatrixGame
+from .problems.games.solvers.path_following import PathFollowing
+from .problems.glm import GLM, CrossValidation, GLMParams, cross_validate
+from .problems.hamilton_jacobi import Denoise, DenoiseParams, HamiltonJacobi, HamiltonJacobiParams
+from .problems.hamilton_jacobi.posterior import (
+    GaussianMixture,
+    Mixture,
+    Posterior,
+    Separable,
+    posterior_mean,
+    posterior_regularizer,
+)
+from .problems.hamilton_jacobi.solvers.accelerated_dual import AcceleratedDual
+from .problems.information.capacity import (
     AffineUncertainty,
     CapacityParams,
     ChannelCapacity,
@@ -50,18 +64,11 @@ from .problems.capacity import (
     capacity_upper_bound,
     weakly_symmetric_capacity,
 )
-from .problems.games import GameParams, MatrixGame
-from .problems.glm import GLM, CrossValidation, GLMParams, cross_validate
-from .problems.hamilton_jacobi import Denoise, DenoiseParams, HamiltonJacobi, HamiltonJacobiParams
+from .problems.information.rate_distortion import RateDistortion, RateDistortionParams
+from .problems.information.solvers.barrier_newton import BarrierNewton
+from .problems.information.solvers.blahut_arimoto import BlahutArimoto
+from .problems.information.solvers.spectral_newton import SpectralNewton
 from .problems.maxent import FeatureMap, MaxEnt, MaxEntParams
-from .problems.posterior import (
-    GaussianMixture,
-    Mixture,
-    Posterior,
-    Separable,
-    posterior_mean,
-    posterior_regularizer,
-)
 from .problems.projection import (
     BregmanProjection,
     Calibration,
@@ -72,22 +79,15 @@ from .problems.projection import (
     YoungProgram,
     calibrate,
 )
-from .problems.rate_distortion import RateDistortion, RateDistortionParams
+from .problems.projection.divergences import KL, Alpha, BoundedLogit, ItakuraSaito, SquaredEuclidean
+from .problems.projection.generated import BregmanDivergence
+from .problems.projection.solvers.dual_newton import DualNewton
+from .problems.projection.solvers.proportional_fitting import ProportionalFitting
+from .problems.projection.solvers.row_action import PrimalDualRowAction, RowAction
 from .problems.saddle_point import MinMax, SaddleParams, SaddlePoint
 from .saved import load_result
-from .solvers.accelerated_dual import AcceleratedDual
-from .solvers.barrier_newton import BarrierNewton
-from .solvers.blahut_arimoto import BlahutArimoto
-from .solvers.block_descent import BlockDescent, ProximalBlockDescent
-from .solvers.dual_newton import DualNewton
-from .solvers.interior_point import InteriorPoint
 from .solvers.mirror_prox import MirrorProx
-from .solvers.path_following import PathFollowing
 from .solvers.pdhg import PDHG
-from .solvers.proportional_fitting import ProportionalFitting
-from .solvers.reduced_newton import ReducedNewton
-from .solvers.row_action import PrimalDualRowAction, RowAction
-from .solvers.spectral_newton import SpectralNewton
 from .solvers.working_set import WorkingSet
 
 __version__ = "0.1.0"

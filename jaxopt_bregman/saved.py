@@ -19,14 +19,14 @@ import numpy as np
 
 from .core.solution import History, Solution
 from .problems.bands import BandParams
-from .problems.capacity import CapacityParams
 from .problems.games import GameParams
 from .problems.glm import GLMParams
 from .problems.hamilton_jacobi import DenoiseParams, HamiltonJacobiParams
+from .problems.hamilton_jacobi.posterior import Posterior
+from .problems.information.capacity import CapacityParams
+from .problems.information.rate_distortion import RateDistortionParams
 from .problems.maxent import MaxEntParams
-from .problems.posterior import Posterior
 from .problems.projection import ProjectionParams, ScalingParams, YoungParams
-from .problems.rate_distortion import RateDistortionParams
 from .problems.saddle_point import SaddleParams
 
 FORMAT_VERSION = 1

@@ -9,7 +9,7 @@ from pathlib import Path
 import jaxopt_bregman as jb
 
 ROOT = Path(jb.__file__).parent
-LAYERS = ["core", "convex", "solvers", "problems", "plot"]
+LAYERS = ["core", "numerics", "convex", "solvers", "problems", "plot"]
 
 
 def imports_of(file):

@@ -9,7 +9,7 @@ import numpy as np
 from ..core.solution import Solution
 from ..core.status import Status
 from ..plot.canvas import Axes
-from ..problems.posterior import Posterior
+from ..problems.hamilton_jacobi.posterior import Posterior
 
 Columns = Sequence[tuple[str, Any]]
 Drawing = Callable[[Axes], Any]

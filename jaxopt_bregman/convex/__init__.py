@@ -1,1 +1,1 @@
-"""Geometries, convex functions and sets, linear operators and root finding."""
+"""Geometries, and convex functions, sets and priors: value, conjugate and prox."""

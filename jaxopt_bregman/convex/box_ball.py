@@ -8,9 +8,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..core.checks import Check
-from .algebra import Real, inner, ratio
+from ..numerics.algebra import Real, inner, ratio
+from ..numerics.roots import bracket_root
 from .function import ConvexFunction, at_most, numbers
-from .roots import bracket_root
 from .sets import Ball, Box
 
 

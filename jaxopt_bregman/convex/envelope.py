@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-from .algebra import add_scaled, inner, scale, subtract
+from ..numerics.algebra import add_scaled, inner, scale, subtract
 from .function import ConvexFunction
 
 

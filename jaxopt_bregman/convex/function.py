@@ -13,7 +13,7 @@ from jaxtyping import PyTree
 
 from ..core.batching import when
 from ..core.checks import Check
-from .algebra import Real, add_scaled, scale, subtract, total
+from ..numerics.algebra import Real, add_scaled, scale, subtract, total
 from .geometry import Euclidean, Geometry
 
 SLACK = 64  # A point counts as inside a set if it is outside by at most so many roundings.

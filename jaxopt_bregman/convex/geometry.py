@@ -15,7 +15,7 @@ from jax import Array
 from jaxtyping import PyTree
 
 from ..core.batching import select
-from .algebra import Real, inner, ratio, subtract, total
+from ..numerics.algebra import Real, inner, ratio, subtract, total
 
 
 class Geometry(eqx.Module):

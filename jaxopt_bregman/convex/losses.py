@@ -11,10 +11,10 @@ from jax.scipy.special import xlog1py, xlogy
 
 from ..core.arrays import as_float, as_spread
 from ..core.checks import Check, entries, finite, non_negative
-from .algebra import Real, ratio
+from ..numerics.algebra import Real, ratio
+from ..numerics.roots import log_wright_omega, monotone_root
 from .function import ConvexFunction, at_most
 from .geometry import BinaryEntropy, Geometry, exp_remainder, softplus_divergence
-from .roots import log_wright_omega, monotone_root
 
 MAX_APPROACH = 0.9  # The share of the way to the edge of its domain that a dual point may be moved.
 

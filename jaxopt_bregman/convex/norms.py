@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array
 
 from ..core.checks import Check, non_negative
-from .algebra import Real, ratio, root
+from ..numerics.algebra import Real, ratio, root
+from ..numerics.roots import water_level
 from .function import ConvexFunction, at_most, indicator, numbers
-from .roots import water_level
 from .sets import Ball
 
 

@@ -11,8 +11,8 @@ from jaxtyping import PyTree
 from ..core.arrays import as_float
 from ..core.checks import Check, each_array, finite, no_nan
 from ..core.compilation import shapes_of
+from ..numerics.operators import LinearOperator, MatrixOperator
 from .function import ConvexFunction
-from .operators import LinearOperator, MatrixOperator
 from .transforms import SeparableSum
 
 T = TypeVar("T")

@@ -6,9 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..core.checks import Check, non_negative
-from .algebra import Real, ratio
+from ..numerics.algebra import Real, ratio
+from ..numerics.roots import water_level
 from .function import ConvexFunction, at_most, indicator, numbers
-from .roots import water_level
 
 
 class ElasticNet(ConvexFunction):

@@ -7,10 +7,10 @@ from jaxtyping import PyTree
 
 from ..core.batching import when
 from ..core.checks import Check, entries, non_negative
-from .algebra import Real, inner, ratio, root, scale
+from ..numerics.algebra import Real, inner, ratio, root, scale
+from ..numerics.roots import log_wright_omega, monotone_root, water_level
 from .function import ConvexFunction, at_most, indicator, numbers
 from .geometry import Entropy, Geometry
-from .roots import log_wright_omega, monotone_root, water_level
 
 
 class Box(ConvexFunction):

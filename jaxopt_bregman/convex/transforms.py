@@ -9,7 +9,7 @@ from jax import Array
 from jaxtyping import PyTree
 
 from ..core.batching import select, when
-from .algebra import Real, add_scaled, inner, ratio, scale, subtract, total
+from ..numerics.algebra import Real, add_scaled, inner, ratio, scale, subtract, total
 from .function import ConvexFunction, numbers
 from .geometry import Geometry, Product, Switched, blockwise
 

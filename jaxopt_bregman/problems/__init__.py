@@ -1,1 +1,1 @@
-"""The families: data, checks, certificate, optimality conditions and default solver."""
+"""One folder for each family, with all that only it uses. No family imports another."""

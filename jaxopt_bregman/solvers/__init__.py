@@ -1,1 +1,1 @@
-"""Methods: `init` and `step` over a pytree state."""
+"""The methods that several families share, each with the form of problem that it needs."""

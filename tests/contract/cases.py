@@ -12,10 +12,10 @@ from jax.experimental.sparse import BCOO
 import jaxopt_bregman as jb
 from tests.conic import solve_conic
 from tests.problems.bands import reference as bands
-from tests.problems.capacity import reference as capacity
 from tests.problems.games import reference as games
 from tests.problems.glm import reference as glm
 from tests.problems.hamilton_jacobi import reference as denoising
+from tests.problems.information import reference as capacity
 from tests.problems.maxent import reference as maxent
 from tests.problems.projection import reference as projection
 

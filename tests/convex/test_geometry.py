@@ -4,10 +4,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy.special import expit, rel_entr, wrightomega
+from scipy.special import expit, rel_entr
 
 import jaxopt_bregman as jb
-from jaxopt_bregman.convex.roots import log_wright_omega, monotone_root
 
 P, Q = np.array([0.2, 0.5, 0.3]), np.array([0.6, 0.1, 0.3])
 
@@ -41,14 +40,3 @@ def test_binary_entropy_is_accurate_between_distant_logits(dtype):
     divergence = jax.jit(jax.vmap(jb.BinaryEntropy(width=2.0).divergence))
     found = divergence(a.astype(dtype), b.astype(dtype))
     np.testing.assert_allclose(found, expected, rtol=0, atol=600 * np.finfo(dtype).eps)
-
-
-def test_monotone_root_survives_newton_steps_that_diverge():
-    roots, bound = jnp.array([-30.0, 0.0, 7.0]), jnp.full(3, 100.0)
-    found = monotone_root(lambda x: jnp.arctan(x - roots), -bound, bound, bound / 2)
-    np.testing.assert_allclose(found, roots, atol=1e-12)
-
-
-def test_log_wright_omega_matches_scipy():
-    t = np.r_[np.linspace(-600, 30, 200), 1e3, 1e12]
-    np.testing.assert_allclose(log_wright_omega(t), np.log(wrightomega(t)), rtol=1e-13, atol=1e-14)

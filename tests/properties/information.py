@@ -7,7 +7,7 @@ times the capacity.
 import numpy as np
 
 import jaxopt_bregman as jb
-from tests.problems.capacity import reference
+from tests.problems.information import reference
 from tests.properties.draws import Instance, distribution, matrix, uniform
 
 

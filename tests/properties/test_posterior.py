@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jaxopt_bregman as jb
-from tests.problems.posterior.reference import on_a_line
+from tests.problems.hamilton_jacobi.posterior.reference import on_a_line
 from tests.properties.draws import WIDEST
 
 OBSERVED = np.array([0.0, 0.0, -0.25, 1.75, 6.0])

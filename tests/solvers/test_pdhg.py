@@ -8,7 +8,7 @@ import pytest
 from scipy.special import expit, softmax
 
 import jaxopt_bregman as jb
-from jaxopt_bregman.convex.saddle import Saddle
+from jaxopt_bregman.solvers.pdhg.saddle import Saddle
 from tests.problems.glm.reference import breast_cancer
 
 A = np.random.default_rng(0).uniform(-1, 1, size=(20, 30))

@@ -3,8 +3,8 @@
 from typing import Any
 
 from ... import plot
-from ...problems.capacity import ChannelCapacity
-from ...problems.rate_distortion import RateDistortion
+from ...problems.information.capacity import ChannelCapacity
+from ...problems.information.rate_distortion import RateDistortion
 from ..config import Section
 from ..job import Family, Job
 from ..parts import UNCERTAINTIES, assembled, part

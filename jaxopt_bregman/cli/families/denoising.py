@@ -9,7 +9,7 @@ import numpy as np
 from ... import plot
 from ...core.status import ConvergenceWarning, Status
 from ...problems.hamilton_jacobi import Denoise
-from ...problems.posterior import posterior_mean
+from ...problems.hamilton_jacobi.posterior import posterior_mean
 from ..config import Section
 from ..job import SOLVE_KEYS, Family, Job
 from ..parts import PRIORS, assembled, part

@@ -11,8 +11,8 @@ from jax import Array
 from ...core.arrays import as_float
 from ...core.checks import Check
 from ...core.compilation import shapes_of
+from ...numerics.operators import LinearOperator
 from ..function import ConvexFunction
-from ..operators import LinearOperator
 from ..parts import as_function, as_operator, function_checks, in_precision, operator_checks, spaces
 
 

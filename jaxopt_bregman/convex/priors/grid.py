@@ -14,9 +14,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..algebra import Real, ratio, root, total
+from ...numerics.algebra import Real, ratio, root, total
+from ...numerics.operators import LinearOperator
 from ..function import ConvexFunction, at_most, indicator
-from ..operators import LinearOperator
 
 Edges = tuple[Array, ...]
 

@@ -14,8 +14,8 @@ from jax import Array
 
 from ...core.arrays import as_scalar, as_spread
 from ...core.checks import Check, finite, non_negative
+from ...numerics.operators import LinearOperator
 from ..function import ConvexFunction
-from ..operators import LinearOperator
 from ..penalties import L1, SquaredNorm
 from .composite import Composed, Composite, Prior, as_prior, prior_checks
 

@@ -12,10 +12,10 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from ...convex.bands import Densities
 from ...core.solution import Solution
 from ...core.solve import solve
 from ...core.solver import Solver
+from .bands import Densities
 from .divergences import Hellinger
 from .grid import interpolate
 from .problem import BandProblem

@@ -8,11 +8,11 @@ from jax import Array
 from jax.scipy.special import rel_entr
 from jax.typing import ArrayLike
 
-from ...convex.roots import bracket_root
 from ...core.arrays import as_float, as_scalar
 from ...core.checks import entries, finite, non_negative, vetted
 from ...core.compilation import compiled
 from ...core.problem import constant
+from ...numerics.roots import bracket_root
 
 
 class Band(NamedTuple):

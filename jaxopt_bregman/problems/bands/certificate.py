@@ -2,11 +2,11 @@
 
 import jax.numpy as jnp
 
-from ...convex.algebra import ratio
-from ...convex.bands import Densities, mass_rounding
-from ...convex.functional import BandModel, Plane
 from ...core.batching import when
 from ...core.problem import Finding
+from ...numerics.algebra import ratio
+from .bands import Densities, mass_rounding
+from .functional import BandModel, Plane
 from .params import BandParams
 
 

@@ -5,11 +5,11 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from ...convex.bands import Bands, Densities
-from ...convex.functional import Peak, PiecewiseLinear
 from ...core.arrays import as_float
 from ...core.checks import Check, non_negative
+from .bands import Bands, Densities
 from .divergences import require_pair
+from .functional import Peak, PiecewiseLinear
 
 
 class DetectionCost(PiecewiseLinear):

@@ -14,12 +14,12 @@ from jax import Array
 from jax.scipy.special import xlogy
 from jaxtyping import Float
 
-from ...convex.algebra import across, ratio
-from ...convex.bands import Bands, Densities, PerDensity, mass_rounding
-from ...convex.functional import Integrand, Star
 from ...core.arrays import as_float
 from ...core.checks import Check, non_negative
 from ...core.status import Status
+from ...numerics.algebra import across, ratio
+from .bands import Bands, Densities, PerDensity, mass_rounding
+from .functional import Integrand, Star
 
 
 class WeightedKL(Star):

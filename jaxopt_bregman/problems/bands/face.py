@@ -9,11 +9,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...convex.algebra import dot, ratio
-from ...convex.bands import Densities, PerDensity, integrate
-from ...convex.coupled import CoupledSystem, apply, block_diagonal, invert, linearise
-from ...convex.functional import BandModel
 from ...core.problem import Face
+from ...numerics.algebra import dot, ratio
+from .bands import Densities, PerDensity, integrate
+from .coupled import CoupledSystem, apply, block_diagonal, invert, linearise
+from .functional import BandModel
 from .params import BandParams
 
 Point = tuple[Densities, PerDensity]

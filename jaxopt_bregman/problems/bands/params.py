@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ...convex.bands import Densities, PerDensity
+from .bands import Densities, PerDensity
 
 
 class BandParams(NamedTuple):

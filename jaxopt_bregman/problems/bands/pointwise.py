@@ -9,12 +9,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...convex.algebra import across
-from ...convex.bands import Bands, Densities, PerDensity
-from ...convex.functional import Integrand
 from ...core.batching import when
 from ...core.checks import Check
 from ...core.closure import Closure
+from ...numerics.algebra import across
+from .bands import Bands, Densities, PerDensity
+from .functional import Integrand
 
 
 class BandFunctional(Integrand):

@@ -7,24 +7,24 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from ...convex.bands import Bands, Densities
-from ...convex.functional import BandModel, Integrand, PiecewiseLinear, Plane, Star
 from ...core.arrays import as_float, as_shaped
 from ...core.checks import Check
 from ...core.problem import Face, Finding, Problem
 from ...core.solution import field_of, unwrapped
 from ...core.solver import Solver
 from ...core.status import Status
-from ...solvers.block_descent import BlockDescent
-from ...solvers.interior_point import InteriorPoint
-from ...solvers.reduced_newton import ReducedNewton
+from .bands import Bands, Densities
 from .certificate import examine, examine_inside
 from .detection import DetectionCost
 from .divergences import FDivergence
 from .face import PeakFace, SmoothFace
+from .functional import BandModel, Integrand, PiecewiseLinear, Plane, Star
 from .grid import interpolate, spacing
 from .params import BandParams
 from .pointwise import Traced
+from .solvers.block_descent import BlockDescent
+from .solvers.interior_point import InteriorPoint
+from .solvers.reduced_newton import ReducedNewton
 from .validity import band_checks, grid_checks
 
 

@@ -4,9 +4,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...convex.bands import Densities, integrate, mass_rounding
 from ...core.checks import Check, entries, finite, no_nan, non_negative, positive
 from ...core.status import Status
+from .bands import Densities, integrate, mass_rounding
 
 
 def grid_checks(grid: Array, weights: Array | None) -> list[Check]:

@@ -11,10 +11,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...convex.algebra import dot, inner, ratio
-from ...convex.game import Game, Pair, reduced_cost
-from ...convex.least_squares import solve_hessian
 from ...core.problem import Face
+from ...numerics.algebra import dot, inner, ratio
+from ...numerics.least_squares import solve_hessian
+from .game import Game, Pair, reduced_cost
 from .params import GameParams
 
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from ...convex.game import Game, Pair, log_reply
+from .game import Game, Pair, log_reply
 
 
 class GameParams(NamedTuple):

@@ -8,20 +8,20 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from ...convex.algebra import ratio
-from ...convex.game import Game, Pair
-from ...convex.matrices.queries import Matrix, as_matrix, finite_entries
-from ...convex.saddle import Saddle
 from ...core.arrays import as_float, as_shaped
 from ...core.checks import Check, non_negative
 from ...core.path import falling_factors
 from ...core.problem import Face, Finding, Problem
 from ...core.solver import Solver
-from ...solvers.path_following import PathFollowing
+from ...numerics.algebra import ratio
+from ...numerics.matrices.queries import Matrix, as_matrix, finite_entries
 from ...solvers.pdhg import PDHG
+from ...solvers.pdhg.saddle import Saddle
 from .face import GameFace
+from .game import Game, Pair
 from .params import GameParams, with_logarithms
 from .saddle import GameSaddle
+from .solvers.path_following import PathFollowing
 
 # Newton steps are the default up to this many actions of one player, and this many payoffs.
 _FEW_ACTIONS, _FEW_PAYOFFS = 256, 2**20

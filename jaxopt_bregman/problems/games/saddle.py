@@ -7,14 +7,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from ...convex.function import ConvexFunction
-from ...convex.game import Game, Pair
-from ...convex.matrices import queries
-from ...convex.operators import LinearOperator, MatrixOperator
-from ...convex.saddle import Saddle
 from ...convex.sets import NegativeEntropy
 from ...convex.transforms import InEuclidean, InEuclideanIf
 from ...core.batching import select, when
 from ...core.problem import Finding
+from ...numerics.matrices import queries
+from ...numerics.operators import LinearOperator, MatrixOperator
+from ...solvers.pdhg.saddle import Saddle
+from .game import Game, Pair
 from .params import GameParams, with_logarithms
 
 # Below this temperature, relative to the payoffs, Euclidean steps are the faster: the entropy makes

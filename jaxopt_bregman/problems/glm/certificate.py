@@ -15,13 +15,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...convex.algebra import dot, inner
-from ...convex.columns import Columns, on_columns
-from ...convex.linear_model import Fit, LinearModel, pad
-from ...convex.matrices.queries import magnitudes
-from ...convex.normal_equations import hessian_solver, solve_sizes
 from ...core.batching import when
 from ...core.problem import Finding
+from ...numerics.algebra import dot, inner
+from ...numerics.matrices.queries import magnitudes
+from ...solvers.working_set.columns import Columns, on_columns
+from ...solvers.working_set.linear_model import Fit, LinearModel, pad
+from ...solvers.working_set.normal_equations import hessian_solver, solve_sizes
 
 _DAMPING = 16  # In roundings: enough to factor the Hessian of duplicated columns.
 

@@ -10,12 +10,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...convex.algebra import inner, ratio
-from ...convex.columns import Columns, on_columns
-from ...convex.linear_model import LinearModel, active_set, pad
 from ...convex.losses import LossHessian
-from ...convex.normal_equations import hessian_solver, solve_sizes
 from ...core.problem import Face
+from ...numerics.algebra import inner, ratio
+from ...solvers.working_set.columns import Columns, on_columns
+from ...solvers.working_set.linear_model import LinearModel, active_set, pad
+from ...solvers.working_set.normal_equations import hessian_solver, solve_sizes
 from .params import GLMParams
 
 

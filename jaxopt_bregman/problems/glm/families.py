@@ -10,15 +10,15 @@ import numpy as np
 from jax import Array
 from jax.typing import DTypeLike
 
-from ...convex.algebra import dot, ratio
-from ...convex.linear_model import LinearModel, pad
 from ...convex.losses import GaussianLoss, LogisticLoss, Loss, PoissonLoss, binary_labels
-from ...convex.matrices.by_class import ByClass
-from ...convex.matrices.queries import Matrix
-from ...convex.multinomial import MultinomialLoss, MultinomialModel
 from ...convex.penalties import ElasticNet
 from ...core.arrays import as_float, as_shaped
 from ...core.checks import Check, entries, finite, non_negative
+from ...numerics.algebra import dot, ratio
+from ...numerics.matrices.queries import Matrix
+from ...solvers.working_set.linear_model import LinearModel, pad
+from .by_class import ByClass
+from .multinomial import MultinomialLoss, MultinomialModel
 from .params import GLMParams
 
 

@@ -10,12 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Float
 
-from ...convex.algebra import ratio
-from ...convex.bounded_net import BoundedNet
-from ...convex.linear_model import Fit, LinearModel
-from ...convex.matrices.queries import Matrix, as_matrix, finite_entries
 from ...convex.penalties import ElasticNet
-from ...convex.saddle import Saddle
 from ...core.arrays import as_float, as_limits, as_scalar, as_shaped, as_spread, concrete
 from ...core.checks import Check, all_hold, enforce, entries, finite, non_negative
 from ...core.compilation import compiled
@@ -26,7 +21,12 @@ from ...core.solution import unwrapped
 from ...core.solve import run
 from ...core.solver import Solver
 from ...core.status import Status
+from ...numerics.algebra import ratio
+from ...numerics.matrices.queries import Matrix, as_matrix, finite_entries
+from ...solvers.pdhg.saddle import Saddle
 from ...solvers.working_set import WorkingSet
+from ...solvers.working_set.linear_model import Fit, LinearModel
+from .bounded_net import BoundedNet
 from .certificate import examine_fit
 from .face import GLMFace
 from .families import FAMILIES

@@ -5,14 +5,14 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-from ...convex.algebra import dot, ratio
 from ...convex.function import ConvexFunction, Zero
-from ...convex.linear_model import LinearModel, pad
-from ...convex.operators import LinearOperator, MatrixOperator
 from ...convex.penalties import SquaredNorm
-from ...convex.saddle import Saddle
 from ...convex.sets import Simplex
 from ...convex.transforms import InEuclidean, SeparableSum
+from ...numerics.algebra import dot, ratio
+from ...numerics.operators import LinearOperator, MatrixOperator
+from ...solvers.pdhg.saddle import Saddle
+from ...solvers.working_set.linear_model import LinearModel, pad
 from .params import GLMParams
 
 

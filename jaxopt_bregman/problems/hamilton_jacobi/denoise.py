@@ -10,7 +10,6 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-from ...convex.algebra import inner
 from ...convex.function import ConvexFunction, nearest_if_outside
 from ...convex.penalties import SquaredNorm
 from ...convex.priors.composite import prior_checks
@@ -21,9 +20,10 @@ from ...core.checks import Check, finite, positive
 from ...core.problem import Face, Finding
 from ...core.solver import Solver
 from ...core.status import Status
-from ...solvers.accelerated_dual import AcceleratedDual
+from ...numerics.algebra import inner
 from .denoise_face import DenoiseFace
 from .lax_oleinik import LaxOleinik, as_minimisable, as_point
+from .solvers.accelerated_dual import AcceleratedDual
 
 
 class DenoiseParams(NamedTuple):

@@ -16,10 +16,10 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-from ...convex.algebra import add_scaled, inner, scale, subtract
 from ...convex.envelope import augmented
-from ...convex.least_squares import semidefinite_solve
 from ...core.problem import Face
+from ...numerics.algebra import add_scaled, inner, scale, subtract
+from ...numerics.least_squares import semidefinite_solve
 
 
 class DenoiseFace(Face):

@@ -13,7 +13,6 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-from ...convex.algebra import Real
 from ...convex.function import ConvexFunction
 from ...convex.parts import as_function, function_checks
 from ...convex.priors.composite import prior_checks
@@ -23,6 +22,7 @@ from ...core.checks import Check, finite, positive
 from ...core.problem import Face
 from ...core.solver import Solver
 from ...core.status import Status
+from ...numerics.algebra import Real
 from ...solvers.pdhg import PDHG
 from ..saddle_point import SaddleParams
 from .lax_oleinik import LaxOleinik, as_minimisable, as_point

@@ -13,19 +13,19 @@ from jax import Array
 from jaxtyping import PyTree
 
 from ...convex.function import ConvexFunction
-from ...convex.operators import LinearOperator
 from ...convex.priors.composite import Composite, Prior, as_prior, parts_of
 from ...convex.priors.piecewise import Piecewise
-from ...convex.saddle import Saddle
 from ...core.arrays import as_float, as_shaped
 from ...core.compilation import shapes_of
 from ...core.problem import Face, Finding, Problem, constant
 from ...core.request import make_request
 from ...core.solve import run
 from ...core.solver import Solver
-from ...solvers.min_plus import MinPlus
+from ...numerics.operators import LinearOperator
+from ...solvers.pdhg.saddle import Saddle
 from ..saddle_point import SaddleParams, SaddlePoint
 from .pieces import Pieces, PiecesFace
+from .solvers.min_plus import MinPlus
 
 
 class LaxOleinik(Problem):

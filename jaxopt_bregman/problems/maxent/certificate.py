@@ -18,16 +18,16 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import xlogy
 
-from ...convex.algebra import count, dot, inner, ratio, sum_rounding
-from ...convex.columns import Columns, on_columns
 from ...convex.envelope import supporting
 from ...convex.function import ConvexFunction
-from ...convex.linear_model import Fit, pad
 from ...convex.losses import LossHessian
-from ...convex.matrices.queries import column, is_plain, magnitudes
-from ...convex.normal_equations import gram_limit, hessian_solver, solve_sizes
 from ...core.batching import when
 from ...core.problem import Finding
+from ...numerics.algebra import count, dot, inner, ratio, sum_rounding
+from ...numerics.matrices.queries import column, is_plain, magnitudes
+from ...solvers.working_set.columns import Columns, on_columns
+from ...solvers.working_set.linear_model import Fit, pad
+from ...solvers.working_set.normal_equations import gram_limit, hessian_solver, solve_sizes
 from .model import GibbsModel
 
 _SAMPLED_POINTS = 64  # They give each feature its scale, without a pass over the matrix.

@@ -6,15 +6,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...convex.algebra import inner, ratio
-from ...convex.columns import Columns, on_columns
 from ...convex.envelope import augmented
-from ...convex.least_squares import solve_hessian
-from ...convex.linear_model import Fit, active_set, pad
 from ...convex.losses import LossHessian
-from ...convex.matrices.queries import squares_about
-from ...convex.normal_equations import hessian_solver, solve_sizes
 from ...core.problem import Face
+from ...numerics.algebra import inner, ratio
+from ...numerics.least_squares import solve_hessian
+from ...numerics.matrices.queries import squares_about
+from ...solvers.working_set.columns import Columns, on_columns
+from ...solvers.working_set.linear_model import Fit, active_set, pad
+from ...solvers.working_set.normal_equations import hessian_solver, solve_sizes
 from .model import GibbsModel
 from .params import MaxEntParams
 

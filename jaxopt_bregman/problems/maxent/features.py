@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..frames import columns_of, labels, numeric
+from ...core.frames import columns_of, labels, numeric
 
 _KINDS = ("linear", "quadratic", "product", "hinge", "threshold")
 

@@ -11,11 +11,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...convex.algebra import dot, inner
-from ...convex.linear_model import Fit, LinearModel, pad
 from ...convex.losses import PoissonLoss
-from ...convex.matrices.queries import Matrix
 from ...convex.penalties import ElasticNet
+from ...numerics.algebra import dot, inner
+from ...numerics.matrices.queries import Matrix
+from ...solvers.working_set.linear_model import Fit, LinearModel, pad
 
 
 class GibbsModel(LinearModel):

@@ -11,13 +11,9 @@ from jax.scipy.special import xlogy
 from jax.typing import ArrayLike
 from jaxtyping import Float
 
-from ...convex.algebra import dot, ratio
 from ...convex.function import ConvexFunction
-from ...convex.linear_model import Fit, pad
-from ...convex.matrices.queries import Matrix, as_matrix, extremes, finite_entries
 from ...convex.parts import as_function, function_checks
 from ...convex.penalties import ElasticNet
-from ...convex.saddle import Saddle
 from ...convex.transforms import WithRidge
 from ...core.arrays import as_float, as_scalar, as_shaped
 from ...core.checks import Check, entries, finite, non_negative
@@ -26,8 +22,12 @@ from ...core.problem import Face, Finding, Problem
 from ...core.solution import field_of
 from ...core.solver import Solver
 from ...core.status import Status
+from ...numerics.algebra import dot, ratio
+from ...numerics.matrices.queries import Matrix, as_matrix, extremes, finite_entries
 from ...solvers.pdhg import PDHG
+from ...solvers.pdhg.saddle import Saddle
 from ...solvers.working_set import WorkingSet
+from ...solvers.working_set.linear_model import Fit, pad
 from .certificate import examine_fit, feature_scales
 from .face import EnvelopeFace, SupportFace
 from .model import GibbsModel, masses

@@ -6,14 +6,14 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
-from ...convex.algebra import dot
 from ...convex.function import ConvexFunction
-from ...convex.linear_model import pad
-from ...convex.operators import LinearOperator, MatrixOperator
-from ...convex.saddle import Saddle
 from ...convex.sets import NegativeEntropy
 from ...convex.transforms import InEuclidean, Tilted
 from ...core.problem import Finding
+from ...numerics.algebra import dot
+from ...numerics.operators import LinearOperator, MatrixOperator
+from ...solvers.pdhg.saddle import Saddle
+from ...solvers.working_set.linear_model import pad
 from .params import MaxEntParams
 
 

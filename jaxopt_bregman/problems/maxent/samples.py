@@ -7,11 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...convex.algebra import dot
-from ...convex.matrices.queries import Matrix, as_matrix, finite_entries
-from ...convex.matrices.sparse import is_sparse
 from ...core.arrays import as_shaped
 from ...core.checks import Check, entries, non_negative, passed
+from ...numerics.algebra import dot
+from ...numerics.matrices.queries import Matrix, as_matrix, finite_entries
+from ...numerics.matrices.sparse import is_sparse
 
 
 def sample_means(features: Matrix, samples: Any, sample_weight: Any) -> Array:

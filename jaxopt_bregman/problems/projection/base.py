@@ -6,17 +6,17 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from ...convex.algebra import ratio
-from ...convex.projection.certificate import judge
-from ...convex.projection.model import Projection
-from ...convex.projection.newton import estimate_multipliers
 from ...core.compilation import compiled
 from ...core.problem import Face, Finding, Problem
 from ...core.solve import certify
 from ...core.solver import Solver
 from ...core.status import Status
-from ...solvers.dual_newton import DualNewton
+from ...numerics.algebra import ratio
+from .certificate import judge
 from .face import ProjectionFace
+from .model import Projection
+from .newton import estimate_multipliers
+from .solvers.dual_newton import DualNewton
 
 
 class ProjectionProblem(Problem):

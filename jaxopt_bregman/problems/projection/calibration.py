@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ...convex.divergences import KL
 from ...core.arrays import as_limits
+from ...core.frames import columns_of, in_order, numeric
 from ...core.outcome import announce
 from ...core.request import Request, make_request
 from ...core.solution import Solution
 from ...core.solve import run
 from ...core.status import InfeasibleError, Status
-from ..frames import columns_of, in_order, numeric
 from .conflict import listed
+from .divergences import KL
 from .goals import Goals
 from .problem import BregmanProjection
 from .targets import Columns, column_named, read_targets

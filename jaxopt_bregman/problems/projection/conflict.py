@@ -12,11 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...convex.algebra import ratio
 from ...core.compilation import compiled
 from ...core.request import make_request
 from ...core.solve import run
 from ...core.status import Status
+from ...numerics.algebra import ratio
 
 _MAX_SOLVES, _MAX_STEPS, _MAX_NAMES = 64, 60, 12
 

@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...convex.algebra import dot, inner, ratio
-from ...convex.least_squares import pseudo_solve
-from ...convex.projection.model import Projection
-from ...convex.projection.newton import Curvature
 from ...core.problem import Face
+from ...numerics.algebra import dot, inner, ratio
+from ...numerics.least_squares import pseudo_solve
+from .model import Projection
+from .newton import Curvature
 
 
 class ProjectionFace(Face):

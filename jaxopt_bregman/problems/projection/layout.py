@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...convex.projection.margins import Margins
+from .margins import Margins
 
 Key = int | tuple[int, ...]
 

@@ -4,9 +4,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...convex.projection.table import TableProjection
 from .conflict import listed
 from .layout import Layout
+from .table import TableProjection
 
 
 def explain_margins(model: TableProjection, layout: Layout, direction: Array) -> tuple[str, Array]:

@@ -9,17 +9,17 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from ...convex.divergences import KL, Divergence, as_divergence
-from ...convex.matrices import queries
-from ...convex.projection.model import Projection
-from ...convex.projection.objective import Objective
-from ...convex.projection.rows import MatrixRows, as_rows
 from ...core.arrays import as_limits, as_shaped, as_spread, shared_dtype
 from ...core.checks import Check, entries, finite, no_nan, positive
 from ...core.compilation import compiled
 from ...core.status import Status
+from ...numerics.matrices import queries
 from .base import ProjectionProblem, completed
 from .conflict import explain_rows, listed
+from .divergences import KL, Divergence, as_divergence
+from .model import Projection
+from .objective import Objective
+from .rows import MatrixRows, as_rows
 
 
 class ProjectionParams(NamedTuple):

@@ -8,18 +8,18 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
-from ...convex.divergences import KL, LogKL
-from ...convex.projection.model import Projection
-from ...convex.projection.objective import Objective
-from ...convex.projection.table import TableProjection
 from ...core.arrays import as_float, as_shaped, shared_dtype
 from ...core.checks import Check, non_negative
+from ...core.frames import in_order
 from ...core.solver import Solver
-from ...solvers.proportional_fitting import ProportionalFitting
-from ..frames import in_order
 from .base import ProjectionProblem, completed
+from .divergences import KL, LogKL
 from .layout import Key, Layout
 from .margin_conflict import explain_margins
+from .model import Projection
+from .objective import Objective
+from .solvers.proportional_fitting import ProportionalFitting
+from .table import TableProjection
 
 
 class ScalingParams(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..frames import columns_of, holds_text, labels, numeric
+from ...core.frames import columns_of, holds_text, labels, numeric
 
 Columns = Mapping[Hashable, np.ndarray]
 

@@ -14,14 +14,14 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from ...convex.algebra import dot
-from ...convex.generated import Entrywise, Inaccuracy, as_interval
-from ...convex.projection.model import AnchoredProjection
-from ...convex.projection.objective import Objective
-from ...convex.projection.rows import MatrixRows, as_rows
 from ...core.arrays import as_float, as_shaped, shared_dtype
 from ...core.checks import Check, finite
+from ...numerics.algebra import dot
 from .base import ProjectionProblem, completed
+from .generated import Entrywise, Inaccuracy, as_interval
+from .model import AnchoredProjection
+from .objective import Objective
+from .rows import MatrixRows, as_rows
 
 
 class YoungParams(NamedTuple):

@@ -11,10 +11,10 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-from ...convex.algebra import inner, ratio, scale
 from ...convex.envelope import augmented
-from ...convex.least_squares import solve_hessian
 from ...core.problem import Face
+from ...numerics.algebra import inner, ratio, scale
+from ...numerics.least_squares import solve_hessian
 from .params import SaddleParams
 
 

@@ -13,19 +13,19 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 from jaxtyping import PyTree
 
-from ...convex.algebra import inner, scale, subtract, total
 from ...convex.envelope import augmented
 from ...convex.function import ConvexFunction, nearest_if_outside, starting_point
-from ...convex.least_squares import solve_hessian
 from ...convex.parts import as_function, function_checks
-from ...convex.smooth_saddle import SmoothSaddle
 from ...core.arrays import as_float, shared_dtype
 from ...core.checks import Check, each_array, no_nan
 from ...core.closure import Closure
 from ...core.problem import Face, Finding, Problem
 from ...core.solver import Solver
 from ...core.status import Status
+from ...numerics.algebra import inner, scale, subtract, total
+from ...numerics.least_squares import solve_hessian
 from ...solvers.mirror_prox import MirrorProx
+from ...solvers.mirror_prox.smooth_saddle import SmoothSaddle
 from .params import SaddleParams, as_pair
 
 

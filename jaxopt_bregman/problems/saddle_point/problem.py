@@ -8,19 +8,19 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
+from ...convex.fenchel.certificate import examine
 from ...convex.function import ConvexFunction, starting_point
 from ...convex.geometry import Entropy
-from ...convex.operators import LinearOperator, MatrixOperator
 from ...convex.parts import as_function, as_operator, function_checks, operator_checks, spaces
-from ...convex.saddle import Saddle
 from ...convex.transforms import InEuclidean
 from ...core.checks import Check
 from ...core.compilation import shapes_of
 from ...core.problem import Face, Finding, Problem
 from ...core.solver import Solver
 from ...core.status import Status
+from ...numerics.operators import LinearOperator, MatrixOperator
 from ...solvers.pdhg import PDHG
-from .certificate import examine
+from ...solvers.pdhg.saddle import Saddle
 from .face import SaddleFace
 from .params import SaddleParams, as_pair
 

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-from ...convex.algebra import add_scaled, inner, subtract
 from ...convex.function import ConvexFunction
+from ...numerics.algebra import add_scaled, inner, subtract
 from .schedule import Schedule
 
 # After a failed test the running norm goes this far above the value that would have passed.

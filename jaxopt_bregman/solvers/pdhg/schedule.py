@@ -15,7 +15,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ...convex.algebra import ratio
+from ...numerics.algebra import ratio
 
 _STRICTLY_BELOW = 0.99  # The basic scheme needs a strict inequality.
 # The running norm shrinks by this factor each step, but not below this share of the global one.

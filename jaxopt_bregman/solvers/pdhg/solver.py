@@ -16,13 +16,13 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-from ...convex.algebra import scale
-from ...convex.saddle import Saddle
 from ...core.batching import select, when
 from ...core.problem import Finding
 from ...core.solver import Solver
+from ...numerics.algebra import scale
 from .player import Player, Role, move
 from .restart import Epoch, consider_restart
+from .saddle import Saddle
 from .schedule import Schedule
 
 T = TypeVar("T")

@@ -12,9 +12,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...convex.algebra import dot, inner, ratio
-from ...convex.normal_equations import cholesky_solver
 from ...convex.penalties import ElasticNet
+from ...numerics.algebra import dot, inner, ratio
+from ...numerics.cholesky import cholesky_solver
 from .subproblem import Point, Subproblem
 
 _MAX_NEWTON_STEPS = 10

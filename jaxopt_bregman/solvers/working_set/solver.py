@@ -13,16 +13,16 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-from ...convex.algebra import count, ratio
-from ...convex.columns import Columns, on_columns, tier_of
-from ...convex.linear_model import Fit, LinearModel
-from ...convex.matrices.queries import SMALL, column_shares, copy_limit, is_plain
-from ...convex.normal_equations import gram_sizes
 from ...convex.penalties import ElasticNet
 from ...core.batching import when
 from ...core.problem import Finding
 from ...core.solver import Solver
+from ...numerics.algebra import count, ratio
+from ...numerics.matrices.queries import SMALL, column_shares, copy_limit, is_plain
+from .columns import Columns, on_columns, tier_of
+from .linear_model import Fit, LinearModel
 from .newton import newton_descent
+from .normal_equations import gram_sizes
 from .spectral import spectral_descent
 from .subproblem import Point, Progress, Subproblem, estimate_gap
 

@@ -14,8 +14,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...convex.algebra import inner, ratio
 from ...core.batching import select
+from ...numerics.algebra import inner, ratio
 from .subproblem import Point, Subproblem
 
 _OBJECTIVE_MEMORY = 10

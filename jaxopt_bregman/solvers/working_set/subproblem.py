@@ -6,8 +6,8 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
-from ...convex.columns import Columns
 from ...convex.penalties import ElasticNet
+from .columns import Columns
 
 
 class Point(NamedTuple):

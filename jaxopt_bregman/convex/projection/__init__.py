@@ -1,1 +1,0 @@
-"""Minimising a separable divergence under linear constraints: what its solvers share."""

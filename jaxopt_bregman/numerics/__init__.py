@@ -1,0 +1,1 @@
+"""Matrices, operators, linear solves, line searches, roots and quadrature."""

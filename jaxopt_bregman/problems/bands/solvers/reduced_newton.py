@@ -1,0 +1,168 @@
+"""Newton's method for a `Star` of densities, on its hub alone.
+
+Given the hub h, the best spoke n is clip(bₙ·h) with mass 1. With those substituted, the Hessian in
+u = log h is a diagonal plus one rank-one term per spoke, and a projected step has the form
+
+    h⁺ = clip(h·exp((c − g + Σ over free spokes of sₙ·d log bₙ) / D)),
+    D = Σ over spokes on their band of sₙ + damping·Σₙ sₙ,
+
+where g is the hub's slope, sₙ the stiffness of spoke n, and c gives h⁺ mass 1. Block descent
+counts the free spokes in D too, although they follow the hub, and so converges only linearly. The
+damping adapts as in the method of Levenberg and Marquardt.
+"""
+
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import PyTree
+
+from ....core.batching import select
+from ....core.problem import Finding
+from ....core.solver import Solver
+from ....numerics.algebra import across, dot, ratio
+from ..bands import Bands, Densities, PerDensity
+from ..functional import BandModel, HasBands, Plane, Star
+from .mass import farthest, match_mass
+
+# The damping changes by this factor after a good step, and after a refused one.
+_RELAX = 8.0
+# A step is good if it achieves this share of the decrease that the slopes promise; Newton's step
+# on a quadratic achieves half.
+_GOOD = 0.3
+
+
+class _Point(NamedTuple):
+    """A hub with its best spokes, their factors b, and the tangent plane there."""
+
+    densities: Densities
+    multipliers: PerDensity
+    factors: Array
+    plane: Plane
+
+
+class ReducedState(NamedTuple):
+    """The last point that was accepted, and the damping for the next step."""
+
+    point: _Point
+    damping: Array
+    bands: Bands
+
+
+class ReducedNewton(Solver):
+    """Newton's method on the last density alone, for a `BandProblem` with `WeightedKL`.
+
+    It takes a handful of steps, in memory proportional to the size of the bands.
+    """
+
+    requires: ClassVar[type] = HasBands
+    patience: ClassVar[int] = 20
+
+    @classmethod
+    def fits(cls, problem: Any) -> bool:
+        return super().fits(problem) and isinstance(problem.f, Star)
+
+    def init(
+        self, problem: HasBands, params: PyTree = None, *, tol: Array | float | None = None
+    ) -> ReducedState:
+        model = problem.band_model()
+        bands = model.bands
+        if params is None:
+            hub, c = bands.slender()[-1], None
+        else:
+            densities, multipliers = problem.as_params(params)
+            hub, c = bands.row(-1).repair(densities[-1]), multipliers[-1]
+        ones = jnp.ones_like(bands.mass)
+        return ReducedState(_complete(model, hub, c, ones[:-1]), ones[0] / _RELAX, bands)
+
+    def step(self, problem: HasBands, state: ReducedState) -> ReducedState:
+        model, (old, damping, bands) = problem.band_model(state.bands), state
+        new = _complete(model, *_move_hub(model, old, damping), old.factors)
+
+        # A change of the value below rounding is found from the slopes, by the trapezoidal rule.
+        eps, c = jnp.finfo(damping.dtype).eps, new.multipliers[-1]
+        move = new.densities[-1] - old.densities[-1]
+        promised, remaining = (
+            bands.integrate(jnp.where(move == 0, 0, (point.plane.slopes[-1] - c) * move))
+            for point in (old, new)
+        )
+        change = new.plane.value - old.plane.value
+        visible = jnp.abs(change) > 64 * eps * jnp.sum(jnp.abs(new.multipliers))
+        change = jnp.where(visible, change, (promised + remaining) / 2)
+        good, accepted = change <= _GOOD * promised, ~(change > 0)
+        damping = jnp.where(
+            accepted,
+            jnp.maximum(damping * jnp.where(good, 1 / _RELAX, 2), eps**0.5),
+            jnp.clip(damping * _RELAX, _RELAX**-2, 1 / eps),
+        )
+        return ReducedState(select(accepted, new, old), damping, bands)
+
+    def params(self, problem: HasBands, state: ReducedState) -> PyTree:
+        return problem.as_params((state.point.densities, state.point.multipliers))
+
+    def propose(self, problem: HasBands, state: ReducedState) -> tuple[PyTree, Finding]:
+        params = self.params(problem, state)
+        return params, problem.examine_in(state.bands, params, state.point.plane)
+
+
+def _complete(model: BandModel, hub: Array, guess: Array | None, factors: Array) -> _Point:
+    """Give a hub its spokes. `guess` is its multiplier if no point is free to tell."""
+    f, grid, bands = model
+
+    def spoke(n: Array, start: Array) -> tuple[Array, Array]:
+        band = bands.row(n)
+
+        # Mass that does not fit on the hub's support goes anywhere, at an infinite factor.
+        def respond(b: Array) -> tuple[Array, Array]:
+            scaled = jnp.where(b < farthest(b) / 2, b * hub, jnp.inf)
+            return band.clip(scaled), jnp.where(band.inside(scaled), hub, 0)
+
+        return match_mass(respond, band, start)
+
+    spokes, factors = jax.vmap(spoke)(jnp.arange(len(factors)), factors)
+    x = jnp.concatenate([spokes, hub[None]])
+    multipliers = f.slopes(grid[:1], jnp.append(factors, 1).clip(0)[:, None])[:, 0]
+    plane = model.plane(x, multipliers)
+    slope = plane.slopes[-1]
+    free = bands.row(-1).inside(hub) & jnp.isfinite(slope)
+    moment, mass = (dot(jnp.where(free, y, 0), bands.weights) for y in (slope * hub, hub))
+    c = ratio(moment, mass, multipliers[-1] if guess is None else guess)
+    return _Point(x, multipliers.at[-1].set(c), factors, plane)
+
+
+def _move_hub(model: BandModel, point: _Point, damping: Array) -> tuple[Array, Array]:
+    """The next hub and its multiplier."""
+    x, c, bands = point.densities, point.multipliers[-1], model.bands
+    slope = point.plane.slopes[-1]
+    assert isinstance(model.f, Star)
+    band, follows = bands.row(-1), bands.inside(x)[:-1]
+    hub = jnp.maximum(x[-1], jnp.finfo(x.dtype).tiny ** 0.5)  # No factor could raise a zero.
+    stiffness = model.f.stiffness(x)
+    # Points that a gradient step takes to an end get just that step (Bertsekas, 1982).
+    plain = 1 / (across(stiffness)[0] * (1 + damping))
+    trial = hub * (1 + (c - slope) * plain)
+    free = band.inside(trial)
+    pulls = jnp.where(follows & free[None], stiffness, 0)
+    give = 1 / across(stiffness * jnp.where(pulls > 0, damping, 1 + damping))[0]
+
+    # With b and c fixed the hub would move by `alone`. Their changes restore all N masses.
+    reach = jnp.where(free, give, 0)
+    alone = jnp.where(free, (c - slope) * give, band.clip(trial) / hub - 1)
+    masses = jnp.concatenate([jnp.where(follows, x[:-1], 0), x[-1:]]) * bands.weights[None]
+    effects = jnp.concatenate([pulls * reach[None], reach[None]])
+    matrix = jax.lax.map(lambda row: dot(effects, row), masses)
+    matrix += jnp.diag(dot(masses, jnp.ones_like(hub)).at[-1].set(0) * (1 + damping))
+    matrix += jnp.diag(jnp.where(jnp.diag(matrix) > 0, 0, jnp.ones_like(matrix[0])))
+    with jax.default_matmul_precision("highest"):
+        shifts = jnp.linalg.solve(matrix, -dot(masses, alone))
+    shifts = jnp.where(jnp.isfinite(shifts).all(), shifts, 0)
+
+    push = across(pulls * shifts[:-1, None])[0] - slope
+    limit = jnp.log(farthest(c))
+
+    def respond(c: Array) -> tuple[Array, Array]:
+        scaled = hub * jnp.exp(jnp.minimum((c + push) * give, limit))
+        return band.clip(scaled), jnp.where(band.inside(scaled), scaled * give, 0)
+
+    return match_mass(respond, band, c + shifts[-1])

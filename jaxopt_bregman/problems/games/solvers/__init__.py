@@ -1,0 +1,1 @@
+"""Methods for matrix games. Large games use the shared PDHG."""

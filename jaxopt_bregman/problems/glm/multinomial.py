@@ -1,0 +1,118 @@
+"""The loss of multinomial logistic regression, on a flat (samples, classes) array of predictions.
+
+    Σ weights·(log Σ exp(η) − ⟨shares, η⟩),    η = z + offset.
+
+It has those methods of `Loss` that a `LinearModel` calls.
+"""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import xlogy
+
+from ...convex.geometry import exp_remainder
+from ...convex.losses import MAX_APPROACH, LossHessian
+from ...numerics.algebra import ratio
+from ...solvers.working_set.linear_model import Fit, LinearModel, pad
+
+
+class _Hessian(LossHessian):
+    """weights·(diag(p) − p·pᵀ) for each sample."""
+
+    weights: Array
+    p: Array
+
+    def times(self, v: Array) -> Array:
+        return (self.weights * self.p * _centred(v.reshape(self.p.shape), self.p)).ravel()
+
+
+class MultinomialLoss(eqx.Module):
+    """Each row of `shares` sums to one. `weights` is a column, with an entry for each."""
+
+    shares: Array
+    weights: Array
+    offset: Array
+
+    @staticmethod
+    def mean(eta: Array) -> Array:
+        """The probabilities."""
+        return jax.nn.softmax(eta)
+
+    def intercept_guess(self) -> Array:
+        """The best constant prediction, exactly so when there is no offset."""
+        shift = jnp.sum(self.weights * self.offset, axis=0)
+        return jnp.log(jnp.sum(self.weights * self.shares, axis=0)) - shift
+
+    def terms(self, z: Array) -> Array:
+        """The weighted loss of each sample."""
+        return -jnp.sum(self.weights * self.shares * self._log_p(z), axis=1)
+
+    def value(self, z: Array) -> Array:
+        """Their sum."""
+        return jnp.sum(self.terms(z))
+
+    def gradient(self, z: Array) -> Array:
+        """The gradient of `value`, accurate also where a probability rounds to one."""
+        log_p = self._log_p(z)
+        slope = jnp.where(self.shares == 1, jnp.expm1(log_p), jnp.exp(log_p) - self.shares)
+        return (self.weights * slope).ravel()
+
+    def hessian(self, z: Array) -> LossHessian:
+        """The Hessian of `value`."""
+        log_p = self._log_p(z)
+        p = jnp.exp(log_p)
+        return _Hessian((-self.weights * p * jnp.expm1(log_p)).ravel(), self.weights, p)
+
+    def divergence(self, z: Array, move: Array) -> Array:
+        """value(z + move) − value(z) − ⟨gradient(z), move⟩, accurate for tiny moves too."""
+        p = jnp.exp(self._log_p(z))
+        excess = jnp.sum(p * exp_remainder(_centred(self._rows(move), p)), axis=1, keepdims=True)
+        return jnp.sum(self.weights * jnp.log1p(excess))
+
+    def fenchel_gap(self, z: Array, dual: Array) -> Array:
+        """The divergence from the predicted probabilities of those that `dual` stands for."""
+        q = self.shares + ratio(self._rows(dual), self.weights)
+        inside, q = q >= -8 * jnp.finfo(q.dtype).eps, jnp.maximum(q, 0)
+        log_p = self._log_p(z)
+        terms = xlogy(q, q) - q * log_p - q + jnp.exp(log_p)
+        return jnp.sum(jnp.where(inside, self.weights * terms, jnp.inf))
+
+    def stays_inside(self, z: Array, shift: Array) -> Array:
+        """Whether gradient(z) + hessian(z)·shift is well inside the conjugate's domain."""
+        return jnp.all(_centred(self._rows(shift), jnp.exp(self._log_p(z))) > -MAX_APPROACH)
+
+    def gains(self, ray: Array) -> Array:
+        """How fast the classes that were seen outgrow each class along `ray`."""
+        ray = self._rows(ray)
+        seen = jnp.min(jnp.where(self.shares > 0, ray, jnp.inf), axis=1, keepdims=True)
+        return self._rows(seen - ray)
+
+    def _rows(self, z: Array) -> Array:
+        return jnp.where(self.weights > 0, z.reshape(self.shares.shape), 0)
+
+    def _log_p(self, z: Array) -> Array:
+        eta = self._rows(z) + self.offset
+        # Leaving the largest term out of the sum keeps the rest from rounding away.
+        top = _top(eta)
+        eta -= jnp.sum(jnp.where(top, eta, 0), axis=1, keepdims=True)
+        return eta - jnp.log1p(jnp.sum(jnp.where(top, 0, jnp.exp(eta)), axis=1, keepdims=True))
+
+
+class MultinomialModel(LinearModel):
+    """Its matrix is a `ByClass`, in which the intercepts are unpenalised columns."""
+
+    def null_fit(self) -> Fit:
+        coef = jnp.zeros((self.matrix.features.shape[1], self.matrix.classes), self.matrix.dtype)
+        x = pad(self.matrix.join(coef, self.loss.intercept_guess()))
+        return self.fit_at(x, self.predict(x))
+
+
+def _top(rows: Array) -> Array:
+    return jax.nn.one_hot(jnp.argmax(rows, axis=1), rows.shape[1], dtype=bool)
+
+
+def _centred(v: Array, p: Array) -> Array:
+    """v less its mean under p. Measuring from the likeliest class keeps that from cancelling."""
+    v -= jnp.sum(jnp.where(_top(p), v, 0), axis=1, keepdims=True)
+    return v - jnp.sum(p * v, axis=1, keepdims=True)

@@ -1,0 +1,1 @@
+"""Methods for denoising, and for a minimum of convex pieces."""

@@ -1,0 +1,114 @@
+"""Accelerated proximal gradient steps on the dual of min ‖u − x‖²/(2t) + h(A·u).
+
+    z = y + β·(y − y₋),    u = x − t·Aᵀz,    y₊ = prox of σ·h* at z + σ·A·u,    σ = 1/(t·‖A‖²)
+
+This is the method of Beck and Teboulle (2009). The dual converges much faster than its own u, so
+the answer is an average of the points u (Tseng, 2008). The momentum restarts once it points uphill
+(O'Donoghue and Candès, 2015).
+"""
+
+from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import PyTree
+
+from ....convex.function import ConvexFunction
+from ....core.batching import when
+from ....core.solver import Solver
+from ....numerics.algebra import add_scaled, inner, subtract
+from ....numerics.operators import LinearOperator
+from .strips import in_strips
+
+_DRAG = 4  # In β = k/(k + 4). Any value above 3 makes the iterates converge too.
+
+
+@runtime_checkable
+class HasDualAscent(Protocol):
+    """min ‖u − observed‖²/(2t) + h(A·u)."""
+
+    observed: Array
+    t: Array
+
+    @property
+    def couples_only_neighbours(self) -> bool:
+        """Whether A and h tie each row of the data to the next one alone."""
+
+    def parts(self) -> tuple[ConvexFunction, LinearOperator]:
+        """h and A."""
+
+    def start(self, params: PyTree) -> tuple[Array, PyTree]:
+        """The first u and y, given some params or None."""
+
+    def params_at(self, u: Array, y: PyTree) -> PyTree:
+        """The params of a pair."""
+
+
+class _State(NamedTuple):
+    y: PyTree
+    z: PyTree
+    u: Array  # That of z.
+    mean: Array
+    size: Array  # σ.
+    age: Array  # The steps since the last restart.
+    steps: Array
+
+
+class AcceleratedDual(Solver):
+    """For `Denoise`. A step is one product with A and one with its adjoint."""
+
+    requires: ClassVar[type] = HasDualAscent
+    check_every: ClassVar[int] = 20
+    default_max_steps: ClassVar[int] = 100_000
+    patience: ClassVar[int] = 16
+
+    def init(self, problem: Any, params: PyTree = None, *, tol: Array | float | None = None) -> Any:
+        (u, y), norm = problem.start(params), problem.parts()[1].norm()
+        size = 1 / (problem.t * jnp.where(norm > 0, norm, 1) ** 2)
+        return _State(y, y, _primal(problem, y), u, size, jnp.int32(0), jnp.int32(0))
+
+    def step(self, problem: Any, state: _State) -> _State:
+        return _stepped(problem, self._restarted(problem, state))
+
+    def advance(self, problem: Any, state: _State, count: Array) -> _State:
+        def stepped(problem: Any, state: _State) -> _State:
+            return jax.lax.fori_loop(jnp.int32(0), count, lambda _, x: _stepped(problem, x), state)
+
+        # The driver's rounds begin at the steps that may restart, so no other step needs the test.
+        state = self._restarted(problem, state, count > 0)
+        if not problem.couples_only_neighbours:
+            return stepped(problem, state)
+        return in_strips(stepped, problem, state, like=problem.observed, reach=self.check_every)
+
+    def _restarted(self, problem: Any, state: _State, wanted: Array | bool = True) -> _State:
+        y, z = state.y, state.z
+
+        def uphill() -> Array:
+            downhill = subtract(_descend(problem, y, _primal(problem, y), state.size), y)
+            return inner(downhill, subtract(z, y)) < 0
+
+        restart = when((state.steps % self.check_every == 0) & wanted, uphill, jnp.bool_(False))
+        return state._replace(age=jnp.where(restart, -1, state.age))
+
+    def params(self, problem: Any, state: _State) -> PyTree:
+        return problem.params_at(state.mean, state.y)
+
+
+def _stepped(problem: HasDualAscent, state: _State) -> _State:
+    y, z, u, mean, size, age, steps = state
+    beta = 1 - _DRAG / ((age + 1).astype(size.dtype) + _DRAG)
+    # A step is bound by memory. In this order every array is updated in place.
+    z = add_scaled(y, 1 + beta, subtract(_descend(problem, z, u, size), y))
+    y = add_scaled(y, 1 / (1 + beta), subtract(z, y))
+    u = _primal(problem, z)
+    return _State(y, z, u, u + beta * (mean - u), size, age + 1, steps + 1)
+
+
+def _primal(problem: HasDualAscent, z: PyTree) -> Array:
+    return problem.observed - problem.t * problem.parts()[1].adjoint(z)
+
+
+def _descend(problem: HasDualAscent, z: PyTree, u: Array, size: Array) -> PyTree:
+    function, operator = problem.parts()
+    return function.dual().prox(add_scaled(z, size, operator.apply(u)), size)

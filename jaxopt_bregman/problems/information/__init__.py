@@ -1,0 +1,1 @@
+"""Optimising mutual information: channel capacity and rate-distortion."""

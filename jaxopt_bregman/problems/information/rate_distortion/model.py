@@ -1,0 +1,172 @@
+"""The rate as a saddle function of the output q and the multiplier s of the budget (Blahut, 1972).
+
+    L = −Σ source·log Z − s·budget + t·(Σ q − 1),    Z = K q,    K = exp(−s·distortion).
+
+The test channel is K·q/Z. For any q and s >= 0, the rate is at least −Σ source·log Z − s·budget
+less the logarithm of the largest entry of (source/Z)·K. A feasible channel bounds it above.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Float
+
+from ....core.problem import Finding
+from ....numerics.algebra import dot, ratio
+from ....numerics.roots import bracket_root
+from ..conditions.blocks import bordered, gram_solver
+from ..conditions.system import Conditions, Solve, Variables
+from ..distributions import floor, normalised, row_sums, safe_log
+
+
+class RateDistortionParams(NamedTuple):
+    """The test channel, with a row for each source symbol, and its output distribution.
+
+    Attributes:
+        multiplier: Minus the derivative of the rate in the budget.
+    """
+
+    channel: Float[Array, "n m"]
+    output: Float[Array, " m"]
+    multiplier: Float[Array, ""]
+
+
+class _Tilt(NamedTuple):
+    ratios: Array  # K/Z.
+    normalisers: Array
+    channel: Array
+    means: Array  # The excess of each source symbol.
+
+
+def least_distortion(source: Array, distortion: Array) -> tuple[Array, Array]:
+    """Each symbol's least distortion, and the rounding of their average."""
+    least = jnp.min(distortion, axis=1)
+    least = jnp.where(jnp.isinf(least) & (source == 0), 0, least)
+    return least, 16 * jnp.finfo(least.dtype).eps * dot(source, jnp.abs(least))
+
+
+class RateModel(Conditions):
+    """z holds q, s and t. Distortions are counted from each row's least, in units of `scale`.
+
+    The scale is what the budget leaves above the least distortion, so `room` is one. If it leaves
+    nothing, s would be infinite. Then only the least entries are `allowed`, and `room` is zero.
+    """
+
+    source: Array
+    excess: Array
+    allowed: Array
+    room: Array
+    scale: Array
+
+    @classmethod
+    def of(cls, source: Array, distortion: Array, budget: Array) -> "RateModel":
+        """For a source that sums to one, and a budget that can be met."""
+        least, rounding = least_distortion(source, distortion)
+        room, excess = budget - dot(source, least), distortion - least[:, None]
+        roomy = room > rounding
+        allowed = jnp.where(roomy, jnp.isfinite(excess), excess <= 0) | (source == 0)[:, None]
+        scale = jax.lax.stop_gradient(jnp.where(roomy, room, 1))
+        excess = jnp.where(roomy & jnp.isfinite(excess), excess, 0) / scale
+        return cls(source, excess, allowed, jnp.where(roomy, room / scale, 0), scale)
+
+    def _tilt(self, q: Array, s: Array) -> _Tilt:
+        kernel, q = jnp.where(self.allowed, jnp.exp(-s * self.excess), 0), q + floor(q)
+        normalisers = dot(kernel, q)
+        ratios = kernel / normalisers[:, None]
+        channel = ratios * q[None]
+        return _Tilt(ratios, normalisers, channel, row_sums(channel * self.excess))
+
+    def _multiplier(self, q: Array, start: Array) -> Array:
+        """The least s >= 0 at which the channel of q is within the budget."""
+
+        def saving(s: Array) -> tuple[Array, Array]:
+            # The mean falls about exponentially in s, so its logarithm suits Newton's method.
+            *_, channel, means = self._tilt(q, s)
+            mean = dot(self.source, means)
+            variance = dot(self.source, row_sums(channel * (self.excess - means[:, None]) ** 2))
+            return jnp.where((s == 0) & (mean <= 1), 0, -jnp.log(mean)), variance / mean
+
+        zero, eps = jnp.zeros_like(start), jnp.finfo(start.dtype).eps
+        free = saving(zero)[0] >= 0
+        return jnp.where(
+            free, 0, bracket_root(saving, zero, zero + 1 / eps, start, 4 * eps, free).x
+        )
+
+    def variables(self) -> Variables:
+        never = jnp.full_like(self.room, jnp.inf)
+        s = Variables.of(never, 0, jnp.where(self.room > 0, never, 0), 1, -1)
+        t = Variables.of(never, -never, never, 1, -1)
+        return Variables.joined(Variables.of(self.excess[0], 0, never, 1, 1), s, t)
+
+    def centre(self) -> Array:
+        q = normalised(jnp.ones_like(self.excess[0]))
+        inside = self.room / (10 + 10 * jnp.max(dot(self.source, self.excess)))
+        s = jnp.maximum(self._multiplier(q, inside), inside)
+        return jnp.append(q, jnp.stack([s, jnp.max(dot(self.source, self._tilt(q, s).ratios))]))
+
+    def locate(self, params: RateDistortionParams) -> Array:
+        s = jnp.where(self.room > 0, jnp.maximum(params.multiplier, 0) * self.scale, 0)
+        q = normalised(jnp.maximum(params.output, 0))
+        return jnp.append(q, jnp.stack([s, jnp.ones_like(s)]))
+
+    def lagrangian(self, z: Array) -> Array:
+        q, s, t = z[:-2], z[-2], z[-1]
+        logs = jnp.log(self._tilt(q, s).normalisers)
+        return -dot(self.source, logs) - s * self.room + t * (jnp.sum(q) - 1)
+
+    def field(self, z: Array) -> Array:
+        q, s, t = z[:-2], z[-2], z[-1]
+        tilt = self._tilt(q, s)
+        constraints = self.room - dot(self.source, tilt.means), 1 - jnp.sum(q)
+        return jnp.append(t - dot(self.source, tilt.ratios), jnp.stack(constraints))
+
+    def solver(self, z: Array, shift: Array) -> Solve:
+        ratios, _, channel, means = self._tilt(z[:-2], z[-2])
+        centred = self.excess - means[:, None]
+        variance = dot(self.source, row_sums(channel * centred**2))
+        border = jnp.stack([dot(self.source, ratios * centred), jnp.ones_like(z[:-2])])
+        outputs = gram_solver(shift[:-2], (ratios * jnp.sqrt(self.source)[:, None]).T)
+        return bordered(outputs, border, -border, jnp.diag(shift[-2:].at[0].add(variance)))
+
+    def alternate(self, z: Array) -> Array:
+        """A step of Blahut: the output of the channel of q."""
+        q = normalised(dot(self.source, self._tilt(z[:-2], z[-2]).channel))
+        return z.at[:-2].set(q).at[-2].set(self._multiplier(q, z[-2]))
+
+    def params(self, z: Array) -> RateDistortionParams:
+        return RateDistortionParams(self._tilt(z[:-2], z[-2]).channel, z[:-2], z[-2] / self.scale)
+
+    def answer(self, z: Array) -> tuple[RateDistortionParams, Finding]:
+        params = self.params(z.at[:-2].set(normalised(z[:-2])))
+        params = params._replace(channel=self._feasible(params.channel))
+        return params, self._bounds(params, 0.0)
+
+    def examine(self, params: RateDistortionParams) -> Finding:
+        """The certificate of a feasible channel nearby. The distance to it is the infeasibility."""
+        channel = self._feasible(params.channel)
+        moved = dot(self.source, row_sums(jnp.abs(channel - params.channel)))
+        return self._bounds(params._replace(channel=channel), moved)
+
+    def completed(self, channel: Array) -> RateDistortionParams:
+        """The `params` of a bare channel."""
+        q = dot(self.source, self._feasible(channel))
+        return RateDistortionParams(channel, q, self._multiplier(q, self.room) / self.scale)
+
+    def _feasible(self, channel: Array) -> Array:
+        """Mix in the least distorting channel until the budget holds."""
+        channel = jnp.where(self.allowed, jnp.maximum(channel, 0) + floor(channel), 0)
+        channel, best = normalised(channel), normalised(jnp.where(self.excess == 0, channel, 0))
+        mean = dot(self.source, row_sums(channel * self.excess))
+        return channel + ratio(jnp.maximum(mean - self.room, 0), mean) * (best - channel)
+
+    def _bounds(self, params: RateDistortionParams, infeasibility: Array | float) -> Finding:
+        channel, z = params.channel, self.locate(params)
+        logs = safe_log(channel) - safe_log(dot(self.source, channel))[None]
+        rate = jnp.maximum(dot(self.source, row_sums(channel * logs)), 0)
+        ratios, normalisers, *_ = self._tilt(z[:-2], z[-2])
+        lower = -dot(self.source, jnp.log(normalisers)) - z[-2] * self.room
+        lower -= jnp.log(jnp.max(dot(self.source, ratios)))
+        gap = jnp.maximum(rate - jnp.maximum(lower, 0), 8 * jnp.finfo(z.dtype).eps)
+        return Finding.of(rate, gap, infeasibility)

@@ -1,0 +1,1 @@
+"""Methods for channel capacity and rate-distortion."""

@@ -1,0 +1,180 @@
+"""A primal-dual interior-point method for smooth convex-concave problems on a box.
+
+Each finite bound has a distance d from z and a slack s. A step is Newton's for
+
+    F(z) = s_lower − s_upper,    d·s = μ,
+
+with the choice of μ and the corrector of Mehrotra (1992). Since F is not linear, the step is
+shortened until it lowers Σ d·s plus the largest error in the first equation. Where steps had to be
+shortened much, as at a kink of F, a proximal term holds the minimiser's entries back.
+"""
+
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import PyTree
+
+from ....core.batching import select
+from ....core.problem import Finding
+from ....core.solver import Solver
+from ....numerics.algebra import ratio
+from ..conditions.system import HELD, Conditions, HasConditions, Variables
+
+_TO_BOUNDARY = 0.99
+_MAX_HALVINGS = 12
+_ABSORBED = 0.5  # The share of a slack that may go to cancel an error in F.
+
+
+class _Iterate(NamedTuple):
+    z: Array
+    slacks: Array  # Those of the lower bounds, above those of the upper ones.
+    field: Array
+
+
+class _State(NamedTuple):
+    conditions: Conditions
+    iterate: _Iterate
+    shown: Array  # The iterate's z, or a warm start before it was moved off the bounds.
+    length: Array  # That of the last step.
+    damping: Array
+
+
+class _Barrier(NamedTuple):
+    """Arrays with two rows, like the slacks, are zero where there is no bound to keep from."""
+
+    box: Variables
+
+    @property
+    def movable(self) -> Array:
+        return self.box.lower < self.box.upper
+
+    @property
+    def bounded(self) -> Array:
+        return jnp.isfinite(jnp.stack([self.box.lower, self.box.upper])) & self.movable[None]
+
+    @property
+    def size(self) -> Array:
+        return jnp.sum(self.bounded, dtype=self.box.lower.dtype)
+
+    def distances(self, z: Array) -> Array:
+        both = jnp.stack([z - self.box.lower, self.box.upper - z])
+        return jnp.where(self.bounded, jnp.maximum(both, jnp.finfo(z.dtype).eps * abs(z)[None]), 0)
+
+    def signed(self, move: Array) -> Array:
+        return jnp.where(self.bounded, jnp.stack([move, -move]), 0)
+
+    def residual(self, it: _Iterate) -> Array:
+        return jnp.where(self.movable, it.field - it.slacks[0] + it.slacks[1], 0)
+
+    def errors(self, it: _Iterate) -> tuple[Array, Array]:
+        """Σ d·s, and the largest error in F. Both are in the units of L."""
+        products = jnp.sum(self.distances(it.z) * it.slacks)
+        return products, jnp.max(jnp.abs(self.residual(it)) * self.box.units)
+
+    def started(self, z: Array, field: Array, least: Array | float = 0.0) -> _Iterate:
+        """Slacks that take up the field, and are large enough to match what they leave of it."""
+        pushes = jnp.maximum(self.signed(field), 0)
+        level = jnp.maximum(sum(self.errors(_Iterate(z, pushes, field))), least)
+        return _Iterate(z, pushes + ratio(level / self.size, self.distances(z)), field)
+
+    def absorbed(self, it: _Iterate) -> _Iterate:
+        change = self.signed(self.residual(it)) * ratio(it.slacks, jnp.sum(it.slacks, 0)[None])
+        limit = _ABSORBED * it.slacks
+        return it._replace(slacks=it.slacks + jnp.clip(change, -limit, limit))
+
+
+class BarrierNewton(Solver):
+    """A primal-dual interior-point method for `ChannelCapacity` and `RateDistortion`.
+
+    It takes about a dozen steps however ill-conditioned the problem. Each factors one matrix, of
+    about the size of the smaller alphabet.
+    """
+
+    requires: ClassVar[type] = HasConditions
+    default_max_steps: ClassVar[int] = 200
+    patience: ClassVar[int] = 10
+    value_shows_progress: ClassVar[bool] = False
+
+    def init(self, problem: Any, params: PyTree = None, *, tol: Array | float | None = None) -> Any:
+        conditions = problem.conditions()
+        return self.restart(conditions, None if params is None else conditions.locate(params))
+
+    def restart(self, conditions: Conditions, start: Array | None) -> _State:
+        """The state at a z that may lie on its bounds, or without one at the centre."""
+        barrier = _Barrier(conditions.variables())
+        shown = z = conditions.centre()
+        least = jnp.full((), jnp.finfo(z.dtype).eps ** 0.5, z.dtype)
+        if start is not None:
+            # The worse a warm start, the further it is moved towards the centre.
+            shown = start
+            error = sum(barrier.errors(barrier.started(shown, conditions.field(shown), least)))
+            least = jnp.fmin(error, 1)
+            z = jnp.where(least < 1, shown + least * (z - shown), z)
+        iterate = barrier.started(z, conditions.field(z), least)
+        return _State(conditions, iterate, shown, jnp.ones_like(least), jnp.zeros_like(least))
+
+    def step(self, problem: Any, state: _State) -> _State:
+        conditions, old = state.conditions, state.iterate
+        barrier = _Barrier(conditions.variables())
+        pull = state.damping * jnp.sum(ratio(1, barrier.distances(old.z)), axis=0)
+        pull = jnp.where(barrier.box.sides > 0, pull, 0)
+        move, change, longest = _direction(conditions, barrier, old, state.length, pull)
+        merit = jnp.add(*barrier.errors(old))
+
+        def attempt(carry: tuple) -> tuple:
+            length = carry[1] / 2
+            z = old.z + length * move
+            new = _Iterate(z, old.slacks + length * change, conditions.field(z))
+            pulled = barrier.absorbed(new._replace(field=new.field + length * pull * move))
+            new = new._replace(slacks=pulled.slacks)
+            usable = conditions.admits(z) & jnp.all(jnp.isfinite(new.field))
+            better = sum(barrier.errors(pulled)) <= (1 - length / 100) * merit
+            return select(usable, new, old), length, usable & better, carry[3] + 1
+
+        start = old, 2 * longest, jnp.bool_(False), jnp.int32(0)
+        new, length, *_ = jax.lax.while_loop(
+            lambda c: ~c[2] & (c[3] <= _MAX_HALVINGS), attempt, start
+        )
+        damping = _next_damping(state.damping, longest / length, merit)
+        return _State(conditions, new, new.z, jnp.nan_to_num(length), damping)
+
+    def params(self, problem: Any, state: _State) -> PyTree:
+        return self.propose(problem, state)[0]
+
+    def propose(self, problem: Any, state: _State) -> tuple[PyTree, Finding]:
+        return state.conditions.answer(state.shown)
+
+
+def _next_damping(damping: Array, cut: Array, merit: Array) -> Array:
+    """More after a step that was halved twice, and less after one that was not halved."""
+    kept = jnp.where(cut > 1, damping, damping / 4)
+    return jnp.where(cut > 3, jnp.maximum(4 * damping, merit / 10), kept)
+
+
+def _direction(
+    conditions: Conditions, barrier: _Barrier, it: _Iterate, last_length: Array, pull: Array
+) -> tuple[Array, Array, Array]:
+    """The moves of z and of the slacks, and the longest step that stays inside."""
+    distances, eps = barrier.distances(it.z), float(jnp.finfo(it.z.dtype).eps)
+    stiffness = ratio(it.slacks, distances)
+    shift = jnp.sum(stiffness, axis=0) + pull + eps**0.75 / barrier.box.units**2
+    solve = conditions.solver(it.z, jnp.where(barrier.movable, jnp.minimum(shift, HELD), HELD))
+
+    def towards(products: Array) -> tuple[Array, Array, Array]:
+        wanted = ratio(products, distances)
+        rhs = jnp.where(barrier.movable, wanted[0] - wanted[1] - it.field, 0)
+        move = jnp.where(barrier.movable, solve(rhs), 0)
+        change = wanted - it.slacks - stiffness * barrier.signed(move)
+        falls = jnp.stack([ratio(-barrier.signed(move), distances), ratio(-change, it.slacks)])
+        return move, change, _TO_BOUNDARY / jnp.maximum(jnp.max(falls), _TO_BOUNDARY)
+
+    move, change, length = towards(jnp.zeros_like(distances))
+    products, residual = barrier.errors(it)
+    reached = jnp.sum((distances + length * barrier.signed(move)) * (it.slacks + length * change))
+    # A short step shows that the linear model is poor. The next one aims nearer to the centre.
+    share = jnp.maximum(ratio(reached, products) ** 3, (1 - last_length) ** 2 / 2)
+    level = jnp.maximum(share * products, jnp.minimum(products, residual / 10))
+    level = jnp.maximum(level, eps / 4) / barrier.size
+    return towards(level - last_length * length * barrier.signed(move) * change)

@@ -1,0 +1,59 @@
+"""The alternating method of Blahut (1972) and Arimoto (1972).
+
+A step multiplies a distribution by factors, entry by entry, and normalises it. The multiplier of a
+budget is chosen anew in each step, so that every iterate is within the budget.
+"""
+
+from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
+
+from jax import Array
+from jaxtyping import PyTree
+
+from ....core.problem import Finding
+from ....core.solver import Solver
+from ..conditions.system import Conditions
+
+
+@runtime_checkable
+class HasAlternation(Protocol):
+    """A problem whose `conditions` have a method `alternate`, from one z to the next."""
+
+    def conditions(self) -> Conditions: ...
+
+    def alternates(self) -> bool:
+        """Whether this instance does."""
+
+
+class _State(NamedTuple):
+    conditions: Any
+    z: Array
+
+
+class BlahutArimoto(Solver):
+    """The alternating method of Blahut (1972) and Arimoto (1972).
+
+    It fits `RateDistortion`, and `ChannelCapacity` without uncertainty.
+    """
+
+    requires: ClassVar[type] = HasAlternation
+    check_every: ClassVar[int] = 20
+    default_max_steps: ClassVar[int] = 1_000_000
+    patience: ClassVar[int] = 30
+
+    @classmethod
+    def fits(cls, problem: Any) -> bool:
+        return super().fits(problem) and problem.alternates()
+
+    def init(self, problem: Any, params: PyTree = None, *, tol: Array | float | None = None) -> Any:
+        conditions = problem.conditions()
+        z = conditions.centre() if params is None else conditions.locate(params)
+        return _State(conditions, z)
+
+    def step(self, problem: Any, state: _State) -> _State:
+        return state._replace(z=state.conditions.alternate(state.z))
+
+    def params(self, problem: Any, state: _State) -> PyTree:
+        return self.propose(problem, state)[0]
+
+    def propose(self, problem: Any, state: _State) -> tuple[PyTree, Finding]:
+        return state.conditions.answer(state.z)

@@ -1,0 +1,152 @@
+"""Bounds on the optimum of a projection.
+
+The multipliers give a lower bound by weak duality. An upper bound needs a feasible point, and dual
+methods reach one only in the limit. So x is moved by flexibility·Aᵀδ, for a Newton step δ. The
+constraints respond to that exactly linearly, and then hold to rounding, unless the move leaves the
+box. If they cannot hold, the repeated steps δ turn into a separating direction.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ...core.batching import when
+from ...core.problem import Finding
+from ...numerics.algebra import inner
+from .model import Point, Projection
+from .newton import Curvature, newton_step
+from .separation import first_separating, is_flat
+
+_MAX_CORRECTIONS = 12
+_NEAR = 1e-2  # If the box has undone more than this of a correction, more of them will not help.
+_SMALL = 2**14  # With so few unknowns, a correction is cheap even by conjugate gradients.
+_EXACT = 8  # A violation of so few eps has nothing left to correct.
+_NOISY = 64  # Within so many roundings a solver may be unable to lower the violation.
+
+
+class Verdict(NamedTuple):
+    """A finding, and the multipliers to return: a separating direction if one was found."""
+
+    finding: Finding
+    y: Array
+
+
+def judge(
+    model: Projection,
+    point: Point,
+    *,
+    curvature: Curvature | None = None,
+    drift: Array | None = None,
+    tol: Array | float = jnp.inf,
+) -> Verdict:
+    """Certify a point.
+
+    Args:
+        model: The problem.
+        point: The answer.
+        curvature: That at the point, if the solver has it anyway.
+        drift: The solver's last move, which is tried as a separating direction.
+        tol: A costly correction is made only if it could bring the run within this tolerance.
+    """
+    violation, rounding = model.violation(point.activity, point.scale), model.rounding
+    below = jnp.minimum(model.duality_gap(point), point.value)  # No divergence is negative.
+    owed = inner(jnp.abs(point.y), jnp.abs(model.miss(point.activity)))
+    above = jnp.where(violation <= rounding, owed, model.excess(point))
+
+    small, formed = _is_small(point), curvature is not None and curvature.gram is not None
+    decisive = violation <= jnp.maximum(tol, _NOISY * rounding)
+    decisive &= above > tol * jnp.maximum(1, point.value)
+    never, steps = jnp.full_like(above, jnp.inf), jnp.zeros((2, len(point.y)), above.dtype)
+    # A miss within rounding still counts: the multipliers that it calls for may be far from y.
+    inexact = violation > _EXACT * jnp.finfo(violation.dtype).eps
+    rise, steps, scale = when(
+        inexact & (small | formed | decisive | jnp.isinf(tol)),
+        lambda: _correction(model, point, curvature or Curvature.at(model, point.x)),
+        _Correction(never, steps, point.scale),
+    )
+
+    tried = jnp.stack([model.suspect(point), *steps, point.y, *([] if drift is None else [drift])])
+    wanted = jnp.broadcast_to((violation > rounding) & jnp.isinf(rise), len(tried))
+    if curvature is not None and formed and not small:  # Each test is two passes over A.
+        wanted &= is_flat(curvature, tried).at[0].set(True)
+    direction, infeasible = first_separating(model, tried, wanted, scale)
+
+    above = jnp.where((violation <= rounding) & jnp.isfinite(rise), rise, jnp.fmin(above, rise))
+    gap = jnp.maximum(jnp.maximum(below, above), _noise(point.y, point.scale))
+    # A NaN or an infinity anywhere in the matrix reaches the activity, and must not be lost.
+    gap = jnp.where(jnp.all(jnp.isfinite(point.activity)), gap, jnp.nan)
+    gap = jnp.where(infeasible, jnp.inf, gap)
+    finding = Finding.of(point.value, gap, violation, infeasible=infeasible)
+    return Verdict(finding, jnp.where(infeasible, direction, point.y))
+
+
+class _Witness(NamedTuple):
+    x: Array
+    y: Array
+    activity: Array
+    steps: Array  # The second step and the last.
+    violation: Array
+    promising: Array
+    corrections: Array
+
+
+def _is_small(point: Point) -> bool:
+    return point.x.size <= _SMALL and len(point.y) ** 2 <= 64 * _SMALL
+
+
+def corrected(model: Projection, point: Point, curvature: Curvature) -> _Witness:
+    """Move a point towards the constraints, until they hold or it stops helping."""
+    objective, dtype, small = model.objective, point.x.dtype, _is_small(point)
+
+    def correct(old: _Witness) -> _Witness:
+        # The first move may leave the box. What it fails to remove is then a contradiction
+        # between the rows themselves, and the second step points along it.
+        local = curvature
+        if small:  # It is cheap to leave out the entries that have run into a bound.
+            free = objective.is_free(old.x) | (old.corrections < 2)
+            local = Curvature.of(model.rows, curvature.flexibility, free)
+            local = local._replace(units=curvature.units)
+        step = newton_step(model, local, old.y, old.activity)
+        moved = old.x + local.flexibility * model.rows.adjoint(step)
+        x = jnp.where(old.corrections == 0, moved, objective.clip(moved))
+        activity, clipped = model.rows.apply(x), jnp.any(moved != objective.clip(moved))
+        violation = model.violation(activity, point.scale)
+        violation = jnp.where(clipped & (old.corrections == 0), jnp.inf, violation)
+        falling = violation < jnp.minimum(old.violation, _NEAR) / 2
+        promising = falling | (old.corrections == 0) | (clipped & small)
+        steps = jnp.stack([jnp.where(old.corrections == 1, step, old.steps[0]), step])
+        return _Witness(x, old.y + step, activity, steps, violation, promising, old.corrections + 1)
+
+    def helps(w: _Witness) -> Array:
+        return (w.violation > model.rounding / 2) & w.promising & (w.corrections < _MAX_CORRECTIONS)
+
+    never, steps = jnp.full_like(point.value, jnp.inf), jnp.zeros((2, len(point.y)), dtype)
+    start = _Witness(point.x, point.y, point.activity, steps, never, jnp.bool_(True), jnp.int32(0))
+    return jax.lax.while_loop(helps, correct, start)
+
+
+class _Correction(NamedTuple):
+    rise: Array  # How far a feasible point's value is above the point's. Infinite without one.
+    steps: Array
+    scale: Array  # That of each row, at the larger of the two points.
+
+
+def _correction(model: Projection, point: Point, curvature: Curvature) -> _Correction:
+    end = corrected(model, point, curvature)
+    # The witness can be far larger or smaller than the point, and must pass on both scales.
+    activity, scale = model.measure(model.objective.clip(end.x))
+    feasible = jnp.maximum(end.violation, model.violation(activity, scale)) <= model.rounding
+    owed = inner(jnp.abs(end.y), jnp.abs(model.miss(activity))) + _noise(end.y, scale)
+
+    def rise() -> Array:
+        return jnp.sum(model.objective.terms(end.x)) - point.value + owed
+
+    never = jnp.full_like(owed, jnp.inf)
+    return _Correction(when(feasible, rise, never), end.steps, jnp.fmax(scale, point.scale))
+
+
+def _noise(y: Array, scale: Array) -> Array:
+    """Each row is known to a rounding, which its multiplier turns into value."""
+    return 2 * jnp.finfo(y.dtype).eps * jnp.linalg.norm(y * scale)

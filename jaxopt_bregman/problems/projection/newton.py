@@ -1,0 +1,162 @@
+"""Newton steps in the multipliers.
+
+Near a point, A·x(y + δ) ≈ A x + H δ with H = A·diag(flexibility)·Aᵀ. A step makes that linear
+model meet the constraints. For intervals this is a quadratic programme in δ, in which a multiplier
+may change sign only by passing through zero.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.sparse.linalg import cg
+
+from ...core.batching import when
+from ...numerics.algebra import dot, inner, ratio
+from ...numerics.cholesky import cholesky_solver
+from .model import Projection
+from .rows import Rows
+
+_MAX_CG_STEPS = 500
+_MAX_PIVOTS = 60  # Each one raises the model, so a step that is cut short is still an ascent.
+_HALVINGS = 12
+
+
+class Curvature(NamedTuple):
+    """H at a point."""
+
+    flexibility: Array  # Zero for the entries at a bound.
+    gram: Array | None
+    diagonal: Array
+    units: Array  # The diagonal if no entry were at a bound. Damping is relative to it.
+
+    @classmethod
+    def at(cls, model: Projection, x: Array, free: Array | None = None) -> "Curvature":
+        """One pass over A, and a second if some entry is not `free`, by default at a bound."""
+        free = model.objective.is_free(x) if free is None else free
+        return cls.of(model.rows, model.objective.flexibility(x), free)
+
+    @classmethod
+    def of(cls, rows: Rows, soft: Array, free: Array) -> "Curvature":
+        """For the flexibility `soft` of the entries that are `free`."""
+        flexibility = jnp.where(free, soft, 0)
+        gram = rows.gram(flexibility)
+        diagonal = rows.diagonal(flexibility) if gram is None else jnp.diagonal(gram)
+        units = when(jnp.any(soft != flexibility), lambda: rows.diagonal(soft), diagonal)
+        return cls(flexibility, gram, diagonal, units)
+
+    def times(self, rows: Rows, v: Array) -> Array:
+        """H v."""
+        if self.gram is None:
+            return rows.apply(self.flexibility * rows.adjoint(v))
+        return dot(self.gram, v)
+
+    def solver(
+        self, rows: Rows, active: Array, ridge: Array, accuracy: Array | float
+    ) -> Callable[[Array], Array]:
+        """Solve with the `active` block of H + diag(ridge); if iteratively, to `accuracy`."""
+        if self.gram is not None:
+            eps = float(jnp.finfo(ridge.dtype).eps)
+            return cholesky_solver(self.gram + jnp.diag(ridge), active, eps)
+        unit = jnp.where(active, jnp.sqrt(ratio(1, self.diagonal + ridge)), 0)
+
+        def scaled(u: Array) -> Array:
+            return unit * (self.times(rows, unit * u) + ridge * unit * u)
+
+        def solve(rhs: Array) -> Array:
+            size = jnp.max(jnp.abs(unit * rhs))
+            u, _ = cg(scaled, ratio(unit * rhs, size), tol=accuracy, maxiter=_MAX_CG_STEPS)  # type: ignore[arg-type]
+            return size * unit * u
+
+        return solve
+
+
+def newton_step(
+    model: Projection,
+    curvature: Curvature,
+    y: Array,
+    activity: Array,
+    accuracy: Array | float | None = None,
+) -> Array:
+    """The δ that maximises the dual's quadratic model.
+
+    `accuracy` is that of conjugate gradients. The default suits a step that will be refined.
+    """
+    eps = float(jnp.finfo(y.dtype).eps)
+    accuracy = eps**0.4 if accuracy is None else accuracy
+    # Redundant rows make H singular. Their multipliers drift by rounding over this damping.
+    ridge = eps**0.75 * curvature.units
+    if model.equalities:
+        everything = jnp.ones(y.shape, bool)
+        return curvature.solver(model.rows, everything, ridge, accuracy)(model.lower - activity)
+    return _pivot(model, curvature, y, activity, ridge, accuracy)
+
+
+def _pivot(
+    model: Projection,
+    curvature: Curvature,
+    y: Array,
+    activity: Array,
+    ridge: Array,
+    accuracy: Array | float,
+) -> Array:
+    """An active-set method. `sides` holds the sign that each multiplier is allowed to have."""
+    equal = model.lower == model.upper
+    eps = jnp.finfo(y.dtype).eps
+
+    def times(v: Array) -> Array:
+        return curvature.times(model.rows, v) + ridge * v
+
+    def admit(sides: Array, activity: Array) -> Array:
+        miss = model.miss(activity)
+        return jnp.where((sides == 0) & (abs(miss) > eps * abs(activity)), jnp.sign(miss), sides)
+
+    def pivot(carry: tuple) -> tuple:
+        delta, activity, sides, _, pivots = carry
+        gradient = model.bound(sides, activity) - activity
+        newton = curvature.solver(model.rows, sides != 0, ridge, accuracy)(gradient)
+        # The length at which each multiplier would pass through zero.
+        falling = ~equal & (sides * newton < 0)
+        limit = jnp.where(falling, ratio(sides * (y + delta), -sides * newton), jnp.inf)
+        first = jnp.minimum(jnp.min(limit), 1)
+
+        def moved(length: Array) -> Array:
+            return jnp.where(limit <= length, -(y + delta), length * newton)
+
+        def gain(length: Array) -> Array:
+            return inner(moved(length), gradient - times(moved(length)) / 2)
+
+        def search() -> Array:
+            # A longer step drops many rows at once, if that gains more than stopping at the first.
+            lengths = first + (1 - first) * jnp.append(
+                0, 0.5 ** jnp.arange(_HALVINGS, dtype=y.dtype)
+            )
+            return lengths[jnp.argmax(jax.lax.map(gain, lengths))]
+
+        length = when(first < 1, search, first)
+        dropped = limit <= length
+        activity += times(moved(length))
+        kept = jnp.where(dropped, 0, sides)
+        new = jnp.where(first < 1, kept, admit(kept, activity))
+        delta = jnp.where(dropped, -y, delta + length * newton)
+        return delta, activity, new, (first < 1) | jnp.any(new != kept), pivots + 1
+
+    sides = admit(jnp.where(equal, 1, jnp.sign(y)), activity)
+    carry = jnp.zeros_like(y), activity, sides, jnp.bool_(True), jnp.int32(0)
+    return jax.lax.while_loop(lambda c: c[3] & (c[4] < _MAX_PIVOTS), pivot, carry)[0]
+
+
+def estimate_multipliers(model: Projection, x: Array, slope: Array | None = None) -> Array:
+    """The multipliers that explain `slope`, or the gradient at x, best. At the optimum, exactly."""
+    curvature = Curvature.at(model, x)
+    given = model.objective.slope(x) if slope is None else slope
+    wanted = jnp.where(curvature.flexibility > 0, given, 0)
+
+    def refine(_: Array, y: Array) -> Array:
+        drift = curvature.flexibility * (model.rows.adjoint(y) - wanted)
+        activity = model.rows.apply(x + drift)
+        return y + newton_step(model, curvature, y, activity)
+
+    return jax.lax.fori_loop(0, 3, refine, jnp.zeros_like(model.lower))

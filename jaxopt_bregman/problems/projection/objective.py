@@ -1,0 +1,82 @@
+"""A weighted divergence from a reference, restricted to a box."""
+
+import functools
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array
+
+from ...numerics.algebra import Real
+from .divergences import Divergence
+
+
+class Objective(eqx.Module):
+    """Σ weights·d(x ‖ reference) on a box: the domain of d, within `bounds`.
+
+    Each mask in `pins` broadcasts against x, and holds entries at zero. The box is worked out where
+    it is used, since stored it would be two more arrays as large as a table.
+    """
+
+    divergence: Divergence
+    reference: Array
+    bounds: tuple[Array, Array] | None = None
+    pins: tuple[Array, ...] = ()
+
+    @property
+    def lower(self) -> Array:
+        edge = jnp.asarray(self.divergence.domain(self.reference)[0], self.reference.dtype)
+        # Unlike a maximum, this gives a bound on the domain's edge no derivative.
+        return (
+            edge if self.bounds is None else jnp.where(self.bounds[0] > edge, self.bounds[0], edge)
+        )
+
+    @property
+    def upper(self) -> Array:
+        end = jnp.asarray(self.divergence.domain(self.reference)[1], self.reference.dtype)
+        if self.bounds is not None:
+            end = jnp.where(self.bounds[1] < end, self.bounds[1], end)
+        return jnp.where(self.pinned, jnp.minimum(end, 0), end) if self.pins else end
+
+    @property
+    def pinned(self) -> Array:
+        return functools.reduce(jnp.logical_or, self.pins, jnp.zeros(self.reference.shape, bool))
+
+    @property
+    def weights(self) -> Real:
+        return 1.0 if self.divergence.weights is None else self.divergence.weights
+
+    def clip(self, x: Array) -> Array:
+        """The nearest point of the box."""
+        return jnp.clip(x, self.lower, self.upper)
+
+    def terms(self, x: Array) -> Array:
+        """The objective, entry by entry."""
+        return self.weights * self.divergence.terms(x, self.reference)
+
+    def slope(self, x: Array) -> Array:
+        """The gradient."""
+        return self.weights * self.divergence.slope(x, self.reference)
+
+    def free_point(self, s: Array) -> Array:
+        """The point with the gradient s, whether or not it is in the box."""
+        return self.divergence.point(s / self.weights, self.reference)
+
+    def point(self, s: Array) -> Array:
+        """The x in the box that maximises s·x less the objective."""
+        return self.clip(self.free_point(s))
+
+    def conjugate(self, s: Array) -> Array:
+        """The largest s·x less the objective, entry by entry and without the box."""
+        return self.weights * self.divergence.conjugate(s / self.weights, self.reference)
+
+    def flexibility(self, x: Array) -> Array:
+        """The derivative of `free_point`, at x. Where the generator is flat it is capped."""
+        rate = self.divergence.flexibility(x, self.reference) / self.weights
+        usable = jnp.isfinite(rate) & (rate >= 0)
+        largest = jnp.max(jnp.where(usable, rate, 0))
+        rate = jnp.where(usable, rate, jnp.where(largest > 0, largest, 1))
+        return jnp.where(self.lower < self.upper, rate, 0)
+
+    def is_free(self, x: Array) -> Array:
+        """Whether each entry is off its bounds."""
+        return (x > self.lower) & (x < self.upper)

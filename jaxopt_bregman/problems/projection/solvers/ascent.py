@@ -1,0 +1,108 @@
+"""Damped Newton steps on the dual of a projection.
+
+    δ ← the step that makes the linearised constraints hold
+    y ← y + t·δ, with t close to the best length
+
+The search needs no product with A, since Aᵀy moves along Aᵀδ. Where forming the Hessian costs
+many products, it serves for several steps, and learns from each by the BFGS update.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ....core.batching import select
+from ....numerics.algebra import Real, dot, inner, ratio
+from ....numerics.roots import bracket_root
+from ..model import Point, Projection
+from ..newton import Curvature, newton_step
+
+_LONGEST = 32.0
+# After so many steps with one Hessian, each must cut the violation to this share.
+_GRACE, _GAIN = 4, 0.8
+# The least and the most of the initial slope that an accepted length has used up. Where an entry
+# tends to zero a full step uses 63%, and a longer one would spoil the entries that have converged.
+_WINDOWS = np.log([[0.999, 1.001], [0.8, 1.02], [0.55, 1.02]])  # Exact, far away, and near.
+
+
+class _Climb(NamedTuple):
+    point: Point  # Its value and scale are still those of the start.
+    s: Array
+    delta: Array
+    gram: Array | None
+    violation: Array
+    last_violation: Array
+    steps: Array
+
+
+def ascend(
+    model: Projection, point: Point, curvature: Curvature, steps: int = 1, target: Real = 0.0
+) -> tuple[Point, Array]:
+    """The point after so many steps, or sooner at the `target` violation; and the last δ."""
+
+    def climb(old: _Climb) -> _Climb:
+        here, local = old.point, curvature._replace(gram=old.gram)
+        accuracy = jnp.clip(jnp.sqrt(old.violation), 1e-4, 0.1)
+        delta = newton_step(model, local, here.y, here.activity, accuracy)
+        ds = model.rows.adjoint(delta)
+        length = _search(model, here, local, old.s, ds, delta)
+        s, move = old.s + length * ds, length * delta
+        x = model.objective.point(s)
+        new = here._replace(x=x, y=here.y + move, activity=model.rows.apply(x))
+        gram = None if old.gram is None else _bfgs(old.gram, move, new.activity - here.activity)
+        violation = model.violation(new.activity, new.scale)
+        return _Climb(new, s, delta, gram, violation, old.violation, old.steps + 1)
+
+    def worthwhile(c: _Climb) -> Array:
+        gaining = (c.violation < _GAIN * c.last_violation) | (c.steps < _GRACE)
+        unmet = c.violation > jnp.maximum(target, 16 * model.rounding)
+        return (c.steps == 0) | (gaining & unmet & (c.steps < steps))
+
+    violation, s = model.violation(point.activity, point.scale), model.rows.adjoint(point.y)
+    start = _Climb(point, s, point.y, curvature.gram, violation, violation, jnp.int32(0))
+    end = climb(start) if steps == 1 else jax.lax.while_loop(worthwhile, climb, start)
+    new = model.at(end.point.y)
+    return select(jnp.isfinite(new.value), new, point), end.delta
+
+
+def _bfgs(gram: Array, move: Array, response: Array) -> Array:
+    expected = dot(gram, move)
+    learnt, forgotten = (ratio(jnp.outer(v, v), inner(v, move)) for v in (response, expected))
+    return jnp.where(inner(response, move) > 0, gram + learnt - forgotten, gram)
+
+
+def _search(
+    model: Projection, point: Point, curvature: Curvature, s: Array, ds: Array, delta: Array
+) -> Array:
+    """About the t at which the dual stops rising along δ. `s` is Aᵀy, and `ds` is Aᵀδ."""
+    objective, y, info = model.objective, point.y, jnp.finfo(delta.dtype)
+    # The dual's rise over the whole step, but for its curvature. Near the answer it drowns in
+    # rounding, and the model's own value takes over.
+    here, there = (model.bound(v, point.activity) - point.activity for v in (y, y + delta))
+    rise = inner(delta, there) + inner(y, there - here)
+    noise = 4 * model.rounding * inner(jnp.abs(delta), point.scale)
+    rise = jnp.where(rise > noise, rise, inner(curvature.flexibility * ds, ds))
+
+    # With entries at their bounds the model can be blind in some directions. An exact search then
+    # ends where another entry has come free, as in the dual simplex method.
+    kinked = jnp.any(curvature.units != curvature.diagonal)
+    far = model.violation(point.activity, point.scale) > 1 / 2
+    least, most = jnp.asarray(_WINDOWS, rise.dtype)[jnp.where(kinked, 0, jnp.where(far, 1, 2))]
+    aim, window = (least + most) / 2, (most - least) / 2
+
+    def used(t: Array) -> tuple[Array, Array]:
+        # In the logarithm, Newton's method copes with an exponential overshoot.
+        x = objective.point(s + t * ds)
+        spent = jnp.maximum(inner(ds, x - point.x), 0)
+        bend = inner(jnp.where(objective.is_free(x), objective.flexibility(x), 0) * ds, ds)
+        return jnp.nan_to_num(jnp.log(spent / rise) - aim, nan=info.max), bend / spent
+
+    # Beyond the full step, no multiplier of an inequality may pass through zero.
+    falling = (model.lower < model.upper) & (y * delta < 0)
+    longest = jnp.clip(jnp.min(jnp.where(falling, ratio(abs(y), abs(delta)), jnp.inf)), 1, _LONGEST)
+    one = jnp.ones_like(rise)
+    found = bracket_root(used, one * info.eps**4, longest, one, window, skip=~(rise > 0))
+    return jnp.where(found.found, found.x, found.lower)

@@ -1,0 +1,77 @@
+"""Newton's method on the multipliers of a Bregman projection."""
+
+from typing import Any, ClassVar, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import PyTree
+
+from ....core.batching import when
+from ....core.problem import Finding
+from ....core.solver import Solver
+from ..certificate import judge
+from ..model import HasProjection, Point, Projection
+from ..newton import Curvature
+from .ascent import ascend
+from .start import starting_multipliers
+
+# A Hessian of so many operations serves for up to so many steps, and on if the answer is so close.
+_COSTLY, _REUSES, _CLOSE = 10**7, 24, 1e-4
+
+
+class _State(NamedTuple):
+    point: Point
+    curvature: Curvature
+    move: Array
+    tol: Array
+
+
+class DualNewton(Solver):
+    """Newton's method on the multipliers of a Bregman projection.
+
+    A step factors one matrix with a row per constraint, or uses conjugate gradients if there are
+    more than 1024 constraints or they are the margins of a table.
+    """
+
+    requires: ClassVar[type] = HasProjection
+    default_max_steps: ClassVar[int] = 500
+    patience: ClassVar[int] = 8
+
+    def init(self, problem: Any, params: PyTree = None, *, tol: Array | float | None = None) -> Any:
+        model = problem.projection()
+        point = model.at(starting_multipliers(problem, model, params))
+        tol = jnp.asarray(problem.default_tol if tol is None else tol, problem.dtype)
+        return _State(point, Curvature.at(model, point.x), jnp.zeros_like(point.y), tol)
+
+    def step(self, problem: Any, state: _State) -> _State:
+        model, old = problem.projection(), state.point
+        steps = _REUSES if _costly(old) and state.curvature.gram is not None else 1
+        point, delta = ascend(model, old, state.curvature, steps, state.tol / 8)
+        curvature = when(
+            _outdated(model, old, point), lambda: Curvature.at(model, point.x), state.curvature
+        )
+        return _State(point, curvature, delta, state.tol)
+
+    def params(self, problem: Any, state: _State) -> PyTree:
+        return problem.pack(state.point.x, state.point.y)
+
+    def propose(self, problem: Any, state: _State) -> tuple[PyTree, Finding]:
+        finding, y = judge(
+            problem.projection(),
+            state.point,
+            curvature=state.curvature,
+            drift=state.move,
+            tol=state.tol,
+        )
+        return problem.pack(state.point.x, y), finding
+
+
+def _costly(point: Point) -> bool:
+    return len(point.y) ** 2 * point.x.size >= _COSTLY
+
+
+def _outdated(model: Projection, old: Point, new: Point) -> Array:
+    """Whether the curvature must be formed again. Any will do for the certificate."""
+    before, after = (model.violation(point.activity, point.scale) for point in (old, new))
+    close = jnp.abs(model.duality_gap(new)) <= _CLOSE * jnp.maximum(1, new.value)
+    return ~(_costly(new) & close & (after < jnp.minimum(_CLOSE, before / 30)))

@@ -1,0 +1,172 @@
+"""Working on a subset of a model's columns whose size is known only at run time.
+
+Shapes are static under jit, so the subset is gathered into the smallest of a few fixed sizes.
+The full size uses the matrix in place.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ...convex.losses import LossHessian
+from ...convex.penalties import ElasticNet
+from ...core.batching import batch_max, batch_union
+from ...numerics.algebra import count, dot, ratio
+from ...numerics.matrices.queries import (
+    Matrix,
+    from_products,
+    is_plain,
+    row,
+    squares_about,
+    sum_over_rows,
+    take_columns,
+)
+from .linear_model import LinearModel, pad
+
+T = TypeVar("T")
+
+
+class Columns(eqx.Module):
+    """Some columns of a model, centred, followed by the intercept's column of ones.
+
+    Vectors have one entry per column, and the last is the prediction at `centre`. Centring takes
+    the intercept's coupling out of the Hessian; it is applied on the fly, without a copy.
+
+    `inverse_curvature` is the inverse of the Hessian's diagonal. It is zero for the entries that
+    stay at zero: padding, constant columns, and an intercept that is not fitted.
+    """
+
+    matrix: Matrix
+    indices: Array
+    centre: Array
+    inverse_curvature: Array
+    penalty: ElasticNet
+    tilt: Array | None
+    width: int = eqx.field(static=True)
+
+    @property
+    def movable(self) -> Array:
+        """The entries that are variables."""
+        return self.inverse_curvature > 0
+
+    def apply(self, x: Array) -> Array:
+        """The prediction."""
+        return dot(self.matrix, x[:-1]) + (x[-1] - jnp.sum(self.centre * x[:-1]))
+
+    def adjoint(self, dual: Array) -> Array:
+        """The transpose of `apply`, on the movable entries."""
+        return self._centre_gradient(pad(dot(dual, self.matrix), jnp.sum(dual)))
+
+    def gradient(self, dual: Array) -> Array:
+        """The gradient of the smooth part of the objective, given that of the loss."""
+        gradient = pad(dot(dual, self.matrix), jnp.sum(dual))
+        if self.tilt is not None:
+            gradient -= self.take(self.tilt)
+        return self._centre_gradient(gradient)
+
+    def hessian(self, curvature: LossHessian, x: Array) -> Array:
+        """The Hessian of the loss, times x."""
+        return self.adjoint(curvature.times(self.apply(x)))
+
+    def gram(self, curvature: LossHessian) -> Array:
+        """The Hessian of the loss."""
+        if not is_plain(self.matrix):
+            times = functools.partial(self.hessian, curvature)
+            return from_products(times, self.movable, self.matrix.dtype)
+
+        def term(rows: Array, weights: Array) -> Array:
+            rows = jnp.pad(rows - self.centre[None], ((0, 0), (0, 1)), constant_values=1)
+            return dot(rows.T * weights[None], rows)
+
+        # Blocks of fewer rows would spend their time adding to the result.
+        gram = sum_over_rows(term, self.matrix, curvature.diagonal, min_rows=256)
+        return jnp.where(self.movable[:, None] & self.movable[None], gram, 0)
+
+    def restrict(self, x: Array) -> Array:
+        """The centred vector for the model's point x, which is zero outside these columns."""
+        coef = self.take(x)[:-1]
+        return jnp.where(self.movable, pad(coef, x[-1] + jnp.sum(self.centre * coef)), 0)
+
+    def extend(self, x: Array) -> Array:
+        """The model's point for a centred vector."""
+        return self.put(x.at[-1].add(-jnp.sum(self.centre * x[:-1])))
+
+    def restrict_gradient(self, gradient: Array) -> Array:
+        """The transpose of `extend`."""
+        return self._centre_gradient(self.take(gradient))
+
+    def take(self, vector: Array) -> Array:
+        """Our entries of a vector with one for each of the model's columns and the intercept."""
+        return pad(vector[:-1].at[self.indices].get(mode="fill", fill_value=0), vector[-1])
+
+    def put(self, vector: Array) -> Array:
+        """The transpose of `take`."""
+        blank = jnp.zeros(self.width, vector.dtype)
+        return pad(blank.at[self.indices].set(vector[:-1], mode="drop"), vector[-1])
+
+    def _centre_gradient(self, gradient: Array) -> Array:
+        return jnp.where(self.movable, gradient - pad(self.centre) * gradient[-1], 0)
+
+
+def on_columns(
+    model: LinearModel,
+    chosen: Array,
+    curvature: LossHessian,
+    sizes: Sequence[int],
+    work: Callable[[Columns], T],
+    *,
+    shared: bool = False,
+) -> T:
+    """Call `work` on the `chosen` columns, which must fit in the last of the increasing `sizes`.
+
+    The columns are centred and scaled with `curvature` as the weight of each sample. If `shared`, a
+    batch with one matrix takes the columns that any element has chosen, and reads them only once.
+    """
+    width = model.matrix.shape[1]
+    own, chosen = chosen, batch_union(chosen, model.matrix) if shared else chosen
+    gathered = max((size for size in sizes if size < width), default=0)
+    # Padding points past the last column.
+    slots = jnp.where(chosen, jnp.cumsum(chosen, dtype=jnp.int32) - 1, gathered)
+    everything = jnp.arange(width, dtype=jnp.int32)
+    order = jnp.full(gathered, width, jnp.int32).at[slots].set(everything, mode="drop")
+
+    def branch(size: int) -> T:
+        matrix, indices = model.matrix, everything
+        if size < width:
+            matrix, indices = take_columns(matrix, order[:size]), order[:size]
+        indices = jnp.where(own.at[indices].get(mode="clip"), indices, width)
+        return work(_standardise(model, matrix, indices, curvature.diagonal))
+
+    tier = batch_max(tier_of(count(chosen), sizes))
+    return jax.lax.switch(tier, [functools.partial(branch, size) for size in sizes])
+
+
+def tier_of(needed: Array, sizes: Sequence[int]) -> Array:
+    """The index of the first size that holds `needed` columns, or of the last."""
+    return count(needed > jnp.asarray(sizes[:-1], jnp.int32))
+
+
+def _standardise(model: LinearModel, matrix: Matrix, indices: Array, curvature: Array) -> Columns:
+    width, mass = model.matrix.shape[1], jnp.sum(curvature)
+    centre = jnp.zeros(matrix.shape[1], matrix.dtype)
+    pivot = centre
+    if model.has_intercept:
+        centre = ratio(dot(curvature, matrix), mass)
+        pivot = row(matrix, jnp.argmax(curvature))
+    # Squares are taken about one of the rows, so that a constant column gives exactly zero and a
+    # large mean does not cancel. The floor is the share that this row itself must contribute.
+    squares = squares_about(matrix, pivot, curvature)
+    spread = jnp.maximum(squares - mass * (centre - pivot) ** 2, squares / (len(matrix) + 1))
+    penalty = model.penalty.rearranged(lambda x: pad(x.at[indices].get(mode="fill", fill_value=0)))
+    ridge = penalty.l2 * jnp.asarray(penalty.weights)[:-1]
+    # Only a tilt can pull the coefficient of a constant column away from zero.
+    varies = (indices < width) & ((squares > 0) | (model.tilt is not None))
+    inverse = ratio(
+        1, pad(jnp.where(varies, spread + ridge, 0), mass if model.has_intercept else 0)
+    )
+    return Columns(matrix, indices, centre, inverse, penalty, model.tilt, width)

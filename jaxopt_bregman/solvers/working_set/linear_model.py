@@ -1,0 +1,89 @@
+"""The problem min loss(X·coef + intercept) + penalty(coef), for the methods that exploit it."""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Float
+
+from ...convex.penalties import ElasticNet
+from ...numerics.algebra import Real, dot, ratio
+from ...numerics.matrices.queries import Matrix
+
+# A coefficient whose gradient is this close to its threshold counts as active, however small.
+_ON_THRESHOLD = 1e-3
+
+
+class Fit(NamedTuple):
+    """A point with the products that both a step and a certificate need.
+
+    `x` holds the coefficients and then the intercept. `dual` is the loss's gradient at
+    `prediction`, balanced so that it sums to zero if there is an intercept; `gradient` is dual·X,
+    less any tilt.
+    """
+
+    x: Float[Array, " d+1"]
+    prediction: Float[Array, " m"]
+    dual: Float[Array, " m"]
+    gradient: Float[Array, " d"]
+
+
+class LinearModel(eqx.Module):
+    """A penalised linear model. The penalty has one weight per column."""
+
+    matrix: Matrix
+    loss: Any  # A `Loss`, or a `MultinomialLoss`.
+    penalty: ElasticNet
+    has_intercept: bool = eqx.field(static=True)
+
+    @property
+    def tilt(self) -> Array | None:
+        """A vector whose product with x is subtracted from the objective."""
+        return None
+
+    def objective(self, fit: Fit) -> Array:
+        """The loss and the penalty, leaving out any ball."""
+        return self.loss.value(fit.prediction) + jnp.sum(self.penalty.terms(fit.x[:-1]))
+
+    def predict(self, x: Array) -> Array:
+        """X·coef + intercept."""
+        return dot(self.matrix, x[:-1]) + x[-1]
+
+    def fit_at(self, x: Array, prediction: Array) -> Fit:
+        """Complete a point with its dual and gradient, in one pass over the matrix."""
+        dual = self.loss.gradient(prediction)
+        if self.has_intercept:
+            # Shrinking the heavier side, unlike subtracting the mean, never leaves the domain of
+            # the conjugate.
+            up, down = jnp.sum(jnp.maximum(dual, 0)), jnp.sum(jnp.maximum(-dual, 0))
+            dual *= jnp.minimum(1, jnp.where(dual > 0, ratio(down, up), ratio(up, down)))
+        return Fit(x, prediction, dual, dot(dual, self.matrix))
+
+    def null_fit(self) -> Fit:
+        """The model with every coefficient at zero."""
+        x = jnp.zeros(self.matrix.shape[1] + 1, self.matrix.dtype)
+        if self.has_intercept:
+            x = x.at[-1].set(self.loss.intercept_guess())
+        return self.fit_at(x, jnp.full(len(self.matrix), x[-1]))
+
+    def padded_penalty(self) -> ElasticNet:
+        """The penalty on a vector that ends with the intercept."""
+        return self.penalty.rearranged(pad)
+
+
+def active_set(coef: Array, gradient: Array, threshold: Array, weights: Real) -> Array:
+    """The support of an approximate solution, which need not have exact zeros.
+
+    Of a coefficient's share of Σ weights·|coef| and the slack of its gradient below `threshold`,
+    the smaller is taken to be zero.
+    """
+    slack = 1 + ratio(jnp.sign(coef) * gradient, threshold)
+    sizes = weights * jnp.abs(coef)
+    share = ratio(sizes, jnp.sum(sizes))
+    return (threshold == 0) | ((coef != 0) & (slack <= jnp.maximum(share, _ON_THRESHOLD)))
+
+
+def pad(vector: Array, last: Array | float = 0) -> Array:
+    """Append the entry that belongs to the intercept."""
+    return jnp.append(vector, jnp.asarray(last, vector.dtype))
