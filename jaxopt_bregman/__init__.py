@@ -79,8 +79,8 @@ from .problems.projection import (
     YoungProgram,
     calibrate,
 )
+from .problems.projection.custom_divergence import BregmanDivergence
 from .problems.projection.divergences import KL, Alpha, BoundedLogit, ItakuraSaito, SquaredEuclidean
-from .problems.projection.generated import BregmanDivergence
 from .problems.projection.solvers.dual_newton import DualNewton
 from .problems.projection.solvers.proportional_fitting import ProportionalFitting
 from .problems.projection.solvers.row_action import PrimalDualRowAction, RowAction

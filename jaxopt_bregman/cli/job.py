@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from ..core.callback import solve_with_callback
 from ..core.path import path
 from ..core.problem import Problem
 from ..core.solution import Solution
 from ..core.status import Status
-from ..core.watched import solve_watched
 from ..saved import load_result
 from .config import Section
 from .console import Console
@@ -80,7 +80,7 @@ class Job:
         options = self.options_for(problem)
         if self.path is None:
             self.console.show("compiling")
-            solution = jax.device_get(solve_watched(problem, self._watch, **options))
+            solution = jax.device_get(solve_with_callback(problem, self._watch, **options))
             return self.outcome(problem, options, solution)
         over = self.grids(problem)
         solutions = jax.device_get(path(problem, over=over, **options))

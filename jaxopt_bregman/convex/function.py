@@ -11,8 +11,8 @@ import numpy as np
 from jax import Array
 from jaxtyping import PyTree
 
-from ..core.batching import when
 from ..core.checks import Check
+from ..core.control_flow import when
 from ..numerics.algebra import Real, add_scaled, scale, subtract, total
 from .geometry import Euclidean, Geometry
 

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-from ..core.batching import select
+from ..core.control_flow import select
 from ..numerics.algebra import Real, inner, ratio, subtract, total
 
 

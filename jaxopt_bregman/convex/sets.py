@@ -5,8 +5,8 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-from ..core.batching import when
 from ..core.checks import Check, entries, non_negative
+from ..core.control_flow import when
 from ..numerics.algebra import Real, inner, ratio, root, scale
 from ..numerics.roots import log_wright_omega, monotone_root, water_level
 from .function import ConvexFunction, at_most, indicator, numbers

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-from ..core.batching import select, when
+from ..core.control_flow import select, when
 from ..numerics.algebra import Real, add_scaled, inner, ratio, scale, subtract, total
 from .function import ConvexFunction, numbers
 from .geometry import Geometry, Product, Switched, blockwise

@@ -10,8 +10,8 @@ from jax import Array
 from jaxtyping import PyTree
 
 from . import progress
-from .batching import batch_max, select, when
 from .checks import Check, first_failure
+from .control_flow import batch_max, select, when
 from .problem import Certificate, Finding, Problem
 from .solution import History, Solution
 from .solver import Solver
@@ -84,7 +84,9 @@ def iterate(
         state = solver.advance(problem, run.state, batch_max(due))
         params, finding = solver.propose(problem, state)
         new = _record(run._replace(state=state, steps=run.steps + due), params, finding, solver)
-        status = jnp.where(refusal == RUNNING, _judge(new, finding, solver, options), refusal)
+        status = jnp.where(
+            refusal == RUNNING, _status_after(new, finding, solver, options), refusal
+        )
         if options.progress:
             running = run.status == RUNNING
             gap = jnp.where(running, new.best.gap, run.best.gap)
@@ -133,7 +135,7 @@ def _record(run: Run, params: PyTree, finding: Finding, solver: Solver) -> Run:
     )
 
 
-def _judge(run: Run, finding: Finding, solver: Solver, options: Options) -> Array:
+def _status_after(run: Run, finding: Finding, solver: Solver, options: Options) -> Array:
     """The status after a certificate; the first rule that applies wins."""
     new = finding.certificate
     # A slow method's gap oscillates on a longer scale, so patience grows with the run.

@@ -11,7 +11,7 @@ from .solution import Solution
 from .status import ConvergenceWarning, InfeasibleError, Status, is_refusal
 
 
-def announce(
+def raise_or_warn(
     problem: Problem, request: Request, solution: Solution, context: str = "", depth: int = 1
 ) -> None:
     """Raise or warn for one concrete solution that has not converged, `depth` calls from a user."""

@@ -12,12 +12,12 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .arrays import as_float, concrete
-from .batch import solve_batch
-from .batching import select
+from .batched_solve import solve_batch
 from .compilation import compiled
+from .control_flow import select
 from .driver import drive
 from .implicit import differentiable
-from .outcome import announce
+from .outcome import raise_or_warn
 from .problem import Problem, constant
 from .request import Request, make_request
 from .solution import Solution
@@ -57,11 +57,11 @@ def path(
         solutions = _in_batches(problem, grids, request, size)
     else:
         solutions = _in_turn(problem, grids, request)
-    announce_path(problem, grids, request, solutions)
+    raise_or_warn_on_path(problem, grids, request, solutions)
     return solutions
 
 
-def announce_path(
+def raise_or_warn_on_path(
     problem: Problem,
     grids: dict[str, Array],
     request: Request,
@@ -79,7 +79,7 @@ def announce_path(
         f"{where}{np.count_nonzero(status)} of {status.size} points of the path failed. "
         f"At index {index}: "
     )
-    announce(_replaced(problem, values), request, solution, context, depth=2)
+    raise_or_warn(_replaced(problem, values), request, solution, context, depth=2)
 
 
 def falling_factors(num: int, min_ratio: float, dtype: jnp.dtype) -> Array:

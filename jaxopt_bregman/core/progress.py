@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from tqdm.auto import tqdm
 
-from .batching import batch_max
+from .control_flow import batch_max
 
 
 class _Bar:

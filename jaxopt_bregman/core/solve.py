@@ -12,7 +12,7 @@ from .checks import Check, each_array, enforce, first_failure, no_nan
 from .compilation import compiled
 from .driver import drive
 from .implicit import differentiable
-from .outcome import announce
+from .outcome import raise_or_warn
 from .problem import Certificate, Problem, constant
 from .request import Request, make_request, params_of, require_problem
 from .solution import Solution
@@ -48,7 +48,7 @@ def solve(
     request = make_request(problem, solver, tol, max_steps, init, history, progress)
     solution = run(problem, request)
     if concrete(solution.status) not in (None, Status.CONVERGED):
-        announce(problem, request, solution)
+        raise_or_warn(problem, request, solution)
     return solution
 
 

@@ -13,8 +13,8 @@ from .algebra import dot
 from .cholesky import cholesky_solver
 
 
-class Secants(NamedTuple):
-    """The last few changes of the image and of the residual, in a ring."""
+class AndersonAcceleration(NamedTuple):
+    """Its memory: the last few changes of the image and of the residual, in a ring."""
 
     images: Array
     residuals: Array
@@ -22,24 +22,24 @@ class Secants(NamedTuple):
     seen: Array
 
     @classmethod
-    def empty(cls, memory: int, like: Array) -> "Secants":
+    def empty(cls, memory: int, like: Array) -> "AndersonAcceleration":
         """Room for `memory` changes of vectors like the given one."""
         rows = jnp.zeros((memory, len(like)), like.dtype)
         return cls(rows, rows, jnp.zeros((memory, memory), like.dtype), jnp.int32(0))
 
-    def push(self, image: Array, residual: Array) -> "Secants":
+    def push(self, image: Array, residual: Array) -> "AndersonAcceleration":
         """Remember one more pair of changes, in place of the oldest."""
         slot = self.seen % len(self.gram)
         residuals = self.residuals.at[slot].set(residual)
         products = dot(residuals, residual)
         gram = self.gram.at[slot].set(products).at[:, slot].set(products)
-        return Secants(self.images.at[slot].set(image), residuals, gram, self.seen + 1)
+        return AndersonAcceleration(self.images.at[slot].set(image), residuals, gram, self.seen + 1)
 
-    def forget(self, condition: Array) -> "Secants":
+    def forget(self, condition: Array) -> "AndersonAcceleration":
         """Start afresh, if `condition`."""
         return self._replace(seen=jnp.where(condition, 0, self.seen))
 
-    def leap(self, residual: Array) -> Array:
+    def extrapolation(self, residual: Array) -> Array:
         """What to add to the latest image, whose residual is given."""
         known = jnp.arange(len(self.gram), dtype=self.seen.dtype) < self.seen
         damping = float(jnp.finfo(residual.dtype).eps) ** 0.75

@@ -21,7 +21,7 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 from jaxtyping import PyTree
 
-from ...core.batching import select, when
+from ...core.control_flow import select, when
 from ...core.problem import Finding
 from ...numerics.algebra import inner, ratio, scale, subtract
 from ...numerics.operators import LinearOperator

@@ -13,7 +13,14 @@ from ...core.checks import Check
 from ...core.compilation import shapes_of
 from ...numerics.operators import LinearOperator
 from ..function import ConvexFunction
-from ..parts import as_function, as_operator, function_checks, in_precision, operator_checks, spaces
+from ..validation import (
+    as_function,
+    as_operator,
+    function_checks,
+    in_precision,
+    operator_checks,
+    spaces,
+)
 
 
 class Prior(eqx.Module):

@@ -2,7 +2,7 @@
 
 import jax.numpy as jnp
 
-from ...core.batching import when
+from ...core.control_flow import when
 from ...core.problem import Finding
 from ...numerics.algebra import ratio
 from .bands import Densities, mass_rounding

@@ -9,7 +9,7 @@ from ...core.arrays import as_float
 from ...core.checks import Check, non_negative
 from .bands import Bands, Densities
 from .divergences import require_pair
-from .functional import Peak, PiecewiseLinear
+from .functional import MaxOfLinear, PiecewiseLinear
 
 
 class DetectionCost(PiecewiseLinear):
@@ -40,9 +40,9 @@ class DetectionCost(PiecewiseLinear):
     def checks(self, grid: Array, bands: Bands) -> list[Check]:
         return [non_negative("costs", self.costs)]
 
-    def peak(self, like: Densities) -> Peak:
+    def max_of_linear(self, like: Densities) -> MaxOfLinear:
         costs = jnp.broadcast_to(self.costs.astype(like.dtype).reshape(len(like), -1), like.shape)
-        return Peak(costs, costs)
+        return MaxOfLinear(costs, costs)
 
 
 class TotalVariationDistance(PiecewiseLinear):
@@ -51,5 +51,5 @@ class TotalVariationDistance(PiecewiseLinear):
     def require_shape(self, densities: int, points: int) -> None:
         require_pair(self, densities)
 
-    def peak(self, like: Densities) -> Peak:
-        return Peak(jnp.ones_like(like), jnp.full_like(like, 0.5))
+    def max_of_linear(self, like: Densities) -> MaxOfLinear:
+        return MaxOfLinear(jnp.ones_like(like), jnp.full_like(like, 0.5))

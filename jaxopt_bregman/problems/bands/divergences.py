@@ -19,10 +19,10 @@ from ...core.checks import Check, non_negative
 from ...core.status import Status
 from ...numerics.algebra import across, ratio
 from .bands import Bands, Densities, PerDensity, mass_rounding
-from .functional import Integrand, Star
+from .functional import Integrand, PerspectiveSum
 
 
-class WeightedKL(Star):
+class WeightedKL(PerspectiveSum):
     """Σₙ alphaₙ·KL(last density ‖ density n), over the densities before the last.
 
     Args:

@@ -85,7 +85,7 @@ class SmoothFace(BandFace):
         return jax.lax.fori_loop(0, _REFINEMENTS, refine, (jnp.zeros_like(x), jnp.zeros_like(c)))
 
 
-class PeakFace(BandFace):
+class PiecewiseLinearFace(BandFace):
     """For piecewise-linear f. Pieces that are tied for the maximum stay tied.
 
     The free entry of one `leader` among them, or those on the band if there are any, set the
@@ -96,27 +96,27 @@ class PeakFace(BandFace):
     leaders: Densities  # Weights that sum to 1 at each point.
 
     @classmethod
-    def at(cls, problem: Any, model: BandModel, params: BandParams) -> "PeakFace":
+    def at(cls, problem: Any, model: BandModel, params: BandParams) -> "PiecewiseLinearFace":
         """The face of a solution. Of a piece's weight and its shortfall, the smaller is zero."""
-        x, peak = params.densities, problem.f.peak(params.densities)
-        mixture, pieces = peak.mixture(model.bands, params.multipliers), peak.heights * x
-        on_lower, on_upper = active_ends(problem, params, mixture * peak.heights - peak.rebates)
+        x, form = params.densities, problem.f.max_of_linear(params.densities)
+        mixture, pieces = form.mixture(model.bands, params.multipliers), form.heights * x
+        on_lower, on_upper = active_ends(problem, params, mixture * form.heights - form.linear_term)
         top = jnp.max(pieces, axis=0, keepdims=True)
         highest = jnp.arange(len(x))[:, None] == jnp.argmax(pieces, axis=0)[None]
-        tied = highest | ((mixture > ratio(top - pieces, top)) & (peak.heights > 0))
+        tied = highest | ((mixture > ratio(top - pieces, top)) & (form.heights > 0))
         anchors = jnp.where(tied & (on_lower | on_upper), mixture + jnp.finfo(x.dtype).eps, 0)
         leaders = ratio(anchors, jnp.sum(anchors, axis=0, keepdims=True), highest.astype(x.dtype))
         followers = tied & ~(on_lower | on_upper) & (leaders == 0)
         return cls((params.densities, params.multipliers), on_lower, on_upper, followers, leaders)
 
     def densities(self, problem: Any, x: Densities) -> Densities:
-        x, heights = super().densities(problem, x), problem.f.peak(x).heights
+        x, heights = super().densities(problem, x), problem.f.max_of_linear(x).heights
         top = jnp.sum(self.leaders * heights * x, axis=0, keepdims=True)
         return jnp.where(self.followers, ratio(top, heights), x)
 
     def values(self, problem: Any, x: Densities) -> Array:
-        heights, rebates = problem.f.peak(x)
-        return jnp.sum((self.leaders * heights - rebates) * x, axis=0)
+        heights, linear_term = problem.f.max_of_linear(x)
+        return jnp.sum((self.leaders * heights - linear_term) * x, axis=0)
 
     def solve(self, problem: Any, rhs: Point) -> Point:
         """With A the map from x to the masses, the Hessian is −[[0, Aᵀ], [A, 0]]."""

@@ -57,10 +57,10 @@ class Integrand(eqx.Module):
         return []
 
 
-class Star(Integrand):
+class PerspectiveSum(Integrand):
     """Σₙ φₙ(xₙ, hub), where the hub is the last density and the others are its spokes.
 
-    Each φₙ is smooth, positively homogeneous, and the same at every point of the grid.
+    Each φₙ is the perspective hub·ψₙ(xₙ/hub) of a smooth convex ψₙ, the same at every grid point.
     """
 
     @abc.abstractmethod
@@ -68,23 +68,23 @@ class Star(Integrand):
         """hub·∂²φₙ/∂hub² for each spoke and point."""
 
 
-class Peak(NamedTuple):
-    """The function maxₙ heightsₙ·xₙ − Σₙ rebatesₙ·xₙ at each point, for heights ≥ 0."""
+class MaxOfLinear(NamedTuple):
+    """The function maxₙ heightsₙ·xₙ − ⟨linear_term, x⟩ at each point, for heights ≥ 0."""
 
     heights: Densities
-    rebates: Densities
+    linear_term: Densities
 
     def values(self, x: Densities) -> Array:
         """The function itself."""
-        return jnp.max(self.heights * x, axis=0) - jnp.sum(self.rebates * x, axis=0)
+        return jnp.max(self.heights * x, axis=0) - jnp.sum(self.linear_term * x, axis=0)
 
     def mixture(self, bands: Bands, multipliers: PerDensity) -> Densities:
         """The weights δ on the pieces, summing to 1, that give the best dual bound at each point.
 
-        Piece n earns heights·upper per unit of δₙ until its slope heights·δₙ − rebates reaches the
-        multiplier, and heights·lower from there on. So the best δ fills a knapsack greedily.
+        Piece n earns heights·upper per unit of δₙ until its slope heights·δₙ − linear_term reaches
+        the multiplier, and heights·lower from there on. So the best δ fills a knapsack greedily.
         """
-        price = self.rebates + multipliers[:, None]
+        price = self.linear_term + multipliers[:, None]
         sizes = jnp.where(price < self.heights, jnp.maximum(price, 0) / self.heights, 1)
         sizes = jnp.where(self.heights > 0, sizes, 0)
         rates, floors = self.heights * bands.upper, self.heights * bands.lower
@@ -102,27 +102,27 @@ class Peak(NamedTuple):
 
 
 class PiecewiseLinear(Integrand):
-    """An integrand that is a `Peak`. Its kinks couple the densities."""
+    """An integrand that is a `MaxOfLinear`. Its kinks couple the densities."""
 
     @abc.abstractmethod
-    def peak(self, like: Densities) -> Peak:
+    def max_of_linear(self, like: Densities) -> MaxOfLinear:
         """The coefficients, with the shape and precision of `like`."""
 
     def values(self, grid: Array, x: Densities) -> Array:
-        return self.peak(x).values(x)
+        return self.max_of_linear(x).values(x)
 
     def slopes(self, grid: Array, x: Densities) -> Densities:
-        heights, rebates = self.peak(x)
+        heights, linear_term = self.max_of_linear(x)
         top = jnp.arange(len(x))[:, None] == jnp.argmax(heights * x, axis=0)[None]
-        return jnp.where(top, heights, 0) - rebates
+        return jnp.where(top, heights, 0) - linear_term
 
     def minorant(
         self, grid: Array, x: Densities, bands: Bands, multipliers: PerDensity
     ) -> tuple[Densities, Array]:
-        peak = self.peak(x)
-        mixture, pieces = peak.mixture(bands, multipliers), peak.heights * x
+        form = self.max_of_linear(x)
+        mixture, pieces = form.mixture(bands, multipliers), form.heights * x
         below = jnp.max(pieces, axis=0, keepdims=True) - pieces
-        return mixture * peak.heights - peak.rebates, jnp.sum(mixture * below, axis=0)
+        return mixture * form.heights - form.linear_term, jnp.sum(mixture * below, axis=0)
 
 
 class Plane(NamedTuple):

@@ -9,9 +9,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...core.batching import when
 from ...core.checks import Check
 from ...core.closure import Closure
+from ...core.control_flow import when
 from ...numerics.algebra import across
 from .bands import Bands, Densities, PerDensity
 from .functional import Integrand

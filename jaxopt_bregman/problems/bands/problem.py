@@ -17,8 +17,8 @@ from .bands import Bands, Densities
 from .certificate import examine, examine_inside
 from .detection import DetectionCost
 from .divergences import FDivergence
-from .face import PeakFace, SmoothFace
-from .functional import BandModel, Integrand, PiecewiseLinear, Plane, Star
+from .face import PiecewiseLinearFace, SmoothFace
+from .functional import BandModel, Integrand, PerspectiveSum, PiecewiseLinear, Plane
 from .grid import interpolate, spacing
 from .params import BandParams
 from .pointwise import Traced
@@ -109,14 +109,14 @@ class BandProblem(Problem):
         if not isinstance(self.f, DetectionCost):
             raise ValueError("decision_rule needs a problem whose f is a DetectionCost.")
         x, multipliers = self.as_params(unwrapped(params))
-        return self.f.peak(x).mixture(self.band_model().bands, multipliers)
+        return self.f.max_of_linear(x).mixture(self.band_model().bands, multipliers)
 
     @property
     def dtype(self) -> jnp.dtype:
         return self.lower.dtype
 
     def default_solver(self) -> Solver:
-        if isinstance(self.f, Star):
+        if isinstance(self.f, PerspectiveSum):
             return ReducedNewton()
         return BlockDescent("cyclic") if isinstance(self.f, FDivergence) else InteriorPoint()
 
@@ -165,5 +165,5 @@ class BandProblem(Problem):
         return examine_inside(self.band_model(bands), params, plane)
 
     def face(self, params: BandParams) -> Face:
-        kind = PeakFace if isinstance(self.f, PiecewiseLinear) else SmoothFace
+        kind = PiecewiseLinearFace if isinstance(self.f, PiecewiseLinear) else SmoothFace
         return kind.at(self, self.band_model(), params)

@@ -14,7 +14,7 @@ from jax import Array
 from ...core.problem import Face
 from ...numerics.algebra import dot, inner, ratio
 from ...numerics.least_squares import solve_hessian
-from .game import Game, Pair, reduced_cost
+from .game import Pair, ZeroSumGame, reduced_cost
 from .params import GameParams
 
 
@@ -26,7 +26,7 @@ class GameFace(Face):
     units: Pair
 
     @classmethod
-    def at(cls, game: Game, solution: GameParams) -> "GameFace":
+    def at(cls, game: ZeroSumGame, solution: GameParams) -> "GameFace":
         """Of a probability and its reduced cost, the relatively smaller is taken to be zero."""
         strategies, scale = Pair(solution.row, solution.column), game.half_range()
         scale = jnp.where(scale > 0, scale, 1)

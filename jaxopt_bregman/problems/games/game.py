@@ -23,7 +23,7 @@ class Pair(NamedTuple):
     column: Array
 
 
-class Game(eqx.Module):
+class ZeroSumGame(eqx.Module):
     """The row player receives `payoff`, and the column player pays it."""
 
     payoff: Matrix

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from .game import Game, Pair, log_reply
+from .game import Pair, ZeroSumGame, log_reply
 
 
 class GameParams(NamedTuple):
@@ -23,7 +23,7 @@ class GameParams(NamedTuple):
     log_column: Float[Array, " n"]
 
 
-def with_logarithms(game: Game, strategies: Pair, costs: Pair) -> GameParams:
+def with_logarithms(game: ZeroSumGame, strategies: Pair, costs: Pair) -> GameParams:
     """Complete two strategies. Where one has underflowed, the best reply gives its logarithm."""
 
     def logarithm(p: Array, cost: Array, temperature: Array) -> Array:

@@ -18,7 +18,7 @@ from ...numerics.matrices.queries import Matrix, as_matrix, finite_entries
 from ...solvers.pdhg import PDHG
 from ...solvers.pdhg.saddle import Saddle
 from .face import GameFace
-from .game import Game, Pair
+from .game import Pair, ZeroSumGame
 from .params import GameParams, with_logarithms
 from .saddle import GameSaddle
 from .solvers.path_following import PathFollowing
@@ -103,9 +103,9 @@ class MatrixGame(Problem):
     def face(self, params: GameParams) -> Face:
         return GameFace.at(self.game(), params)
 
-    def game(self) -> Game:
+    def game(self) -> ZeroSumGame:
         """The payoff with one temperature per player."""
-        return Game(self.payoff, Pair(*jnp.broadcast_to(self.temperature, (2,))))
+        return ZeroSumGame(self.payoff, Pair(*jnp.broadcast_to(self.temperature, (2,))))
 
     def to_strategies(self, params: GameParams) -> Pair:
         """The two strategies, without negative entries and scaled to sum to one."""

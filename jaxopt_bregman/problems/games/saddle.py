@@ -9,12 +9,12 @@ from jax import Array
 from ...convex.function import ConvexFunction
 from ...convex.sets import NegativeEntropy
 from ...convex.transforms import InEuclidean, InEuclideanIf
-from ...core.batching import select, when
+from ...core.control_flow import select, when
 from ...core.problem import Finding
 from ...numerics.matrices import queries
 from ...numerics.operators import LinearOperator, MatrixOperator
 from ...solvers.pdhg.saddle import Saddle
-from .game import Game, Pair
+from .game import Pair, ZeroSumGame
 from .params import GameParams, with_logarithms
 
 # Below this temperature, relative to the payoffs, Euclidean steps are the faster: the entropy makes
@@ -28,7 +28,7 @@ class GameSaddle(Saddle):
     With `euclidean=None` the temperatures decide.
     """
 
-    game: Game
+    game: ZeroSumGame
     euclidean: bool | None = eqx.field(static=True)
 
     reuses_products: ClassVar[bool] = True

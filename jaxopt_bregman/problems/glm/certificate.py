@@ -15,7 +15,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...core.batching import when
+from ...core.control_flow import when
 from ...core.problem import Finding
 from ...numerics.algebra import dot, inner
 from ...numerics.matrices.queries import magnitudes

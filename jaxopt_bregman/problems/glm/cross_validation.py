@@ -17,7 +17,7 @@ from jax.typing import ArrayLike
 
 from ...core.arrays import concrete
 from ...core.compilation import compiled
-from ...core.path import announce_path, as_grids, walk
+from ...core.path import as_grids, raise_or_warn_on_path, walk
 from ...core.problem import constant
 from ...core.request import Request, make_request
 from ...core.solution import Solution
@@ -93,11 +93,11 @@ def cross_validate(
     result, runs = _run(problem, grids, request, train, test)
     status = concrete(runs.status)
     if status is not None and status.any():
-        announce_path(problem, grids, request, result.fits)
+        raise_or_warn_on_path(problem, grids, request, result.fits)
         for fold in np.flatnonzero(status[1:].any(axis=1))[:1]:
             own = dataclasses.replace(problem, sample_weight=_weighted(problem, train)[fold])
             fits = jax.tree.map(operator.itemgetter(fold + 1), runs)
-            announce_path(own, grids, request, fits, f"Without fold {fold}: ")
+            raise_or_warn_on_path(own, grids, request, fits, f"Without fold {fold}: ")
     return result
 
 

@@ -26,7 +26,7 @@ from ...numerics.matrices.queries import Matrix, as_matrix, finite_entries
 from ...solvers.pdhg.saddle import Saddle
 from ...solvers.working_set import WorkingSet
 from ...solvers.working_set.linear_model import Fit, LinearModel
-from .bounded_net import BoundedNet
+from .bounded_elastic_net import BoundedElasticNet
 from .certificate import examine_fit
 from .face import GLMFace
 from .families import FAMILIES
@@ -228,7 +228,7 @@ class GLM(Problem):
         if self.bounds is None:
             return ElasticNet(self.l1, self.l2, factor, self.radius)
         lower, upper = (jnp.broadcast_to(limit, shape) for limit in self.bounds)
-        return BoundedNet(self.l1, self.l2, factor, None, lower, upper)
+        return BoundedElasticNet(self.l1, self.l2, factor, None, lower, upper)
 
     def linear_model(self) -> LinearModel:
         """The problem as loss(X·coef + intercept) + penalty(coef)."""

@@ -14,9 +14,9 @@ from jax import Array
 from jaxtyping import PyTree
 
 from ...convex.function import ConvexFunction
-from ...convex.parts import as_function, function_checks
 from ...convex.priors.composite import prior_checks
 from ...convex.transforms import Shifted
+from ...convex.validation import as_function, function_checks
 from ...core.arrays import as_scalar
 from ...core.checks import Check, finite, positive
 from ...core.problem import Face

@@ -14,7 +14,7 @@ from jax import Array
 from jaxtyping import PyTree
 
 from ...convex.priors.piecewise import Stack
-from ...core.batching import select
+from ...core.control_flow import select
 from ...core.problem import Face, Finding
 
 

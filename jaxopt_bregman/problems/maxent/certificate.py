@@ -21,7 +21,7 @@ from jax.scipy.special import xlogy
 from ...convex.envelope import supporting
 from ...convex.function import ConvexFunction
 from ...convex.losses import LossHessian
-from ...core.batching import when
+from ...core.control_flow import when
 from ...core.problem import Finding
 from ...numerics.algebra import count, dot, inner, ratio, sum_rounding
 from ...numerics.matrices.queries import column, is_plain, magnitudes
@@ -106,7 +106,7 @@ def _separates(
     return growth > 4 * _rounding(model) * inner(jnp.abs(direction), scales)
 
 
-class _Witness(NamedTuple):
+class FeasiblePoint(NamedTuple):
     """A distribution, and a point of the penalty whose subgradient is near its residual."""
 
     q: Array
@@ -126,22 +126,22 @@ def _corrected_gap(model: GibbsModel, penalty: ConvexFunction, fit: Fit, scales:
     sizes = solve_sizes(model)
     affordable = max(len(model.matrix), gram_limit(model))
 
-    def violation(witness: _Witness) -> Array:
-        return jnp.max(jnp.abs(witness.miss) / scales)
+    def violation(candidate: FeasiblePoint) -> Array:
+        return jnp.max(jnp.abs(candidate.miss) / scales)
 
-    def involved(witness: _Witness) -> Array:
-        return (witness.point != 0) | (jnp.abs(witness.miss) > rounding * scales)
+    def involved(candidate: FeasiblePoint) -> Array:
+        return (candidate.point != 0) | (jnp.abs(candidate.miss) > rounding * scales)
 
-    def worth_correcting(witness: _Witness) -> Array:
-        now = violation(witness)
-        helps = (now > rounding) & (now < witness.last_violation / 2)
+    def worth_correcting(candidate: FeasiblePoint) -> Array:
+        now = violation(candidate)
+        helps = (now > rounding) & (now < candidate.last_violation / 2)
         return (
             helps
-            & (witness.corrections < _MAX_CORRECTIONS)
-            & (count(involved(witness)) <= affordable)
+            & (candidate.corrections < _MAX_CORRECTIONS)
+            & (count(involved(candidate)) <= affordable)
         )
 
-    def correct(old: _Witness) -> _Witness:
+    def correct(old: FeasiblePoint) -> FeasiblePoint:
         curvature = LossHessian(old.q)
 
         def shift(columns: Columns) -> Array:
@@ -154,11 +154,11 @@ def _corrected_gap(model: GibbsModel, penalty: ConvexFunction, fit: Fit, scales:
         q /= jnp.sum(q)
         residual = model.targets - dot(q, model.matrix)
         point, slope = supporting(penalty, old.point, residual, step)
-        return _Witness(q, point, slope, residual - slope, violation(old), old.corrections + 1)
+        return FeasiblePoint(q, point, slope, residual - slope, violation(old), old.corrections + 1)
 
     point, slope = supporting(penalty, w, -fit.gradient, step)
     never = jnp.full_like(step, jnp.inf)
-    start = _Witness(fit.dual, point, slope, -fit.gradient - slope, never, jnp.int32(0))
+    start = FeasiblePoint(fit.dual, point, slope, -fit.gradient - slope, never, jnp.int32(0))
     end = jax.lax.while_loop(worth_correcting, correct, start)
     gap = jnp.sum(xlogy(end.q, ratio(end.q, fit.dual, 1)) - end.q + fit.dual)
     gap += penalty.value(w) - penalty.value(end.point) - inner(end.slope, w - end.point)

@@ -12,9 +12,9 @@ from jax.typing import ArrayLike
 from jaxtyping import Float
 
 from ...convex.function import ConvexFunction
-from ...convex.parts import as_function, function_checks
 from ...convex.penalties import ElasticNet
 from ...convex.transforms import WithRidge
+from ...convex.validation import as_function, function_checks
 from ...core.arrays import as_float, as_scalar, as_shaped
 from ...core.checks import Check, entries, finite, non_negative
 from ...core.path import falling_factors

@@ -12,7 +12,7 @@ from ...core.solve import certify
 from ...core.solver import Solver
 from ...core.status import Status
 from ...numerics.algebra import ratio
-from .certificate import judge
+from .certificate import certify_point
 from .face import ProjectionFace
 from .model import Projection
 from .newton import estimate_multipliers
@@ -44,7 +44,7 @@ class ProjectionProblem(Problem):
     def examine(self, params: Any) -> Finding:
         model, (x, y) = self.projection(), self.unpack(params)
         inside = model.objective.clip(x)
-        finding = judge(model, model.pair(inside, y)).finding
+        finding = certify_point(model, model.pair(inside, y)).finding
         outside = jnp.max(ratio(jnp.abs(x - inside), jnp.maximum(jnp.abs(x), jnp.mean(abs(x)))))
         value, gap, violation = finding.certificate
         return Finding.of(

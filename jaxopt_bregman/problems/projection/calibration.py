@@ -11,14 +11,14 @@ import numpy as np
 
 from ...core.arrays import as_limits
 from ...core.frames import columns_of, in_order, numeric
-from ...core.outcome import announce
+from ...core.outcome import raise_or_warn
 from ...core.request import Request, make_request
 from ...core.solution import Solution
 from ...core.solve import run
 from ...core.status import InfeasibleError, Status
+from .calibration_constraints import CalibrationConstraints
 from .conflict import listed
 from .divergences import KL
-from .goals import Goals
 from .problem import BregmanProjection
 from .targets import Columns, column_named, read_targets
 
@@ -96,34 +96,38 @@ def calibrate(
     columns = columns_of(data)
     index = data.index if hasattr(data, "reindex") else None
     design = _design_weights(columns, in_order("weights", weights, index))
-    goals = Goals.of(read_targets(columns, totals, means), within, total, design)
+    constraints = CalibrationConstraints.of(
+        read_targets(columns, totals, means), within, total, design
+    )
     if weights is None:
-        design *= goals.total / len(design)
+        design *= constraints.total / len(design)
     limits = _limits(design, bounds, ratio_bounds)
 
     def attempt(forgiving: bool) -> tuple[BregmanProjection, Request, Solution]:
-        rows = goals.constraints(forgiving)
+        rows = constraints.arguments(forgiving)
         problem = BregmanProjection(design, **rows, bounds=limits, divergence=divergence)
         request = make_request(problem, **options)
         return problem, request, run(problem, request)
 
     problem, request, solution = attempt(forgiving=False)
-    if int(solution.status) in _FAILURES and goals.centres.any():
+    if int(solution.status) in _FAILURES and constraints.centres.any():
         second = attempt(forgiving=True)
         problem, request, solution = second if second[2].converged else (problem, request, solution)
     try:
         if not solution.converged:
-            announce(problem, request, solution)
+            raise_or_warn(problem, request, solution)
     except InfeasibleError as error:
         if error.direction is None:
             raise
         which = "" if problem.bounds is None else " within the bounds"
-        names = listed([goals.describe(row) for row in np.flatnonzero(error.direction).tolist()])
+        names = listed(
+            [constraints.describe(row) for row in np.flatnonzero(error.direction).tolist()]
+        )
         message = f"No weights{which} meet all of: {names}."
         raise InfeasibleError(message, direction=error.direction) from None
     found = np.array(solution.params.x)
     size = found.sum(dtype=float) ** 2 / np.square(found, dtype=float).sum()
-    return Calibration(found, float(size), goals.balance(design, found), problem, solution)
+    return Calibration(found, float(size), constraints.balance(design, found), problem, solution)
 
 
 def _design_weights(columns: Columns, weights: Any) -> np.ndarray:

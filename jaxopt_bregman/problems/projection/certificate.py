@@ -1,7 +1,7 @@
 """Bounds on the optimum of a projection.
 
 The multipliers give a lower bound by weak duality. An upper bound needs a feasible point, and dual
-methods reach one only in the limit. So x is moved by flexibility·Aᵀδ, for a Newton step δ. The
+methods reach one only in the limit. So x is moved by inverse_hessian·Aᵀδ, for a Newton step δ. The
 constraints respond to that exactly linearly, and then hold to rounding, unless the move leaves the
 box. If they cannot hold, the repeated steps δ turn into a separating direction.
 """
@@ -12,12 +12,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...core.batching import when
+from ...core.control_flow import when
 from ...core.problem import Finding
 from ...numerics.algebra import inner
+from .farkas import first_separating, is_flat
 from .model import Point, Projection
-from .newton import Curvature, newton_step
-from .separation import first_separating, is_flat
+from .newton import DualHessian, newton_step
 
 _MAX_CORRECTIONS = 12
 _NEAR = 1e-2  # If the box has undone more than this of a correction, more of them will not help.
@@ -26,21 +26,21 @@ _EXACT = 8  # A violation of so few eps has nothing left to correct.
 _NOISY = 64  # Within so many roundings a solver may be unable to lower the violation.
 
 
-class Verdict(NamedTuple):
+class CertifiedPoint(NamedTuple):
     """A finding, and the multipliers to return: a separating direction if one was found."""
 
     finding: Finding
     y: Array
 
 
-def judge(
+def certify_point(
     model: Projection,
     point: Point,
     *,
-    curvature: Curvature | None = None,
+    curvature: DualHessian | None = None,
     drift: Array | None = None,
     tol: Array | float = jnp.inf,
-) -> Verdict:
+) -> CertifiedPoint:
     """Certify a point.
 
     Args:
@@ -63,7 +63,7 @@ def judge(
     inexact = violation > _EXACT * jnp.finfo(violation.dtype).eps
     rise, steps, scale = when(
         inexact & (small | formed | decisive | jnp.isinf(tol)),
-        lambda: _correction(model, point, curvature or Curvature.at(model, point.x)),
+        lambda: _correction(model, point, curvature or DualHessian.at(model, point.x)),
         _Correction(never, steps, point.scale),
     )
 
@@ -79,10 +79,12 @@ def judge(
     gap = jnp.where(jnp.all(jnp.isfinite(point.activity)), gap, jnp.nan)
     gap = jnp.where(infeasible, jnp.inf, gap)
     finding = Finding.of(point.value, gap, violation, infeasible=infeasible)
-    return Verdict(finding, jnp.where(infeasible, direction, point.y))
+    return CertifiedPoint(finding, jnp.where(infeasible, direction, point.y))
 
 
-class _Witness(NamedTuple):
+class FeasiblePoint(NamedTuple):
+    """The point that bounds the optimum above, once its `violation` is down to rounding."""
+
     x: Array
     y: Array
     activity: Array
@@ -96,20 +98,20 @@ def _is_small(point: Point) -> bool:
     return point.x.size <= _SMALL and len(point.y) ** 2 <= 64 * _SMALL
 
 
-def corrected(model: Projection, point: Point, curvature: Curvature) -> _Witness:
+def corrected(model: Projection, point: Point, curvature: DualHessian) -> FeasiblePoint:
     """Move a point towards the constraints, until they hold or it stops helping."""
     objective, dtype, small = model.objective, point.x.dtype, _is_small(point)
 
-    def correct(old: _Witness) -> _Witness:
+    def correct(old: FeasiblePoint) -> FeasiblePoint:
         # The first move may leave the box. What it fails to remove is then a contradiction
         # between the rows themselves, and the second step points along it.
         local = curvature
         if small:  # It is cheap to leave out the entries that have run into a bound.
             free = objective.is_free(old.x) | (old.corrections < 2)
-            local = Curvature.of(model.rows, curvature.flexibility, free)
+            local = DualHessian.of(model.rows, curvature.inverse_hessian, free)
             local = local._replace(units=curvature.units)
         step = newton_step(model, local, old.y, old.activity)
-        moved = old.x + local.flexibility * model.rows.adjoint(step)
+        moved = old.x + local.inverse_hessian * model.rows.adjoint(step)
         x = jnp.where(old.corrections == 0, moved, objective.clip(moved))
         activity, clipped = model.rows.apply(x), jnp.any(moved != objective.clip(moved))
         violation = model.violation(activity, point.scale)
@@ -117,13 +119,17 @@ def corrected(model: Projection, point: Point, curvature: Curvature) -> _Witness
         falling = violation < jnp.minimum(old.violation, _NEAR) / 2
         promising = falling | (old.corrections == 0) | (clipped & small)
         steps = jnp.stack([jnp.where(old.corrections == 1, step, old.steps[0]), step])
-        return _Witness(x, old.y + step, activity, steps, violation, promising, old.corrections + 1)
+        return FeasiblePoint(
+            x, old.y + step, activity, steps, violation, promising, old.corrections + 1
+        )
 
-    def helps(w: _Witness) -> Array:
+    def helps(w: FeasiblePoint) -> Array:
         return (w.violation > model.rounding / 2) & w.promising & (w.corrections < _MAX_CORRECTIONS)
 
     never, steps = jnp.full_like(point.value, jnp.inf), jnp.zeros((2, len(point.y)), dtype)
-    start = _Witness(point.x, point.y, point.activity, steps, never, jnp.bool_(True), jnp.int32(0))
+    start = FeasiblePoint(
+        point.x, point.y, point.activity, steps, never, jnp.bool_(True), jnp.int32(0)
+    )
     return jax.lax.while_loop(helps, correct, start)
 
 
@@ -133,9 +139,9 @@ class _Correction(NamedTuple):
     scale: Array  # That of each row, at the larger of the two points.
 
 
-def _correction(model: Projection, point: Point, curvature: Curvature) -> _Correction:
+def _correction(model: Projection, point: Point, curvature: DualHessian) -> _Correction:
     end = corrected(model, point, curvature)
-    # The witness can be far larger or smaller than the point, and must pass on both scales.
+    # The corrected point can be far larger or smaller than the point, and must pass on both scales.
     activity, scale = model.measure(model.objective.clip(end.x))
     feasible = jnp.maximum(end.violation, model.violation(activity, scale)) <= model.rounding
     owed = inner(jnp.abs(end.y), jnp.abs(model.miss(activity))) + _noise(end.y, scale)

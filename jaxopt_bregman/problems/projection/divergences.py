@@ -23,7 +23,7 @@ from ...convex.geometry import (
     known_relative_entropy,
     relative_entropy,
 )
-from ...convex.parts import in_precision
+from ...convex.validation import in_precision
 from ...core.arrays import as_float, as_scalar
 from ...core.checks import Check, entries, finite, non_negative
 from ...numerics.algebra import Real, centred_logs, ratio
@@ -51,7 +51,7 @@ class Divergence(eqx.Module):
         """The x with the slope s, or ±infinity if s is above or below every slope."""
 
     @abc.abstractmethod
-    def flexibility(self, x: Array, r: Array) -> Array:
+    def inverse_hessian(self, x: Array, r: Array) -> Array:
         """1/f″(x): how fast x follows its slope."""
 
     def domain(self, r: Array) -> tuple[Real, Real]:
@@ -101,7 +101,7 @@ class KL(Divergence):
         half = jnp.exp(jnp.minimum(s / 2, math.log(jnp.finfo(s.dtype).max) - 1))
         return r * half * half
 
-    def flexibility(self, x: Array, r: Array) -> Array:
+    def inverse_hessian(self, x: Array, r: Array) -> Array:
         return x
 
     def domain(self, r: Array) -> tuple[Real, Real]:
@@ -158,7 +158,7 @@ class SquaredEuclidean(Divergence):
     def point(self, s: Array, r: Array) -> Array:
         return r + s
 
-    def flexibility(self, x: Array, r: Array) -> Array:
+    def inverse_hessian(self, x: Array, r: Array) -> Array:
         return jnp.ones_like(x)
 
     def domain(self, r: Array) -> tuple[Real, Real]:
@@ -200,7 +200,7 @@ class Alpha(Divergence):
         x = r * jnp.exp(jnp.log1p(-jnp.where(used >= 1, 0, used)) / (self.alpha - 1))
         return jnp.where(used >= 1, jnp.inf, x)
 
-    def flexibility(self, x: Array, r: Array) -> Array:
+    def inverse_hessian(self, x: Array, r: Array) -> Array:
         return x ** (2 - self.alpha) / (1 - self.alpha)
 
     def checks(self, name: str, r: Array) -> list[Check]:
@@ -259,7 +259,7 @@ class BoundedLogit(Divergence):
         x = r * self._geometry.decode(self._centre + self._rate * s)
         return jnp.where(x > r * self.upper, r * self.upper, x)  # By a rounding.
 
-    def flexibility(self, x: Array, r: Array) -> Array:
+    def inverse_hessian(self, x: Array, r: Array) -> Array:
         room = (x - r * self.lower) * (self.upper - ratio(x, r, 1))
         return jnp.maximum(room, 0) / ((1 - self.lower) * (self.upper - 1))
 

@@ -10,7 +10,7 @@ from ...core.problem import Face
 from ...numerics.algebra import dot, inner, ratio
 from ...numerics.least_squares import pseudo_solve
 from .model import Projection
-from .newton import Curvature
+from .newton import DualHessian
 
 
 class ProjectionFace(Face):
@@ -32,7 +32,7 @@ class ProjectionFace(Face):
         if not model.equalities:
             # A row is active if taking back its multiplier would move it across its bound.
             x = objective.clip(free)
-            push = jnp.abs(y) * model.rows.diagonal(objective.flexibility(x))
+            push = jnp.abs(y) * model.rows.diagonal(objective.inverse_hessian(x))
             held = (y != 0) & (push >= jnp.abs(model.rows.apply(x) - model.bound(y)))
             sides = jnp.where(held | (model.lower == model.upper), sides, 0)
         below, above = free < objective.lower, free > objective.upper
@@ -48,7 +48,7 @@ class ProjectionFace(Face):
 
     def solve(self, problem: Any, rhs: Array) -> Array:
         model = problem.stated()
-        curvature = Curvature.at(model, self._x(model, self.point), ~self._frozen)
+        curvature = DualHessian.at(model, self._x(model, self.point), ~self._frozen)
         unit = jnp.where(self.sides != 0, jnp.sqrt(ratio(1, curvature.diagonal)), 0)
         if curvature.gram is None:
             return -unit * pseudo_solve(

@@ -11,7 +11,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
-from ...core.batching import when
+from ...core.control_flow import when
 from ...numerics.algebra import inner, ratio, sum_rounding
 from .objective import Objective
 from .rows import Rows

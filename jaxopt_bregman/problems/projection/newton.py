@@ -1,6 +1,6 @@
 """Newton steps in the multipliers.
 
-Near a point, A·x(y + δ) ≈ A x + H δ with H = A·diag(flexibility)·Aᵀ. A step makes that linear
+Near a point, A·x(y + δ) ≈ A x + H δ with H = A·diag(inverse_hessian)·Aᵀ. A step makes that linear
 model meet the constraints. For intervals this is a quadratic programme in δ, in which a multiplier
 may change sign only by passing through zero.
 """
@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.sparse.linalg import cg
 
-from ...core.batching import when
+from ...core.control_flow import when
 from ...numerics.algebra import dot, inner, ratio
 from ...numerics.cholesky import cholesky_solver
 from .model import Projection
@@ -24,33 +24,33 @@ _MAX_PIVOTS = 60  # Each one raises the model, so a step that is cut short is st
 _HALVINGS = 12
 
 
-class Curvature(NamedTuple):
+class DualHessian(NamedTuple):
     """H at a point."""
 
-    flexibility: Array  # Zero for the entries at a bound.
+    inverse_hessian: Array  # That of the objective, a diagonal. Zero for the entries at a bound.
     gram: Array | None
     diagonal: Array
     units: Array  # The diagonal if no entry were at a bound. Damping is relative to it.
 
     @classmethod
-    def at(cls, model: Projection, x: Array, free: Array | None = None) -> "Curvature":
+    def at(cls, model: Projection, x: Array, free: Array | None = None) -> "DualHessian":
         """One pass over A, and a second if some entry is not `free`, by default at a bound."""
         free = model.objective.is_free(x) if free is None else free
-        return cls.of(model.rows, model.objective.flexibility(x), free)
+        return cls.of(model.rows, model.objective.inverse_hessian(x), free)
 
     @classmethod
-    def of(cls, rows: Rows, soft: Array, free: Array) -> "Curvature":
-        """For the flexibility `soft` of the entries that are `free`."""
-        flexibility = jnp.where(free, soft, 0)
-        gram = rows.gram(flexibility)
-        diagonal = rows.diagonal(flexibility) if gram is None else jnp.diagonal(gram)
-        units = when(jnp.any(soft != flexibility), lambda: rows.diagonal(soft), diagonal)
-        return cls(flexibility, gram, diagonal, units)
+    def of(cls, rows: Rows, soft: Array, free: Array) -> "DualHessian":
+        """From the objective's inverse Hessian `soft`, on the entries that are `free`."""
+        inverse_hessian = jnp.where(free, soft, 0)
+        gram = rows.gram(inverse_hessian)
+        diagonal = rows.diagonal(inverse_hessian) if gram is None else jnp.diagonal(gram)
+        units = when(jnp.any(soft != inverse_hessian), lambda: rows.diagonal(soft), diagonal)
+        return cls(inverse_hessian, gram, diagonal, units)
 
     def times(self, rows: Rows, v: Array) -> Array:
         """H v."""
         if self.gram is None:
-            return rows.apply(self.flexibility * rows.adjoint(v))
+            return rows.apply(self.inverse_hessian * rows.adjoint(v))
         return dot(self.gram, v)
 
     def solver(
@@ -75,7 +75,7 @@ class Curvature(NamedTuple):
 
 def newton_step(
     model: Projection,
-    curvature: Curvature,
+    curvature: DualHessian,
     y: Array,
     activity: Array,
     accuracy: Array | float | None = None,
@@ -96,7 +96,7 @@ def newton_step(
 
 def _pivot(
     model: Projection,
-    curvature: Curvature,
+    curvature: DualHessian,
     y: Array,
     activity: Array,
     ridge: Array,
@@ -150,12 +150,12 @@ def _pivot(
 
 def estimate_multipliers(model: Projection, x: Array, slope: Array | None = None) -> Array:
     """The multipliers that explain `slope`, or the gradient at x, best. At the optimum, exactly."""
-    curvature = Curvature.at(model, x)
+    curvature = DualHessian.at(model, x)
     given = model.objective.slope(x) if slope is None else slope
-    wanted = jnp.where(curvature.flexibility > 0, given, 0)
+    wanted = jnp.where(curvature.inverse_hessian > 0, given, 0)
 
     def refine(_: Array, y: Array) -> Array:
-        drift = curvature.flexibility * (model.rows.adjoint(y) - wanted)
+        drift = curvature.inverse_hessian * (model.rows.adjoint(y) - wanted)
         activity = model.rows.apply(x + drift)
         return y + newton_step(model, curvature, y, activity)
 

@@ -69,9 +69,9 @@ class Objective(eqx.Module):
         """The largest s·x less the objective, entry by entry and without the box."""
         return self.weights * self.divergence.conjugate(s / self.weights, self.reference)
 
-    def flexibility(self, x: Array) -> Array:
+    def inverse_hessian(self, x: Array) -> Array:
         """The derivative of `free_point`, at x. Where the generator is flat it is capped."""
-        rate = self.divergence.flexibility(x, self.reference) / self.weights
+        rate = self.divergence.inverse_hessian(x, self.reference) / self.weights
         usable = jnp.isfinite(rate) & (rate >= 0)
         largest = jnp.max(jnp.where(usable, rate, 0))
         rate = jnp.where(usable, rate, jnp.where(largest > 0, largest, 1))

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import DTypeLike
 
-from ...core.batching import when
+from ...core.control_flow import when
 from ...numerics.algebra import dot
 from ...numerics.matrices import queries
 from ...numerics.matrices.queries import Matrix, from_products, is_plain, sum_over_rows

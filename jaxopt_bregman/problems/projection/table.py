@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import xlogy
 
-from ...core.batching import batch_max, when
+from ...core.control_flow import batch_max, when
 from ...numerics.algebra import inner, ratio
 from .divergences import KL, LogKL
 from .margins import Margins

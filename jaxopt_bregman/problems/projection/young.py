@@ -18,7 +18,7 @@ from ...core.arrays import as_float, as_shaped, shared_dtype
 from ...core.checks import Check, finite
 from ...numerics.algebra import dot
 from .base import ProjectionProblem, completed
-from .generated import Entrywise, Inaccuracy, as_interval
+from .custom_divergence import Entrywise, Inaccuracy, as_interval
 from .model import AnchoredProjection
 from .objective import Objective
 from .rows import MatrixRows, as_rows

@@ -15,7 +15,7 @@ from jaxtyping import PyTree
 
 from ...convex.envelope import augmented
 from ...convex.function import ConvexFunction, nearest_if_outside, starting_point
-from ...convex.parts import as_function, function_checks
+from ...convex.validation import as_function, function_checks
 from ...core.arrays import as_float, shared_dtype
 from ...core.checks import Check, each_array, no_nan
 from ...core.closure import Closure

@@ -11,8 +11,8 @@ from jaxtyping import PyTree
 from ...convex.fenchel.certificate import examine
 from ...convex.function import ConvexFunction, starting_point
 from ...convex.geometry import Entropy
-from ...convex.parts import as_function, as_operator, function_checks, operator_checks, spaces
 from ...convex.transforms import InEuclidean
+from ...convex.validation import as_function, as_operator, function_checks, operator_checks, spaces
 from ...core.checks import Check
 from ...core.compilation import shapes_of
 from ...core.problem import Face, Finding, Problem

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ...core.batching import select
+from ...core.control_flow import select
 from .player import Player, Role
 from .schedule import Schedule
 

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-from ...core.batching import select, when
+from ...core.control_flow import select, when
 from ...core.problem import Finding
 from ...core.solver import Solver
 from ...numerics.algebra import scale

@@ -15,7 +15,7 @@ from jax import Array
 
 from ...convex.losses import LossHessian
 from ...convex.penalties import ElasticNet
-from ...core.batching import batch_max, batch_union
+from ...core.control_flow import batch_max, batch_union
 from ...numerics.algebra import count, dot, ratio
 from ...numerics.matrices.queries import (
     Matrix,

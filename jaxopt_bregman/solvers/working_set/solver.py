@@ -14,7 +14,7 @@ from jax import Array
 from jaxtyping import PyTree
 
 from ...convex.penalties import ElasticNet
-from ...core.batching import when
+from ...core.control_flow import when
 from ...core.problem import Finding
 from ...core.solver import Solver
 from ...numerics.algebra import count, ratio

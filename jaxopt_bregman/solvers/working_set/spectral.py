@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...core.batching import select
+from ...core.control_flow import select
 from ...numerics.algebra import inner, ratio
 from .subproblem import Point, Subproblem
 

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ....core.batching import when
+from ....core.control_flow import when
 from ....numerics.algebra import dot
 from ....numerics.roots import bracket_root
 from ..bands import Bands

@@ -1,4 +1,4 @@
-"""Newton's method for a `Star` of densities, on its hub alone.
+"""Newton's method for a `PerspectiveSum` of densities, on its hub alone.
 
 Given the hub h, the best spoke n is clip(bₙ·h) with mass 1. With those substituted, the Hessian in
 u = log h is a diagonal plus one rank-one term per spoke, and a projected step has the form
@@ -18,12 +18,12 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-from ....core.batching import select
+from ....core.control_flow import select
 from ....core.problem import Finding
 from ....core.solver import Solver
 from ....numerics.algebra import across, dot, ratio
 from ..bands import Bands, Densities, PerDensity
-from ..functional import BandModel, HasBands, Plane, Star
+from ..functional import BandModel, HasBands, PerspectiveSum, Plane
 from .mass import farthest, match_mass
 
 # The damping changes by this factor after a good step, and after a refused one.
@@ -61,7 +61,7 @@ class ReducedNewton(Solver):
 
     @classmethod
     def fits(cls, problem: Any) -> bool:
-        return super().fits(problem) and isinstance(problem.f, Star)
+        return super().fits(problem) and isinstance(problem.f, PerspectiveSum)
 
     def init(
         self, problem: HasBands, params: PyTree = None, *, tol: Array | float | None = None
@@ -135,7 +135,7 @@ def _move_hub(model: BandModel, point: _Point, damping: Array) -> tuple[Array, A
     """The next hub and its multiplier."""
     x, c, bands = point.densities, point.multipliers[-1], model.bands
     slope = point.plane.slopes[-1]
-    assert isinstance(model.f, Star)
+    assert isinstance(model.f, PerspectiveSum)
     band, follows = bands.row(-1), bands.inside(x)[:-1]
     hub = jnp.maximum(x[-1], jnp.finfo(x.dtype).tiny ** 0.5)  # No factor could raise a zero.
     stiffness = model.f.stiffness(x)

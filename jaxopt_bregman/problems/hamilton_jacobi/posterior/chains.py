@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ....core.batching import select
+from ....core.control_flow import select
 from ....numerics.algebra import across, ratio
 from .result import Posterior
 

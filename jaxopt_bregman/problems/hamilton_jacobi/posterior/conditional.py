@@ -18,7 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ....core.batching import select
+from ....core.control_flow import select
 from ....numerics.algebra import Real
 
 _WHOLE = math.sqrt(2 * math.pi)  # The mass of a Gaussian with σ = 1 and a peak of one.

@@ -69,7 +69,7 @@ def posterior_mean(
         steps = None if num_steps is None else np.asarray(num_steps, np.int32)
         posterior = _sampled(setting, _as_key(key), steps)
     if concrete(posterior.mean) is not None:
-        _announce(*constant((setting, posterior)))
+        _raise_or_warn(*constant((setting, posterior)))
     return posterior
 
 
@@ -137,7 +137,7 @@ def _peak(setting: Setting) -> Array:
     return run(problem, make_request(problem, tol=tol)).params.estimate
 
 
-def _announce(setting: Setting, posterior: Posterior) -> None:
+def _raise_or_warn(setting: Setting, posterior: Posterior) -> None:
     mean, variance, error = map(np.asarray, posterior[:3])
     if not np.isfinite(mean).all():
         enforce(setting.checks("observed"))

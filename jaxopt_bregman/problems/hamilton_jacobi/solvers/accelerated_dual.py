@@ -15,13 +15,13 @@ from jax import Array
 from jaxtyping import PyTree
 
 from ....convex.function import ConvexFunction
-from ....core.batching import when
+from ....core.control_flow import when
 from ....core.solver import Solver
 from ....numerics.algebra import add_scaled, inner, subtract
 from ....numerics.operators import LinearOperator
 from .strips import in_strips
 
-_DRAG = 4  # In β = k/(k + 4). Any value above 3 makes the iterates converge too.
+_MOMENTUM_OFFSET = 4  # In β = k/(k + 4). Any value above 3 makes the iterates converge too.
 
 
 @runtime_checkable
@@ -97,7 +97,7 @@ class AcceleratedDual(Solver):
 
 def _stepped(problem: HasDualAscent, state: _State) -> _State:
     y, z, u, mean, size, age, steps = state
-    beta = 1 - _DRAG / ((age + 1).astype(size.dtype) + _DRAG)
+    beta = 1 - _MOMENTUM_OFFSET / ((age + 1).astype(size.dtype) + _MOMENTUM_OFFSET)
     # A step is bound by memory. In this order every array is updated in place.
     z = add_scaled(y, 1 + beta, subtract(_descend(problem, z, u, size), y))
     y = add_scaled(y, 1 / (1 + beta), subtract(z, y))

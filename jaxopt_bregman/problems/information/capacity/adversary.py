@@ -13,9 +13,9 @@ from jax import Array
 
 from ....convex.sets import Box
 from ....numerics.algebra import dot
-from ..conditions.blocks import bordered, gram_solver
-from ..conditions.system import Solve
 from ..distributions import floor, row_sums, safe_log
+from ..kkt.blocks import bordered, gram_solver
+from ..kkt.system import Solve
 from .params import CapacityParams
 from .regions import BoxRegion, Region
 

@@ -27,7 +27,7 @@ class Play(NamedTuple):
     multiplier: Array
 
 
-class Game(eqx.Module):
+class CapacityGame(eqx.Module):
     """The rules, and the certificate."""
 
     adversary: Adversary

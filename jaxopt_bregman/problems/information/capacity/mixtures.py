@@ -5,9 +5,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from ....numerics.algebra import dot
-from ..conditions.blocks import gram_solver
-from ..conditions.system import Solve
 from ..distributions import floor, row_sums, safe_log
+from ..kkt.blocks import gram_solver
+from ..kkt.system import Solve
 from .adversary import Adversary, Response, coupled
 
 

@@ -15,14 +15,14 @@ from ....core.problem import Face, Finding, Problem
 from ....core.solver import Solver
 from ....core.status import Status
 from ....numerics.algebra import dot
-from ..conditions.face import ConditionsFace
 from ..distributions import normalised, stochastic
+from ..kkt.face import KKTFace
 from ..solvers.barrier_newton import BarrierNewton
 from ..solvers.spectral_newton import SpectralNewton
 from .adversary import Known
 from .budget import Budget, rounding
-from .conditions import CapacityConditions
-from .game import Game, Play
+from .game import CapacityGame, Play
+from .kkt import CapacityKKTSystem
 from .params import CapacityParams
 from .rows import RowWise
 from .saddle import CapacitySaddle
@@ -69,18 +69,18 @@ class ChannelCapacity(Problem):
     def dtype(self) -> jnp.dtype:
         return self.channel.dtype
 
-    def game(self) -> Game:
+    def game(self) -> CapacityGame:
         """The problem in the solvers' form."""
         channel, free = normalised(self.channel), jnp.zeros_like(self.channel[:, 0])
         given = self.uncertainty
         adversary = Known.of(channel) if given is None else given.adversary(channel)
         if self.cost is None or self.budget is None:
-            return Game(adversary, Budget.of(free, free[0] + 1))
-        return Game(adversary, Budget.of(self.cost, self.budget))
+            return CapacityGame(adversary, Budget.of(free, free[0] + 1))
+        return CapacityGame(adversary, Budget.of(self.cost, self.budget))
 
-    def conditions(self) -> CapacityConditions:
+    def conditions(self) -> CapacityKKTSystem:
         """The form that `BarrierNewton` and `BlahutArimoto` take."""
-        return CapacityConditions(self.game())
+        return CapacityKKTSystem(self.game())
 
     def smooth_saddle(self) -> CapacitySaddle:
         """The form that `MirrorProx` takes."""
@@ -143,7 +143,7 @@ class ChannelCapacity(Problem):
         return self.game().examine(params)
 
     def face(self, params: CapacityParams) -> Face:
-        return ConditionsFace.at(self.conditions(), params)
+        return KKTFace.at(self.conditions(), params)
 
 
 def as_channel(channel: Any) -> Array:

@@ -12,8 +12,8 @@ from ....convex.box_ball import BoxBall
 from ....convex.function import ConvexFunction
 from ....convex.sets import Ball, Box, Simplex
 from ....numerics.algebra import inner, ratio
-from ..conditions.system import Variables
 from ..distributions import normalised
+from ..kkt.system import Variables
 
 
 class Region(eqx.Module):

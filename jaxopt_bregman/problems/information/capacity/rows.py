@@ -16,9 +16,9 @@ from ....convex.geometry import known_relative_entropy
 from ....core.problem import constant
 from ....numerics.algebra import dot, ratio, sum_rounding
 from ....numerics.roots import bracket_root
-from ..conditions.blocks import gram_solver
-from ..conditions.system import Solve
 from ..distributions import floor, normalised, row_sums, safe_log
+from ..kkt.blocks import gram_solver
+from ..kkt.system import Solve
 from .adversary import Adversary, Response
 from .params import CapacityParams
 

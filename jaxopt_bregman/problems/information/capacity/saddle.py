@@ -12,14 +12,14 @@ from ....convex.transforms import SeparableSum
 from ....core.problem import Finding
 from ....numerics.algebra import dot
 from ....solvers.mirror_prox.smooth_saddle import SmoothSaddle
-from .game import Game, Play
+from .game import CapacityGame, Play
 from .params import CapacityParams
 
 
 class CapacitySaddle(SmoothSaddle):
     """The minimiser's point is (x, λ·spread). In that unit, steps suit λ as they suit p."""
 
-    game: Game
+    game: CapacityGame
 
     @property
     def _spread(self) -> Array:

@@ -10,8 +10,8 @@ from jax import Array
 
 from ....convex.box_ball import BoxBall
 from ....convex.function import ConvexFunction
-from ....convex.parts import as_function
 from ....convex.sets import Ball, Box, Simplex
+from ....convex.validation import as_function
 from ....core.arrays import as_float, as_spread
 from ....core.checks import Check, no_nan, non_negative
 from ..distributions import normalised, row_sums, safe_log, stochastic

@@ -8,10 +8,10 @@ from jax import Array
 
 from ....core.checks import vetted
 from ....core.solve import solve
-from ..conditions.system import Solve
 from ..distributions import normalised, row_sums, safe_log
+from ..kkt.system import Solve
 from .adversary import Response, coupled
-from .game import Game
+from .game import CapacityGame
 from .mixtures import Affine
 from .problem import ChannelCapacity
 from .uncertainty import AffineUncertainty, FiniteUncertainty, HullUncertainty
@@ -62,7 +62,7 @@ class _Relaxation(ChannelCapacity):
     def __init__(self, channel: Any, *, uncertainty: Any) -> None:
         super().__init__(channel, uncertainty=uncertainty)
 
-    def game(self) -> Game:
+    def game(self) -> CapacityGame:
         game: Any = super().game()
         own = game.adversary
-        return Game(_MeanRow(own.region, own.base, own.directions, own.drift), game.budget)
+        return CapacityGame(_MeanRow(own.region, own.base, own.directions, own.drift), game.budget)

@@ -9,10 +9,10 @@ from jax import Array
 
 from ....convex.box_ball import BoxBall
 from ....convex.function import ConvexFunction
-from ....convex.parts import function_checks
 from ....convex.sets import Box, Simplex
-from ....core.batching import when
+from ....convex.validation import function_checks
 from ....core.checks import Check, each_array, entries, finite
+from ....core.control_flow import when
 from ..distributions import row_name, row_sums, sum_tolerance, worst
 
 

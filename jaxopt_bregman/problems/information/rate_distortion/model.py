@@ -16,9 +16,9 @@ from jaxtyping import Float
 from ....core.problem import Finding
 from ....numerics.algebra import dot, ratio
 from ....numerics.roots import bracket_root
-from ..conditions.blocks import bordered, gram_solver
-from ..conditions.system import Conditions, Solve, Variables
 from ..distributions import floor, normalised, row_sums, safe_log
+from ..kkt.blocks import bordered, gram_solver
+from ..kkt.system import KKTSystem, Solve, Variables
 
 
 class RateDistortionParams(NamedTuple):
@@ -47,7 +47,7 @@ def least_distortion(source: Array, distortion: Array) -> tuple[Array, Array]:
     return least, 16 * jnp.finfo(least.dtype).eps * dot(source, jnp.abs(least))
 
 
-class RateModel(Conditions):
+class RateModel(KKTSystem):
     """z holds q, s and t. Distortions are counted from each row's least, in units of `scale`.
 
     The scale is what the budget leaves above the least distortion, so `room` is one. If it leaves
@@ -116,7 +116,7 @@ class RateModel(Conditions):
         logs = jnp.log(self._tilt(q, s).normalisers)
         return -dot(self.source, logs) - s * self.room + t * (jnp.sum(q) - 1)
 
-    def field(self, z: Array) -> Array:
+    def operator(self, z: Array) -> Array:
         q, s, t = z[:-2], z[-2], z[-1]
         tilt = self._tilt(q, s)
         constraints = self.room - dot(self.source, tilt.means), 1 - jnp.sum(q)

@@ -14,8 +14,8 @@ from ....core.problem import Face, Finding, Problem
 from ....core.solver import Solver
 from ....core.status import Status
 from ....numerics.algebra import dot
-from ..conditions.face import ConditionsFace
 from ..distributions import normalised, stochastic
+from ..kkt.face import KKTFace
 from ..solvers.barrier_newton import BarrierNewton
 from .model import RateDistortionParams, RateModel, least_distortion
 
@@ -106,7 +106,7 @@ class RateDistortion(Problem):
         return self.conditions().examine(params)
 
     def face(self, params: RateDistortionParams) -> Face:
-        return ConditionsFace.at(self.conditions(), params)
+        return KKTFace.at(self.conditions(), params)
 
 
 @compiled

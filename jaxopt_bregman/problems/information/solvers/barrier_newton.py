@@ -16,11 +16,11 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-from ....core.batching import select
+from ....core.control_flow import select
 from ....core.problem import Finding
 from ....core.solver import Solver
 from ....numerics.algebra import ratio
-from ..conditions.system import HELD, Conditions, HasConditions, Variables
+from ..kkt.system import HELD, HasKKTSystem, KKTSystem, Variables
 
 _TO_BOUNDARY = 0.99
 _MAX_HALVINGS = 12
@@ -30,11 +30,11 @@ _ABSORBED = 0.5  # The share of a slack that may go to cancel an error in F.
 class _Iterate(NamedTuple):
     z: Array
     slacks: Array  # Those of the lower bounds, above those of the upper ones.
-    field: Array
+    operator: Array  # F(z).
 
 
 class _State(NamedTuple):
-    conditions: Conditions
+    kkt: KKTSystem
     iterate: _Iterate
     shown: Array  # The iterate's z, or a warm start before it was moved off the bounds.
     length: Array  # That of the last step.
@@ -66,18 +66,18 @@ class _Barrier(NamedTuple):
         return jnp.where(self.bounded, jnp.stack([move, -move]), 0)
 
     def residual(self, it: _Iterate) -> Array:
-        return jnp.where(self.movable, it.field - it.slacks[0] + it.slacks[1], 0)
+        return jnp.where(self.movable, it.operator - it.slacks[0] + it.slacks[1], 0)
 
     def errors(self, it: _Iterate) -> tuple[Array, Array]:
         """Σ d·s, and the largest error in F. Both are in the units of L."""
         products = jnp.sum(self.distances(it.z) * it.slacks)
         return products, jnp.max(jnp.abs(self.residual(it)) * self.box.units)
 
-    def started(self, z: Array, field: Array, least: Array | float = 0.0) -> _Iterate:
-        """Slacks that take up the field, and are large enough to match what they leave of it."""
-        pushes = jnp.maximum(self.signed(field), 0)
-        level = jnp.maximum(sum(self.errors(_Iterate(z, pushes, field))), least)
-        return _Iterate(z, pushes + ratio(level / self.size, self.distances(z)), field)
+    def started(self, z: Array, operator: Array, least: Array | float = 0.0) -> _Iterate:
+        """Slacks that take up F, and are large enough to match what they leave of it."""
+        pushes = jnp.maximum(self.signed(operator), 0)
+        level = jnp.maximum(sum(self.errors(_Iterate(z, pushes, operator))), least)
+        return _Iterate(z, pushes + ratio(level / self.size, self.distances(z)), operator)
 
     def absorbed(self, it: _Iterate) -> _Iterate:
         change = self.signed(self.residual(it)) * ratio(it.slacks, jnp.sum(it.slacks, 0)[None])
@@ -92,44 +92,44 @@ class BarrierNewton(Solver):
     about the size of the smaller alphabet.
     """
 
-    requires: ClassVar[type] = HasConditions
+    requires: ClassVar[type] = HasKKTSystem
     default_max_steps: ClassVar[int] = 200
     patience: ClassVar[int] = 10
     value_shows_progress: ClassVar[bool] = False
 
     def init(self, problem: Any, params: PyTree = None, *, tol: Array | float | None = None) -> Any:
-        conditions = problem.conditions()
-        return self.restart(conditions, None if params is None else conditions.locate(params))
+        kkt = problem.conditions()
+        return self.restart(kkt, None if params is None else kkt.locate(params))
 
-    def restart(self, conditions: Conditions, start: Array | None) -> _State:
+    def restart(self, kkt: KKTSystem, start: Array | None) -> _State:
         """The state at a z that may lie on its bounds, or without one at the centre."""
-        barrier = _Barrier(conditions.variables())
-        shown = z = conditions.centre()
+        barrier = _Barrier(kkt.variables())
+        shown = z = kkt.centre()
         least = jnp.full((), jnp.finfo(z.dtype).eps ** 0.5, z.dtype)
         if start is not None:
             # The worse a warm start, the further it is moved towards the centre.
             shown = start
-            error = sum(barrier.errors(barrier.started(shown, conditions.field(shown), least)))
+            error = sum(barrier.errors(barrier.started(shown, kkt.operator(shown), least)))
             least = jnp.fmin(error, 1)
             z = jnp.where(least < 1, shown + least * (z - shown), z)
-        iterate = barrier.started(z, conditions.field(z), least)
-        return _State(conditions, iterate, shown, jnp.ones_like(least), jnp.zeros_like(least))
+        iterate = barrier.started(z, kkt.operator(z), least)
+        return _State(kkt, iterate, shown, jnp.ones_like(least), jnp.zeros_like(least))
 
     def step(self, problem: Any, state: _State) -> _State:
-        conditions, old = state.conditions, state.iterate
-        barrier = _Barrier(conditions.variables())
+        kkt, old = state.kkt, state.iterate
+        barrier = _Barrier(kkt.variables())
         pull = state.damping * jnp.sum(ratio(1, barrier.distances(old.z)), axis=0)
         pull = jnp.where(barrier.box.sides > 0, pull, 0)
-        move, change, longest = _direction(conditions, barrier, old, state.length, pull)
+        move, change, longest = _direction(kkt, barrier, old, state.length, pull)
         merit = jnp.add(*barrier.errors(old))
 
         def attempt(carry: tuple) -> tuple:
             length = carry[1] / 2
             z = old.z + length * move
-            new = _Iterate(z, old.slacks + length * change, conditions.field(z))
-            pulled = barrier.absorbed(new._replace(field=new.field + length * pull * move))
+            new = _Iterate(z, old.slacks + length * change, kkt.operator(z))
+            pulled = barrier.absorbed(new._replace(operator=new.operator + length * pull * move))
             new = new._replace(slacks=pulled.slacks)
-            usable = conditions.admits(z) & jnp.all(jnp.isfinite(new.field))
+            usable = kkt.admits(z) & jnp.all(jnp.isfinite(new.operator))
             better = sum(barrier.errors(pulled)) <= (1 - length / 100) * merit
             return select(usable, new, old), length, usable & better, carry[3] + 1
 
@@ -138,13 +138,13 @@ class BarrierNewton(Solver):
             lambda c: ~c[2] & (c[3] <= _MAX_HALVINGS), attempt, start
         )
         damping = _next_damping(state.damping, longest / length, merit)
-        return _State(conditions, new, new.z, jnp.nan_to_num(length), damping)
+        return _State(kkt, new, new.z, jnp.nan_to_num(length), damping)
 
     def params(self, problem: Any, state: _State) -> PyTree:
         return self.propose(problem, state)[0]
 
     def propose(self, problem: Any, state: _State) -> tuple[PyTree, Finding]:
-        return state.conditions.answer(state.shown)
+        return state.kkt.answer(state.shown)
 
 
 def _next_damping(damping: Array, cut: Array, merit: Array) -> Array:
@@ -154,17 +154,17 @@ def _next_damping(damping: Array, cut: Array, merit: Array) -> Array:
 
 
 def _direction(
-    conditions: Conditions, barrier: _Barrier, it: _Iterate, last_length: Array, pull: Array
+    kkt: KKTSystem, barrier: _Barrier, it: _Iterate, last_length: Array, pull: Array
 ) -> tuple[Array, Array, Array]:
     """The moves of z and of the slacks, and the longest step that stays inside."""
     distances, eps = barrier.distances(it.z), float(jnp.finfo(it.z.dtype).eps)
     stiffness = ratio(it.slacks, distances)
     shift = jnp.sum(stiffness, axis=0) + pull + eps**0.75 / barrier.box.units**2
-    solve = conditions.solver(it.z, jnp.where(barrier.movable, jnp.minimum(shift, HELD), HELD))
+    solve = kkt.solver(it.z, jnp.where(barrier.movable, jnp.minimum(shift, HELD), HELD))
 
     def towards(products: Array) -> tuple[Array, Array, Array]:
         wanted = ratio(products, distances)
-        rhs = jnp.where(barrier.movable, wanted[0] - wanted[1] - it.field, 0)
+        rhs = jnp.where(barrier.movable, wanted[0] - wanted[1] - it.operator, 0)
         move = jnp.where(barrier.movable, solve(rhs), 0)
         change = wanted - it.slacks - stiffness * barrier.signed(move)
         falls = jnp.stack([ratio(-barrier.signed(move), distances), ratio(-change, it.slacks)])

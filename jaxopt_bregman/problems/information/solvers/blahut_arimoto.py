@@ -11,21 +11,21 @@ from jaxtyping import PyTree
 
 from ....core.problem import Finding
 from ....core.solver import Solver
-from ..conditions.system import Conditions
+from ..kkt.system import KKTSystem
 
 
 @runtime_checkable
 class HasAlternation(Protocol):
     """A problem whose `conditions` have a method `alternate`, from one z to the next."""
 
-    def conditions(self) -> Conditions: ...
+    def conditions(self) -> KKTSystem: ...
 
     def alternates(self) -> bool:
         """Whether this instance does."""
 
 
 class _State(NamedTuple):
-    conditions: Any
+    kkt: Any
     z: Array
 
 
@@ -45,15 +45,15 @@ class BlahutArimoto(Solver):
         return super().fits(problem) and problem.alternates()
 
     def init(self, problem: Any, params: PyTree = None, *, tol: Array | float | None = None) -> Any:
-        conditions = problem.conditions()
-        z = conditions.centre() if params is None else conditions.locate(params)
-        return _State(conditions, z)
+        kkt = problem.conditions()
+        z = kkt.centre() if params is None else kkt.locate(params)
+        return _State(kkt, z)
 
     def step(self, problem: Any, state: _State) -> _State:
-        return state._replace(z=state.conditions.alternate(state.z))
+        return state._replace(z=state.kkt.alternate(state.z))
 
     def params(self, problem: Any, state: _State) -> PyTree:
         return self.propose(problem, state)[0]
 
     def propose(self, problem: Any, state: _State) -> tuple[PyTree, Finding]:
-        return state.conditions.answer(state.z)
+        return state.kkt.answer(state.z)

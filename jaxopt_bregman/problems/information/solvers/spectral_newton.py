@@ -14,11 +14,11 @@ from jax import Array
 from jaxtyping import PyTree
 
 from ....convex.sets import Simplex
-from ....core.batching import select, when
+from ....core.control_flow import select, when
 from ....core.problem import Finding
 from ....core.solver import Solver
 from ....numerics.algebra import dot, ratio
-from ..conditions.system import Conditions
+from ..kkt.system import KKTSystem
 from .barrier_newton import BarrierNewton
 
 _BURST = 8
@@ -32,7 +32,7 @@ class HasAscent(Protocol):
     and `with_distribution(z, p)`.
     """
 
-    def conditions(self) -> Conditions: ...
+    def conditions(self) -> KKTSystem: ...
 
     def ascends(self) -> bool:
         """Whether this instance has no other constraint and no opponent."""
@@ -70,30 +70,30 @@ class SpectralNewton(Solver):
 
     def init(self, problem: Any, params: PyTree = None, *, tol: Array | float | None = None) -> Any:
         newton = BarrierNewton().init(problem, params)
-        p = newton.conditions.distribution(newton.shown)
-        gains = newton.conditions.gains(p)
+        p = newton.kkt.distribution(newton.shown)
+        gains = newton.kkt.gains(p)
         ascent = _Ascent(p, gains, jnp.full((), 1 / len(p), p.dtype), p, _gap(p, gains))
         return _State(ascent, newton, jnp.bool_(False))
 
     def step(self, problem: Any, state: _State) -> _State:
-        conditions = state.newton.conditions
+        kkt = state.newton.kkt
 
         def burst() -> _State:
-            ascent = jax.lax.fori_loop(0, _BURST, lambda _, a: _climb(conditions, a), state.ascent)
-            z = conditions.with_distribution(state.newton.shown, ascent.best)
+            ascent = jax.lax.fori_loop(0, _BURST, lambda _, a: _climb(kkt, a), state.ascent)
+            z = kkt.with_distribution(state.newton.shown, ascent.best)
             slow = ~(2 * ascent.gap < state.ascent.gap)
-            return _State(ascent, BarrierNewton().restart(conditions, z), slow)
+            return _State(ascent, BarrierNewton().restart(kkt, z), slow)
 
         def newton() -> _State:
             return state._replace(newton=BarrierNewton().step(problem, state.newton))
 
         # The matrix stays out of the branches' results, where it would be copied.
         def moving(state: _State) -> _State:
-            return state._replace(newton=state.newton._replace(conditions=None))
+            return state._replace(newton=state.newton._replace(kkt=None))
 
         new = when(~state.slow, lambda: moving(burst()), moving(state))
         new = when(state.slow, lambda: moving(newton()), new)
-        return new._replace(newton=new.newton._replace(conditions=conditions))
+        return new._replace(newton=new.newton._replace(kkt=kkt))
 
     def params(self, problem: Any, state: _State) -> PyTree:
         return self.propose(problem, state)[0]
@@ -106,9 +106,9 @@ def _gap(p: Array, gains: Array) -> Array:
     return jnp.max(gains) - dot(p, gains)
 
 
-def _climb(conditions: Any, old: _Ascent) -> _Ascent:
+def _climb(kkt: Any, old: _Ascent) -> _Ascent:
     p = Simplex().prox(old.p + old.size * old.gains)
-    gains, move = conditions.gains(p), p - old.p
+    gains, move = kkt.gains(p), p - old.p
     size = ratio(dot(move, move), dot(move, old.gains - gains), old.size)
     best = select(_gap(p, gains) < old.gap, (p, _gap(p, gains)), (old.best, old.gap))
     return _Ascent(p, gains, size, *best)

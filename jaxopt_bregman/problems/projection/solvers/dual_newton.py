@@ -6,13 +6,13 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-from ....core.batching import when
+from ....core.control_flow import when
 from ....core.problem import Finding
 from ....core.solver import Solver
-from ..certificate import judge
+from ..certificate import certify_point
 from ..model import HasProjection, Point, Projection
-from ..newton import Curvature
-from .ascent import ascend
+from ..newton import DualHessian
+from .dual_ascent import ascend
 from .start import starting_multipliers
 
 # A Hessian of so many operations serves for up to so many steps, and on if the answer is so close.
@@ -21,7 +21,7 @@ _COSTLY, _REUSES, _CLOSE = 10**7, 24, 1e-4
 
 class _State(NamedTuple):
     point: Point
-    curvature: Curvature
+    curvature: DualHessian
     move: Array
     tol: Array
 
@@ -41,14 +41,14 @@ class DualNewton(Solver):
         model = problem.projection()
         point = model.at(starting_multipliers(problem, model, params))
         tol = jnp.asarray(problem.default_tol if tol is None else tol, problem.dtype)
-        return _State(point, Curvature.at(model, point.x), jnp.zeros_like(point.y), tol)
+        return _State(point, DualHessian.at(model, point.x), jnp.zeros_like(point.y), tol)
 
     def step(self, problem: Any, state: _State) -> _State:
         model, old = problem.projection(), state.point
         steps = _REUSES if _costly(old) and state.curvature.gram is not None else 1
         point, delta = ascend(model, old, state.curvature, steps, state.tol / 8)
         curvature = when(
-            _outdated(model, old, point), lambda: Curvature.at(model, point.x), state.curvature
+            _outdated(model, old, point), lambda: DualHessian.at(model, point.x), state.curvature
         )
         return _State(point, curvature, delta, state.tol)
 
@@ -56,7 +56,7 @@ class DualNewton(Solver):
         return problem.pack(state.point.x, state.point.y)
 
     def propose(self, problem: Any, state: _State) -> tuple[PyTree, Finding]:
-        finding, y = judge(
+        finding, y = certify_point(
             problem.projection(),
             state.point,
             curvature=state.curvature,

@@ -16,15 +16,15 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-from ....core.batching import select, when
+from ....core.control_flow import select, when
 from ....core.problem import Finding
 from ....core.solver import Solver
 from ....numerics.algebra import inner, ratio
-from ....numerics.anderson import Secants
-from ..certificate import judge
-from ..newton import Curvature
+from ....numerics.anderson import AndersonAcceleration
+from ..certificate import certify_point
+from ..newton import DualHessian
 from ..table import HasTable, TableProjection
-from .ascent import ascend
+from .dual_ascent import ascend
 from .start import starting_multipliers
 
 # A step that gains less than this factor is followed by a few steps of Newton's method.
@@ -35,7 +35,7 @@ class _State(NamedTuple):
     anchor: Array  # The multipliers are anchor + move.
     move: Array
     drift: Array  # What the last sweep added to them.
-    secants: Secants
+    anderson: AndersonAcceleration
     radius: Array
     violation: Array
     tol: Array
@@ -74,10 +74,10 @@ class ProportionalFitting(Solver):
         y = starting_multipliers(problem, model, params)
         # More secants than there are unknowns would only bring back stale ones.
         unknowns = len(y) - model.rows.split(y)[0].size
-        secants = Secants.empty(max(1, min(self.memory, unknowns)), y)
+        anderson = AndersonAcceleration.empty(max(1, min(self.memory, unknowns)), y)
         tol = jnp.asarray(problem.default_tol if tol is None else tol, problem.dtype)
         zero, one = jnp.zeros_like(y), jnp.ones_like(tol)
-        return _State(y, zero, zero, secants, radius=one, violation=one, tol=tol)
+        return _State(y, zero, zero, anderson, radius=one, violation=one, tol=tol)
 
     def step(self, problem: Any, state: _State) -> _State:
         model = problem.table_projection()
@@ -87,17 +87,17 @@ class ProportionalFitting(Solver):
         reach = -math.log(info.tiny) / (2 * len(model.rows.axes))
 
         def advance(carry: tuple) -> tuple:
-            old, secants, radius, sweeps = carry
-            leap = self._leap(old, secants, radius)
+            old, anderson, radius, sweeps = carry
+            leap = self._leap(old, anderson, radius)
             new = _sweep(model, kernel, old.image + leap)
             size = jnp.max(jnp.abs(leap))
             good = (sweeps == 0) | (size == 0) | _improves(model, old, new)
             if self.memory:
                 # Secants outlive an absorption, but none spans it.
                 changes = new.image - old.image, new.residual - old.residual
-                secants = secants.push(*(jnp.where(good & (sweeps > 0), c, 0) for c in changes))
+                anderson = anderson.push(*(jnp.where(good & (sweeps > 0), c, 0) for c in changes))
             radius = jnp.where(good, jnp.clip(2 * size, radius, reach / 2), size / 4)
-            return select(good, new, old), secants.forget(~good), radius, sweeps + 1
+            return select(good, new, old), anderson.forget(~good), radius, sweeps + 1
 
         def running(carry: tuple) -> Array:
             sweep, _, _, sweeps = carry
@@ -108,18 +108,18 @@ class ProportionalFitting(Solver):
 
         zero = jnp.zeros_like(anchor)
         start = _Sweep(zero, zero, zero, jnp.full_like(state.tol, jnp.inf))
-        carry = start, state.secants, state.radius, jnp.int32(0)
-        last, secants, radius, sweeps = jax.lax.while_loop(running, advance, carry)
-        new = _State(anchor, last.image, last.change, secants, radius, last.violation, state.tol)
+        carry = start, state.anderson, state.radius, jnp.int32(0)
+        last, anderson, radius, sweeps = jax.lax.while_loop(running, advance, carry)
+        new = _State(anchor, last.image, last.change, anderson, radius, last.violation, state.tol)
         if not self.memory:
             return new
         slow = last.violation > jnp.minimum(state.violation, 1) / _SLOW
         return when(slow & (sweeps == self.sweeps), lambda: _after_newton(model, new), new)
 
-    def _leap(self, sweep: _Sweep, secants: Secants, radius: Array) -> Array:
+    def _leap(self, sweep: _Sweep, anderson: AndersonAcceleration, radius: Array) -> Array:
         if not self.memory:
             return jnp.zeros_like(sweep.image)
-        leap = secants.leap(sweep.residual)
+        leap = anderson.extrapolation(sweep.residual)
         return leap * jnp.minimum(1, ratio(radius, jnp.max(jnp.abs(leap))))
 
     def params(self, problem: Any, state: _State) -> PyTree:
@@ -129,17 +129,17 @@ class ProportionalFitting(Solver):
     def propose(self, problem: Any, state: _State) -> tuple[PyTree, Finding]:
         model = problem.table_projection()
         point = model.scaled(state.anchor, state.move)
-        finding, y = judge(model, point, drift=state.drift, tol=state.tol)
+        finding, y = certify_point(model, point, drift=state.drift, tol=state.tol)
         return problem.pack(point.x, y), finding
 
 
 def _after_newton(model: TableProjection, state: _State) -> _State:
     def step(_: Array, y: Array) -> Array:
         point = model.at(y)
-        return ascend(model, point, Curvature.at(model, point.x))[0].y
+        return ascend(model, point, DualHessian.at(model, point.x))[0].y
 
     y = jax.lax.fori_loop(0, _NEWTON_STEPS, step, state.anchor + state.move)
-    return state._replace(anchor=y, move=0 * y, secants=state.secants.forget(jnp.bool_(True)))
+    return state._replace(anchor=y, move=0 * y, anderson=state.anderson.forget(jnp.bool_(True)))
 
 
 def _sweep(model: TableProjection, kernel: Array, logs: Array) -> _Sweep:

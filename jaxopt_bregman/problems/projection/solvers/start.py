@@ -8,7 +8,7 @@ from jax import Array
 from ....numerics.algebra import inner
 from ..certificate import corrected
 from ..model import HasAnchor, HasProjection, Projection
-from ..newton import Curvature
+from ..newton import DualHessian
 
 
 def starting_multipliers(problem: HasProjection, model: Projection, params: Any) -> Array:
@@ -30,7 +30,7 @@ def feasible_start(problem: HasAnchor, params: Any) -> Array:
         return problem.x_hat
     model = problem.projection()
     x = model.objective.clip(problem.unpack(params)[0])
-    x = corrected(model, model.pair(x, model.origin()), Curvature.at(model, x)).x
+    x = corrected(model, model.pair(x, model.origin()), DualHessian.at(model, x)).x
     usable = jnp.all(model.objective.is_free(x)) & (
         model.violation(*model.measure(x)) <= model.rounding
     )

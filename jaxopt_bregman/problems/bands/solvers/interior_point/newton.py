@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .....core.batching import when
+from .....core.control_flow import when
 from .....numerics.algebra import across, ratio
 from ...bands import Densities
 from ...coupled import (
@@ -22,7 +22,7 @@ from ...coupled import (
     invert,
     linearise,
 )
-from ...functional import BandModel, Peak, PiecewiseLinear
+from ...functional import BandModel, MaxOfLinear, PiecewiseLinear
 from .iterate import Direction, Inequality, Iterate
 
 _HALVINGS = 30
@@ -45,7 +45,7 @@ class Newton(NamedTuple):
 def first_iterate(model: BandModel, x: Densities) -> Iterate:
     """A centred iterate at the interior point x."""
     if isinstance(model.f, PiecewiseLinear):
-        return _first_peak_iterate(model, model.f.peak(x), x)
+        return _first_piecewise_iterate(model, model.f.max_of_linear(x), x)
     slopes, infinite = model.slopes(x), jnp.isposinf(model.f.values(model.grid, x))[None]
 
     def evacuate() -> tuple[Densities, Densities]:
@@ -61,7 +61,7 @@ def first_iterate(model: BandModel, x: Densities) -> Iterate:
 def factor(model: BandModel, iterate: Iterate) -> Newton:
     """Newton's system at `iterate`."""
     if isinstance(model.f, PiecewiseLinear):
-        return _factor_peak(model, model.f.peak(iterate.densities), iterate)
+        return _factor_piecewise(model, model.f.max_of_linear(iterate.densities), iterate)
     return _factor_smooth(model, iterate)
 
 
@@ -114,20 +114,20 @@ def _damping(like: Array) -> float:
     return float(jnp.finfo(like.dtype).eps) ** 0.6
 
 
-def _first_peak_iterate(model: BandModel, peak: Peak, x: Densities) -> Iterate:
+def _first_piecewise_iterate(model: BandModel, form: MaxOfLinear, x: Densities) -> Iterate:
     """The maximum becomes a variable t with t ≥ heightsₙ·xₙ. The duals of those sum to 1."""
-    bands, info, pieces = model.bands, jnp.finfo(x.dtype), peak.heights * x
+    bands, info, pieces = model.bands, jnp.finfo(x.dtype), form.heights * x
     top = jnp.max(pieces, axis=0, keepdims=True)
-    play = across(peak.heights * jnp.minimum(x - bands.lower, bands.upper - x))
+    play = across(form.heights * jnp.minimum(x - bands.lower, bands.upper - x))
     slack = top - pieces + jnp.maximum(play + info.eps * top, info.tiny / info.eps**2)
     above = Inequality.centred(slack, jnp.broadcast_to(1 / across(1 / slack), x.shape))
-    iterate = Iterate.centred(bands, x, above.dual * peak.heights - peak.rebates)
+    iterate = Iterate.centred(bands, x, above.dual * form.heights - form.linear_term)
     return iterate._replace(inequalities=(*iterate.inequalities, above))
 
 
-def _factor_peak(model: BandModel, peak: Peak, iterate: Iterate) -> Newton:
+def _factor_piecewise(model: BandModel, form: MaxOfLinear, iterate: Iterate) -> Newton:
     """The densities are eliminated before t, which leaves only sums of positive terms."""
-    (x, c, (lower, upper, above)), bands, heights = iterate, model.bands, peak.heights
+    (x, c, (lower, upper, above)), bands, heights = iterate, model.bands, form.heights
     own = lower.stiffness + upper.stiffness + _damping(x) * ratio(heights, x)
     tie = above.stiffness
     give = jnp.where(iterate.free, ratio(1, own + heights**2 * tie), 0)
@@ -138,7 +138,7 @@ def _factor_peak(model: BandModel, peak: Peak, iterate: Iterate) -> Newton:
     missing = bands.mass - bands.integrate(x)
 
     def solve(aims: tuple[Densities, ...]) -> Direction:
-        pushes = c[:, None] + peak.rebates + aims[0] - aims[1] - heights * aims[2]
+        pushes = c[:, None] + form.linear_term + aims[0] - aims[1] - heights * aims[2]
         dt = lift * (across(aims[2] + follow * pushes) - 1)
         dx, dc = system.couple(give * pushes + follow * dt, missing)
         dt += lift * across(follow * dc[:, None])

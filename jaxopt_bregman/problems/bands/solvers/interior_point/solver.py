@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-from .....core.batching import select
+from .....core.control_flow import select
 from .....core.problem import Finding
 from .....core.solver import Solver
 from .....numerics.algebra import across, dot, ratio

@@ -10,16 +10,18 @@ from jax import Array
 from .....numerics.algebra import across, dot, inner, ratio
 from .....numerics.cholesky import cholesky_solver
 from .....numerics.matrices.queries import from_products, is_plain, sum_over_rows
-from ...game import Game, Pair
+from ...game import Pair, ZeroSumGame
 
 # Up to this size, elementwise code is twice as fast under vmap as a library call for each game.
 _TINY = 16
 
 
-def newton_solver(game: Game, weights: Pair) -> Callable[[Pair], Pair]:
+def newton_solver(game: ZeroSumGame, weights: Pair) -> Callable[[Pair], Pair]:
     """Solve dp/weights + costs(dp) + g = constant with Σ dp = 0 for both players, given g."""
     if game.payoff.shape[0] < game.payoff.shape[1]:
-        swapped = newton_solver(Game(-game.payoff.T, game.temperatures), Pair(*weights[::-1]))
+        swapped = newton_solver(
+            ZeroSumGame(-game.payoff.T, game.temperatures), Pair(*weights[::-1])
+        )
         return lambda g: Pair(*swapped(Pair(*g[::-1]))[::-1])
 
     # The column player's heaviest action takes up the changes of the others.

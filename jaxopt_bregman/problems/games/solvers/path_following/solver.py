@@ -15,11 +15,11 @@ from jax import Array
 from jax.tree import map as each
 from jaxtyping import PyTree
 
-from .....core.batching import select, when
+from .....core.control_flow import select, when
 from .....core.problem import Finding
 from .....core.solver import Solver
 from .....numerics.algebra import inner, total
-from ...game import Game, Pair, log_reply, reduced_cost
+from ...game import Pair, ZeroSumGame, log_reply, reduced_cost
 from .moves import along_curve, inside_barrier
 from .newton import newton_solver
 
@@ -39,7 +39,7 @@ class HasGame(Protocol):
     @property
     def default_tol(self) -> float: ...
 
-    def game(self) -> Game: ...
+    def game(self) -> ZeroSumGame: ...
 
     def to_strategies(self, params: PyTree) -> Pair: ...
 
@@ -142,7 +142,7 @@ class PathFollowing(Solver):
         return problem.from_strategies(strategies, costs), finding
 
 
-def _centred(game: Game, start: Pair | None, scale: Array) -> tuple[Pair, Pair]:
+def _centred(game: ZeroSumGame, start: Pair | None, scale: Array) -> tuple[Pair, Pair]:
     """Strategies and slacks with room for a Newton step: the larger the gap, the more uniform."""
     uniform = Pair(*(jnp.full(n, 1 / n, scale.dtype) for n in game.payoff.shape))
     p, share = uniform, jnp.ones_like(scale)

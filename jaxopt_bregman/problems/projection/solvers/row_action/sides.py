@@ -65,7 +65,7 @@ def _meet(
 
     def excess(t: Array) -> tuple[Array, Array]:
         x = objective.point(s + t * row)
-        rate = jnp.where(objective.is_free(x), objective.flexibility(x), 0)
+        rate = jnp.where(objective.is_free(x), objective.inverse_hessian(x), 0)
         size = jnp.maximum(inner(jnp.abs(row), jnp.abs(x)), jnp.abs(target))
         size = jnp.clip(size, info.tiny, info.max)
         return (inner(row, x) - target) / size, inner(row * rate, row) / size
@@ -105,7 +105,7 @@ class DualSide(eqx.Module):
 
             def slope(t: Array) -> tuple[Array, Array]:
                 moved = objective.clip(x + t * vector)
-                bend = inner(ratio(vector, objective.flexibility(moved)), vector)
+                bend = inner(ratio(vector, objective.inverse_hessian(moved)), vector)
                 return inner(vector, objective.slope(moved)), bend
 
             # A step of this slope would not change x.

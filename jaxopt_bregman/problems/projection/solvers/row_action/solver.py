@@ -12,7 +12,7 @@ from jaxtyping import PyTree
 
 from .....core.problem import Finding
 from .....core.solver import Solver
-from ...certificate import judge
+from ...certificate import certify_point
 from ...model import HasAnchor, HasMatrix, Point, Projection
 from ...newton import estimate_multipliers
 from ..start import feasible_start, starting_multipliers
@@ -78,7 +78,7 @@ class _Sweeps(Solver):
     def propose(self, problem: Any, state: _State) -> tuple[PyTree, Finding]:
         model = problem.projection()
         point = _point(model, state)
-        finding, y = judge(model, point, drift=state.drift, tol=state.tol)
+        finding, y = certify_point(model, point, drift=state.drift, tol=state.tol)
         return problem.pack(point.x, y), finding
 
 

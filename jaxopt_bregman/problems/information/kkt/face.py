@@ -7,13 +7,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from ....core.problem import Face
-from .system import HELD, Conditions
+from .system import HELD, KKTSystem
 
 # Rounds of refinement, which remove the bias of the damping wherever the Hessian is not singular.
 _REFINEMENTS = 8
 
 
-class ConditionsFace(Face):
+class KKTFace(Face):
     """An entry that is held keeps its small distance from its bound, where L may be singular."""
 
     point: Array
@@ -21,23 +21,23 @@ class ConditionsFace(Face):
     at_upper: Array
 
     @classmethod
-    def at(cls, conditions: Conditions, params: Any) -> "ConditionsFace":
-        """An entry is held if it is nearer to a bound than the field is to zero."""
-        z = conditions.locate(params)
-        lower, upper, units, _ = conditions.variables()
-        push = conditions.field(z) * units**2
+    def at(cls, kkt: KKTSystem, params: Any) -> "KKTFace":
+        """An entry is held if it is nearer to a bound than the KKT operator is to zero."""
+        z = kkt.locate(params)
+        lower, upper, units, _ = kkt.variables()
+        push = kkt.operator(z) * units**2
         at_upper = upper - z < -push
         return cls(z, ~at_upper & ((z - lower < push) | (lower == upper)), at_upper)
 
     def lagrangian(self, problem: Any, point: Array) -> Array:
-        conditions = problem.conditions()
-        return conditions.lagrangian(self._on_face(conditions, point))
+        kkt = problem.conditions()
+        return kkt.lagrangian(self._on_face(kkt, point))
 
     def solve(self, problem: Any, rhs: Array) -> Array:
-        conditions, held = problem.conditions(), self.at_lower | self.at_upper
-        _, _, units, sides = conditions.variables()
+        kkt, held = problem.conditions(), self.at_lower | self.at_upper
+        _, _, units, sides = kkt.variables()
         damping = float(jnp.finfo(rhs.dtype).eps) ** 0.6 / units**2
-        solve = conditions.solver(self.point, jnp.where(held, HELD, damping))
+        solve = kkt.solver(self.point, jnp.where(held, HELD, damping))
         _, hessian = jax.linearize(jax.grad(lambda z: self.lagrangian(problem, z)), self.point)
 
         def refine(_: Array, x: Array) -> Array:
@@ -47,11 +47,11 @@ class ConditionsFace(Face):
         return jax.lax.fori_loop(0, _REFINEMENTS, refine, jnp.zeros_like(rhs))
 
     def params(self, problem: Any, point: Array) -> Any:
-        conditions = problem.conditions()
-        return conditions.params(self._on_face(conditions, point))
+        kkt = problem.conditions()
+        return kkt.params(self._on_face(kkt, point))
 
-    def _on_face(self, conditions: Conditions, z: Array) -> Array:
-        lower, upper, *_ = conditions.variables()
+    def _on_face(self, kkt: KKTSystem, z: Array) -> Array:
+        lower, upper, *_ = kkt.variables()
         bound = jnp.where(self.at_lower, lower, jnp.where(self.at_upper, upper, 0))
         held = bound + jax.lax.stop_gradient(self.point - bound)
         return jnp.where(self.at_lower | self.at_upper, held, z)

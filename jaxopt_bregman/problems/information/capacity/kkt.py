@@ -13,10 +13,10 @@ from jax import Array
 
 from ....core.problem import Finding
 from ....numerics.algebra import dot
-from ..conditions.blocks import bordered
-from ..conditions.system import Conditions, Solve, Variables
 from ..distributions import safe_log
-from .game import Game, Play
+from ..kkt.blocks import bordered
+from ..kkt.system import KKTSystem, Solve, Variables
+from .game import CapacityGame, Play
 from .params import CapacityParams
 
 
@@ -34,10 +34,10 @@ class _Parts(NamedTuple):
         return Play(self.p, self.x, self.multiplier)
 
 
-class CapacityConditions(Conditions):
+class CapacityKKTSystem(KKTSystem):
     """z holds p, x, ν, t and λ, in that order."""
 
-    game: Game
+    game: CapacityGame
 
     def _split(self, z: Array) -> _Parts:
         inputs = len(self.game.budget.excess)
@@ -71,7 +71,7 @@ class CapacityConditions(Conditions):
         gains = adversary.respond(p, x).divergences - multiplier * self.game.budget.excess
         return dot(p, gains) + nu * adversary.region.constraint(x) - t * (jnp.sum(p) - 1)
 
-    def field(self, z: Array) -> Array:
+    def operator(self, z: Array) -> Array:
         (p, x, nu, t, multiplier), excess = self._split(z), self.game.budget.excess
         divergences, slope = self.game.adversary.respond(p, x)
         c, normal = jax.value_and_grad(self.game.adversary.region.constraint)(x)

@@ -15,7 +15,7 @@ from jax.typing import ArrayLike
 
 from .compilation import compiled
 from .driver import RUNNING, Run, begin, finish, iterate
-from .outcome import announce
+from .outcome import raise_or_warn
 from .problem import Problem
 from .request import Request, make_request
 from .solution import Solution
@@ -24,10 +24,10 @@ _INTERVAL = 0.1  # Seconds. Stretches that take less are doubled.
 _LONGEST = 1024  # Rounds of a stretch.
 
 
-def solve_watched(
-    problem: Problem, watch: Callable[[int, float], None], **options: Any
+def solve_with_callback(
+    problem: Problem, callback: Callable[[int, float], None], **options: Any
 ) -> Solution:
-    """`solve` with a history and without derivatives. `watch` is told the steps and the gap."""
+    """`solve` with a history and no derivatives. `callback` is told the steps and the gap."""
     request = make_request(problem, **options)
     recording = dataclasses.replace(request.options, history_size=_LONGEST)
     request = dataclasses.replace(request, options=recording)
@@ -37,13 +37,13 @@ def solve_watched(
         run, solution = _continue(problem, request, run, np.int32(first + stretch))
         places = np.arange(first, int(run.rounds)) % _LONGEST
         records.append(jax.tree.map(lambda log: np.asarray(log)[places], run.history))  # noqa: B023
-        watch(int(run.steps), float(run.best.gap))
+        callback(int(run.steps), float(run.best.gap))
         if time.perf_counter() - started < _INTERVAL:
             stretch = min(2 * stretch, _LONGEST)
     history = jax.tree.map(lambda *parts: np.concatenate(parts), *records)
     solution = dataclasses.replace(solution, history=history)
     if not solution.converged:
-        announce(problem, request, solution)
+        raise_or_warn(problem, request, solution)
     return solution
 
 

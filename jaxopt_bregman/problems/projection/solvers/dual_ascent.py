@@ -14,11 +14,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ....core.batching import select
+from ....core.control_flow import select
 from ....numerics.algebra import Real, dot, inner, ratio
 from ....numerics.roots import bracket_root
 from ..model import Point, Projection
-from ..newton import Curvature, newton_step
+from ..newton import DualHessian, newton_step
 
 _LONGEST = 32.0
 # After so many steps with one Hessian, each must cut the violation to this share.
@@ -39,7 +39,7 @@ class _Climb(NamedTuple):
 
 
 def ascend(
-    model: Projection, point: Point, curvature: Curvature, steps: int = 1, target: Real = 0.0
+    model: Projection, point: Point, curvature: DualHessian, steps: int = 1, target: Real = 0.0
 ) -> tuple[Point, Array]:
     """The point after so many steps, or sooner at the `target` violation; and the last δ."""
 
@@ -75,7 +75,7 @@ def _bfgs(gram: Array, move: Array, response: Array) -> Array:
 
 
 def _search(
-    model: Projection, point: Point, curvature: Curvature, s: Array, ds: Array, delta: Array
+    model: Projection, point: Point, curvature: DualHessian, s: Array, ds: Array, delta: Array
 ) -> Array:
     """About the t at which the dual stops rising along δ. `s` is Aᵀy, and `ds` is Aᵀδ."""
     objective, y, info = model.objective, point.y, jnp.finfo(delta.dtype)
@@ -84,7 +84,7 @@ def _search(
     here, there = (model.bound(v, point.activity) - point.activity for v in (y, y + delta))
     rise = inner(delta, there) + inner(y, there - here)
     noise = 4 * model.rounding * inner(jnp.abs(delta), point.scale)
-    rise = jnp.where(rise > noise, rise, inner(curvature.flexibility * ds, ds))
+    rise = jnp.where(rise > noise, rise, inner(curvature.inverse_hessian * ds, ds))
 
     # With entries at their bounds the model can be blind in some directions. An exact search then
     # ends where another entry has come free, as in the dual simplex method.
@@ -97,7 +97,7 @@ def _search(
         # In the logarithm, Newton's method copes with an exponential overshoot.
         x = objective.point(s + t * ds)
         spent = jnp.maximum(inner(ds, x - point.x), 0)
-        bend = inner(jnp.where(objective.is_free(x), objective.flexibility(x), 0) * ds, ds)
+        bend = inner(jnp.where(objective.is_free(x), objective.inverse_hessian(x), 0) * ds, ds)
         return jnp.nan_to_num(jnp.log(spent / rise) - aim, nan=info.max), bend / spent
 
     # Beyond the full step, no multiplier of an inequality may pass through zero.

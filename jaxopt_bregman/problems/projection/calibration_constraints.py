@@ -14,7 +14,7 @@ _SAME_SUM = 3e-7
 _MEAN_ROUNDING = 16 * np.finfo(float).eps  # Of a mean that the user has computed.
 
 
-class Goals(NamedTuple):
+class CalibrationConstraints(NamedTuple):
     """Row 0 of `rows` sums the weights, and the others are the targets' values less `centres`.
 
     Attributes:
@@ -36,7 +36,7 @@ class Goals(NamedTuple):
     @classmethod
     def of(
         cls, targets: list[Target], within: Any, total: float | None, design: np.ndarray
-    ) -> "Goals":
+    ) -> "CalibrationConstraints":
         """The arguments are those of `calibrate`."""
         slack, shares = _slack(targets, within), design / design.sum()
         free = total is None and not any(t.is_mean or t.is_category for t in targets)
@@ -59,7 +59,7 @@ class Goals(NamedTuple):
                 row[:] = 0  # A constant that is its target.
         return cls(targets, total, rows, centres, sums, spread, slack, int(free))
 
-    def constraints(self, forgiving: bool = False) -> dict[str, Any]:
+    def arguments(self, forgiving: bool = False) -> dict[str, Any]:
         """Arguments of `BregmanProjection`. Numbers in the names would make new ones recompile.
 
         If `forgiving`, each centred row may be off by the rounding of its target, which can be
@@ -75,7 +75,7 @@ class Goals(NamedTuple):
         }
 
     def describe(self, row: int) -> str:
-        """A row of `constraints` with its target."""
+        """A row of `arguments` with its target."""
         names = [f"{target.name}: {target.goal:.12g}" for target in self.targets]
         return [f"sum of the weights: {self.total:.12g}", *names][self.first + row]
 

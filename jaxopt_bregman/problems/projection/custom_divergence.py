@@ -61,7 +61,7 @@ class _OnInterval(Divergence):
     def domain(self, r: Array) -> tuple[Real, Real]:
         return self.interval
 
-    def flexibility(self, x: Array, r: Array) -> Array:
+    def inverse_hessian(self, x: Array, r: Array) -> Array:
         # On the edge it only gives a unit, and the generator may be flat or steep there.
         x = jnp.where(x == self._inside(x), x, self._middle(x))
         return 1 / derivative(self._mirror)(x)

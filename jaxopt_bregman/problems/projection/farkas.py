@@ -8,10 +8,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...core.batching import when
+from ...core.control_flow import when
 from ...numerics.algebra import dot, inner, ratio
 from .model import Projection
-from .newton import Curvature
+from .newton import DualHessian
 
 _NEGLIGIBLE = 64  # The proof may change the entries of A by this many roundings.
 _FLAT = 1e-2  # Relative to the Hessian's diagonal.
@@ -27,7 +27,7 @@ def first_separating(
     return directions[jnp.argmax(proven)], jnp.any(proven)
 
 
-def is_flat(curvature: Curvature, candidates: Array) -> Array:
+def is_flat(curvature: DualHessian, candidates: Array) -> Array:
     """Whether the dual hardly bends along each, as it must in the end along one that separates."""
     assert curvature.gram is not None
     bend = jnp.sum(dot(candidates, curvature.gram) * candidates, axis=1)

@@ -1,8 +1,8 @@
-"""The optimality conditions of a saddle function L(z) on a box.
+"""The KKT (Karush–Kuhn–Tucker) conditions of a saddle function L(z) on a box.
 
 L is convex in some entries of z and concave in the others, and includes the multipliers of any
-further constraints. Its field F = sides·∇L is monotone. At a solution each entry of F is zero, or
-pushes its entry of z against a bound.
+further constraints. Its KKT operator F = sides·∇L is monotone. At a solution each entry of F is
+zero, or pushes its entry of z against a bound.
 """
 
 import abc
@@ -41,7 +41,7 @@ class Variables(NamedTuple):
         return cls(*map(jnp.concatenate, zip(*blocks, strict=True)))
 
 
-class Conditions(eqx.Module):
+class KKTSystem(eqx.Module):
     """L with its derivatives, and the way between a problem's `params` and z."""
 
     @abc.abstractmethod
@@ -61,8 +61,8 @@ class Conditions(eqx.Module):
         """L, twice differentiable."""
 
     @abc.abstractmethod
-    def field(self, z: Array) -> Array:
-        """F."""
+    def operator(self, z: Array) -> Array:
+        """F(z)."""
 
     @abc.abstractmethod
     def solver(self, z: Array, shift: Array) -> Solve:
@@ -82,8 +82,8 @@ class Conditions(eqx.Module):
 
 
 @runtime_checkable
-class HasConditions(Protocol):
+class HasKKTSystem(Protocol):
     """A problem that `BarrierNewton` can take."""
 
-    def conditions(self) -> Conditions:
+    def conditions(self) -> KKTSystem:
         """The problem in that form."""

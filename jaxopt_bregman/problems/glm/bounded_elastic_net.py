@@ -12,7 +12,7 @@ from ...convex.penalties import ElasticNet
 from ...numerics.algebra import Real, ratio
 
 
-class BoundedNet(ElasticNet):
+class BoundedElasticNet(ElasticNet):
     """With lower <= x <= upper, and no radius. `pressed` entries never count as `free`."""
 
     lower: Real = -math.inf
@@ -57,7 +57,7 @@ class BoundedNet(ElasticNet):
     def free(self) -> Array:
         return super().free if self.pressed is None else super().free & ~self.pressed
 
-    def seen_from(self, x: Array, gradient: Array) -> "BoundedNet":
+    def seen_from(self, x: Array, gradient: Array) -> "BoundedElasticNet":
         blocked = jnp.where(gradient > 0, x <= self.lower, x >= self.upper)
         # A push that is no larger than the error of the others may be rounding, and change sign.
         noise = jnp.max(jnp.where(super().free & ~blocked, jnp.abs(gradient), 0))
@@ -74,14 +74,14 @@ class BoundedNet(ElasticNet):
         noise = jnp.finfo(direction.dtype).eps ** (2 / 3) * jnp.max(jnp.abs(direction))
         return jnp.all(jnp.isinf(self._reach(direction)) | (jnp.abs(direction) <= noise))
 
-    def rearranged(self, rearrange: Callable[[Array], Array]) -> "BoundedNet":
+    def rearranged(self, rearrange: Callable[[Array], Array]) -> "BoundedElasticNet":
         def moved(bound: Real, missing: float) -> Array:
             limited = jnp.isfinite(bound)
             return jnp.where(rearrange(limited), rearrange(jnp.where(limited, bound, 0)), missing)
 
         plain = super().rearranged(rearrange)
         lower, upper = moved(self.lower, -math.inf), moved(self.upper, math.inf)
-        return BoundedNet(plain.l1, plain.l2, plain.weights, None, lower, upper)
+        return BoundedElasticNet(plain.l1, plain.l2, plain.weights, None, lower, upper)
 
     def _reach(self, direction: Array) -> Array:
         """How far each entry can go from zero."""
