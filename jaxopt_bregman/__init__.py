@@ -12,8 +12,9 @@ from .convex.priors.piecewise import HalfQuadratic, Minimum, TruncatedTotalVaria
 from .convex.priors.total_variation import TotalVariation
 from .convex.sets import Ball, Box, NegativeEntropy, Simplex
 from .convex.transforms import Shifted, Tilted
+from .core.certificate import Certificate
 from .core.path import path
-from .core.problem import Certificate, Problem
+from .core.problem import Problem
 from .core.solution import Solution
 from .core.solve import certify, solve
 from .core.solver import Solver

@@ -5,7 +5,8 @@ With it, f(x) is the maximum over s of e(x + step·s) − step·‖s‖²/2, att
 f at x. That form is smooth wherever the active constraints do not change, without naming them.
 """
 
-from typing import Any
+import abc
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -13,7 +14,9 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-from ..numerics.algebra import add_scaled, inner, scale, subtract
+from ..core.problem import Face
+from ..numerics.algebra import Real, add_scaled, inner, scale, subtract, total
+from ..numerics.least_squares import solve_hessian
 from .function import ConvexFunction
 
 
@@ -53,3 +56,40 @@ def _envelope_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
         _, own = eqx.filter_jvp(lambda f: f.value(x) + inner(normal, f.prox(u, step)), (f,), (df,))
         change += 0 if own is None else own
     return value, change
+
+
+class Term(NamedTuple):
+    """`sign`·function(argument) in an objective. The sign is −1 on the side of a maximiser."""
+
+    function: ConvexFunction
+    argument: PyTree
+    sign: int = 1
+
+
+class EnvelopeFace(Face):
+    """The reduced KKT system of a smooth function plus some `Term`s, each in its `augmented` form.
+
+    The derivative of each prox carries the active constraints, so nothing else needs to be known
+    about the terms.
+
+    Attributes:
+        point: The variable x, and a subgradient of each term at its argument.
+        steps: Those of the terms' envelopes. They also scale the linear system, and the first
+            gives x its unit.
+    """
+
+    point: tuple[PyTree, tuple[PyTree, ...]]
+    steps: tuple[Array, ...]
+
+    @abc.abstractmethod
+    def objective(self, problem: Any, x: PyTree) -> tuple[Real, list[Term]]:
+        """The value of the smooth part at x, and the terms."""
+
+    def lagrangian(self, problem: Any, point: PyTree) -> Array:
+        smooth, terms = self.objective(problem, point[0])
+        each = zip(terms, point[1], self.steps, strict=True)
+        return smooth + total([sign * augmented(f, u, *rest) for (f, u, sign), *rest in each])
+
+    def solve(self, problem: Any, rhs: PyTree) -> PyTree:
+        units = jnp.sqrt(self.steps[0]), tuple(map(jax.lax.rsqrt, self.steps))
+        return solve_hessian(lambda u: self.lagrangian(problem, u), self.point, rhs, units)

@@ -10,9 +10,10 @@ from jax import Array
 from jaxtyping import PyTree
 
 from . import progress
+from .certificate import Certificate, Finding
 from .checks import Check, first_failure
 from .control_flow import batch_max, select, when
-from .problem import Certificate, Finding, Problem
+from .problem import Problem
 from .solution import History, Solution
 from .solver import Solver
 from .status import Status, is_refusal

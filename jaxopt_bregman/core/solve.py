@@ -8,12 +8,13 @@ from jax.typing import ArrayLike
 from jaxtyping import PyTree
 
 from .arrays import concrete
+from .certificate import Certificate
 from .checks import Check, each_array, enforce, first_failure, no_nan
 from .compilation import compiled
 from .driver import drive
 from .implicit import differentiable
 from .outcome import raise_or_warn
-from .problem import Certificate, Problem, constant
+from .problem import Problem, constant
 from .request import Request, make_request, params_of, require_problem
 from .solution import Solution
 from .solver import Solver

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-from .problem import Finding
+from .certificate import Finding
 
 
 class Solver(eqx.Module):

@@ -7,14 +7,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.flatten_util import ravel_pytree
-from jax.scipy.sparse.linalg import cg
 from jaxtyping import PyTree
 
 from .algebra import inner, ratio, scale
-
-# In exact arithmetic one step per unknown would do. Rounding delays it on ill-conditioned systems.
-_STEPS_PER_UNKNOWN, _EXTRA_STEPS = 50, 1000
-_MAX_CG_STEPS = 20_000
+from .conjugate_gradients import step_limit
 
 
 class _State(NamedTuple):
@@ -26,6 +22,7 @@ class _State(NamedTuple):
     steps: Array
 
 
+@jax.named_scope("conjugate_gradients")
 def pseudo_solve(matrix: Callable[[PyTree], PyTree], rhs: PyTree) -> PyTree:
     """The shortest x that minimises ‖matrix(x) − rhs‖, by CGLS (Hestenes and Stiefel, 1952).
 
@@ -35,7 +32,7 @@ def pseudo_solve(matrix: Callable[[PyTree], PyTree], rhs: PyTree) -> PyTree:
     b, unravel = ravel_pytree(rhs)
     size = jnp.max(jnp.abs(b))
     b = ratio(b, size)
-    eps, limit = float(jnp.finfo(b.dtype).eps), _STEPS_PER_UNKNOWN * b.size + _EXTRA_STEPS
+    eps, limit = float(jnp.finfo(b.dtype).eps), step_limit(b.size)
 
     def apply(v: Array) -> Array:
         return ravel_pytree(matrix(unravel(v)))[0]
@@ -67,21 +64,6 @@ def pseudo_solve(matrix: Callable[[PyTree], PyTree], rhs: PyTree) -> PyTree:
     start = _State(jnp.zeros_like(b), b, gradient, inner(gradient, gradient), zero, jnp.int32(0))
     end = jax.lax.while_loop(running, step, start)
     return unravel(jnp.where(within(end, eps**0.4), size * end.x, jnp.nan))
-
-
-def semidefinite_solve(matrix: Callable[[PyTree], PyTree], rhs: PyTree) -> PyTree:
-    """An x with matrix(x) = rhs, by conjugate gradients, or NaN if they find none."""
-    b, unravel = ravel_pytree(rhs)
-    size, eps = jnp.max(jnp.abs(b)), float(jnp.finfo(b.dtype).eps)
-    b, limit = ratio(b, size), min(_STEPS_PER_UNKNOWN * b.size + _EXTRA_STEPS, _MAX_CG_STEPS)
-
-    def apply(v: Array) -> Array:
-        return ravel_pytree(matrix(unravel(v)))[0]
-
-    # Much beyond this accuracy, rounding outside the range would send the iteration astray.
-    x = cg(apply, b, tol=eps**0.6, maxiter=limit)[0]
-    miss = apply(x) - b
-    return unravel(jnp.where(inner(miss, miss) <= eps**0.6 * inner(b, b), size * x, jnp.nan))
 
 
 def solve_hessian(

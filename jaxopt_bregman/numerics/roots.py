@@ -15,41 +15,6 @@ _MAX_STEPS = 200
 _LENIENT_STEPS = 8
 
 
-def monotone_root(f: Callable[[Array], Array], lower: Array, upper: Array, start: Array) -> Array:
-    """Solve f(x) = 0 in each entry, for f increasing entry by entry with its root in the bracket.
-
-    Takes Newton steps, and bisects where one leaves the bracket or fails to halve the last move.
-    The root's derivatives are implicit.
-    """
-
-    def search(f: Callable[[Array], Array], start: Array) -> Array:
-        return _search(f, *jax.lax.stop_gradient((lower, upper)), start)
-
-    return jax.lax.custom_root(f, start, search, lambda slope, y: y / slope(jnp.ones_like(y)))
-
-
-def _search(f: Callable[[Array], Array], lower: Array, upper: Array, start: Array) -> Array:
-    eps = jnp.finfo(start.dtype).eps
-
-    def settled(x: Array, move: Array) -> Array:
-        return ~(move > 4 * eps * jnp.maximum(jnp.abs(x), 1))
-
-    def refine(carry: tuple) -> tuple:
-        x, lower, upper, move, steps = carry
-        residual, slope = jax.jvp(f, (x,), (jnp.ones_like(x),))
-        lower, upper = jnp.where(residual <= 0, x, lower), jnp.where(residual >= 0, x, upper)
-        newton = x - residual / slope
-        trusted = (lower <= newton) & (newton <= upper) & (2 * jnp.abs(newton - x) <= move)
-        new = jnp.where(settled(x, move), x, jnp.where(trusted, newton, (lower + upper) / 2))
-        return new, lower, upper, jnp.abs(new - x), steps + 1
-
-    return jax.lax.while_loop(
-        lambda c: ~jnp.all(settled(c[0], c[3])) & (c[4] < _MAX_STEPS),
-        refine,
-        (jnp.clip(start, lower, upper), lower, upper, 2 * (upper - lower), jnp.int32(0)),
-    )[0]
-
-
 def water_level(heights: Array, widths: Array, volume: Array | float) -> Array:
     """The level t with Σ widths·(heights − t)₊ = volume.
 
@@ -90,6 +55,7 @@ class Bracket(NamedTuple):
     lower: Array
     upper: Array
     finished: Array
+    residual: Array  # f at x.
 
 
 class _Trial(NamedTuple):
@@ -129,10 +95,10 @@ def bracket_root(
         upper = jnp.where(seen & ~(t.residual < 0), x, t.upper)
         middle, found = _middle(lower, upper), skip | (seen & ~(jnp.abs(t.residual) > tolerance))
         closed = (upper - lower <= 4 * eps * jnp.abs(x)) | (middle <= lower) | (middle >= upper)
-        return Bracket(x, found, lower, upper, found | (seen & closed))
+        return Bracket(x, found, lower, upper, found | (seen & closed), t.residual)
 
     def refine(t: _Trial) -> _Trial:
-        x, _, lower, upper, finished = judged(t)
+        x, _, lower, upper, finished, _ = judged(t)
         # A step of at least two roundings lands beyond a root that is that near, and so closes in.
         stride = jnp.maximum(jnp.abs(t.residual / t.slope), 2 * eps * jnp.abs(x))
         newton = x - jnp.sign(t.residual) * stride
@@ -153,6 +119,27 @@ def bracket_root(
             lambda t: ~jnp.all(judged(t).finished) & (t.steps < _MAX_STEPS), refine, trial
         )
     )
+
+
+def monotone_root(f: Callable[[Array], Array], lower: Array, upper: Array, start: Array) -> Array:
+    """`bracket_root` for a smooth f that acts entry by entry, with implicit derivatives.
+
+    The root is found to a few roundings of max(|x|, 1).
+    """
+
+    def search(f: Callable[[Array], Array], start: Array) -> Array:
+        def newton_step(x: Array) -> tuple[Array, Array]:
+            # It has the sign of f, and unlike f a scale on which to set a tolerance.
+            (residual, slope), unit = jax.jvp(f, (x,), (jnp.ones_like(x),)), jnp.maximum(abs(x), 1)
+            step = residual / (slope * unit)
+            return jnp.where(jnp.isnan(step), residual, step), 1 / unit
+
+        ends, tol = jax.lax.stop_gradient((lower, upper)), 4 * float(jnp.finfo(start.dtype).eps)
+        root = bracket_root(newton_step, *ends, start, tol)
+        last_step = root.residual * jnp.maximum(abs(root.x), 1)
+        return jnp.where(abs(root.residual) <= tol, root.x - last_step, root.x)
+
+    return jax.lax.custom_root(f, start, search, lambda slope, y: y / slope(jnp.ones_like(y)))
 
 
 def _middle(lower: Array, upper: Array) -> Array:

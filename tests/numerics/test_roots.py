@@ -30,3 +30,12 @@ def test_monotone_root_survives_newton_steps_that_diverge():
 def test_log_wright_omega_matches_scipy():
     t = np.r_[np.linspace(-600, 30, 200), 1e3, 1e12]
     np.testing.assert_allclose(log_wright_omega(t), np.log(wrightomega(t)), rtol=1e-13, atol=1e-14)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_monotone_root_reaches_rounding_from_where_f_overflows(dtype):
+    targets = np.array([1e-3, 1, 2, 1e6], dtype)
+    ends = jnp.full(4, 1000, dtype)
+    root = monotone_root(lambda x: jnp.exp(x) - targets, -ends, ends, ends)
+    eps = np.finfo(dtype).eps
+    np.testing.assert_allclose(root, np.log(targets), rtol=2 * eps, atol=2 * eps)

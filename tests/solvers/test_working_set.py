@@ -6,6 +6,7 @@ import pytest
 
 import jaxopt_bregman as jb
 from benchmarks.glm.cases import make_case
+from jaxopt_bregman.numerics import conjugate_gradients
 
 
 @pytest.fixture(scope="module")
@@ -46,3 +47,29 @@ def test_the_matrix_is_never_copied(solver):
     # With all of XLA's passes, since one that conftest.py turns off could make a copy.
     program = lowered.compile(compiler_options={"xla_disable_hlo_passes": ""})
     assert program.memory_analysis().temp_size_in_bytes < 0.5 * 8 * X.size
+
+
+@pytest.mark.exhaustive
+def test_a_derivative_by_conjugate_gradients_is_right_or_nan(monkeypatch):
+    """A kernel ridge with too many columns for its Hessian to be formed."""
+    rng = np.random.default_rng(1)
+    sites = rng.uniform(size=(560, 3))
+    X = np.exp(-10 * np.sum((sites[:, None] - sites[None, :530]) ** 2, axis=-1))
+    y = np.cos(5 * sites[:, 1]) + 0.1 * rng.normal(size=560)
+
+    def error(l2):
+        hessian = X.T @ X / len(y) + l2 * np.eye(530)
+        coef = np.linalg.solve(hessian, y @ X / len(y))
+
+        def fit(l2):
+            problem = jb.GLM(X, y, family="gaussian", l2=l2, fit_intercept=False)
+            return jb.solve(problem, init=(coef, 0.0)).params.coef
+
+        exact = -np.linalg.solve(hessian, coef)
+        return np.linalg.norm(jax.jvp(fit, (l2,), (1.0,))[1] - exact) / np.linalg.norm(exact)
+
+    assert all(error(l2) < 1e-3 for l2 in (1e-3, 1e-6, 1e-7))
+    monkeypatch.setattr(conjugate_gradients, "_MAX_STEPS", 100)
+    jax.clear_caches()
+    assert np.isnan(error(1e-7))
+    jax.clear_caches()

@@ -21,11 +21,11 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 from jaxtyping import PyTree
 
+from ...core.certificate import Finding
 from ...core.control_flow import select, when
-from ...core.problem import Finding
 from ...numerics.algebra import inner, ratio, scale, subtract
-from ...numerics.operators import LinearOperator
 from ..function import SLACK, ConvexFunction
+from .problem import FenchelProblem
 
 _NEARLY = 1e-3  # The violation below which a constraint nearly holds.
 _PROBES = 4  # Random points that measure the scale of each row of the operator.
@@ -51,10 +51,9 @@ class _Bound(NamedTuple):
     violation_counts: Array  # Whether the bound depends on the violation being small.
 
 
-def examine(
-    g: ConvexFunction, h: ConvexFunction, operator: LinearOperator, x: PyTree, y: PyTree
-) -> Finding:
+def examine(parts: FenchelProblem, x: PyTree, y: PyTree) -> Finding:
     """Certify a pair, which need not lie in the domains of g and h*."""
+    g, h, operator = parts
     inside, y = _brought_in(g, x), _brought_in(h.dual(), y)
 
     def pull(y: PyTree) -> PyTree:

@@ -2,8 +2,8 @@
 
 import jax.numpy as jnp
 
+from ...core.certificate import Finding
 from ...core.control_flow import when
-from ...core.problem import Finding
 from ...numerics.algebra import ratio
 from .bands import Densities, mass_rounding
 from .functional import BandModel, Plane

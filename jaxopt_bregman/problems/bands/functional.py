@@ -10,8 +10,8 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
+from ...core.certificate import Finding
 from ...core.checks import Check
-from ...core.problem import Finding
 from .bands import Bands, Densities, PerDensity
 
 

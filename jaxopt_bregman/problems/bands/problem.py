@@ -8,8 +8,9 @@ from jax import Array
 from jaxtyping import Float
 
 from ...core.arrays import as_float, as_shaped
+from ...core.certificate import Finding
 from ...core.checks import Check
-from ...core.problem import Face, Finding, Problem
+from ...core.problem import Face, Problem
 from ...core.solution import field_of, unwrapped
 from ...core.solver import Solver
 from ...core.status import Status

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import xlogy
 
-from ...core.problem import Finding
+from ...core.certificate import Finding
 from ...numerics.algebra import dot, inner, ratio
 from ...numerics.matrices.queries import Matrix, extremes, is_plain
 

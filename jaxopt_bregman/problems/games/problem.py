@@ -9,9 +9,10 @@ from jax import Array
 from jaxtyping import Float
 
 from ...core.arrays import as_float, as_shaped
+from ...core.certificate import Finding
 from ...core.checks import Check, non_negative
 from ...core.path import falling_factors
-from ...core.problem import Face, Finding, Problem
+from ...core.problem import Face, Problem
 from ...core.solver import Solver
 from ...numerics.algebra import ratio
 from ...numerics.matrices.queries import Matrix, as_matrix, finite_entries

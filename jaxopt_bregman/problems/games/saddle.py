@@ -9,8 +9,8 @@ from jax import Array
 from ...convex.function import ConvexFunction
 from ...convex.sets import NegativeEntropy
 from ...convex.transforms import InEuclidean, InEuclideanIf
+from ...core.certificate import Finding
 from ...core.control_flow import select, when
-from ...core.problem import Finding
 from ...numerics.matrices import queries
 from ...numerics.operators import LinearOperator, MatrixOperator
 from ...solvers.pdhg.saddle import Saddle

@@ -15,8 +15,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ...core.certificate import Finding
 from ...core.control_flow import when
-from ...core.problem import Finding
 from ...numerics.algebra import dot, inner
 from ...numerics.matrices.queries import magnitudes
 from ...solvers.working_set.columns import Columns, on_columns
@@ -78,7 +78,7 @@ def _respect(model: LinearModel, fit: Fit, free: Array) -> _Dual:
     eps = float(jnp.finfo(theta.dtype).eps)
 
     def correct(columns: Columns) -> tuple[Array, Array]:
-        solve = hessian_solver(model, columns, curvature, _DAMPING * eps)
+        solve = hessian_solver(model, columns, curvature, _DAMPING * eps, best_effort=True)
         step = -solve(columns.adjoint(theta))
         shift = columns.apply(step)
         corrected = theta + curvature.times(shift)

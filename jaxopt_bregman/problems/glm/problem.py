@@ -12,10 +12,11 @@ from jaxtyping import Float
 
 from ...convex.penalties import ElasticNet
 from ...core.arrays import as_float, as_limits, as_scalar, as_shaped, as_spread, concrete
+from ...core.certificate import Finding
 from ...core.checks import Check, all_hold, enforce, entries, finite, non_negative
 from ...core.compilation import compiled
 from ...core.path import falling_factors
-from ...core.problem import Face, Finding, Problem, constant
+from ...core.problem import Face, Problem, constant
 from ...core.request import make_request
 from ...core.solution import unwrapped
 from ...core.solve import run

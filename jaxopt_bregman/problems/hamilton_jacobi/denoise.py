@@ -16,8 +16,9 @@ from ...convex.priors.composite import prior_checks
 from ...convex.priors.total_variation import TotalVariation
 from ...convex.transforms import Shifted
 from ...core.arrays import as_scalar
+from ...core.certificate import Finding
 from ...core.checks import Check, finite, positive
-from ...core.problem import Face, Finding
+from ...core.problem import Face
 from ...core.solver import Solver
 from ...core.status import Status
 from ...numerics.algebra import inner

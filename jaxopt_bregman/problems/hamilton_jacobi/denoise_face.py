@@ -16,41 +16,38 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-from ...convex.envelope import augmented
-from ...core.problem import Face
+from ...convex.envelope import EnvelopeFace, Term
 from ...numerics.algebra import add_scaled, inner, scale, subtract
-from ...numerics.least_squares import semidefinite_solve
+from ...numerics.conjugate_gradients import conjugate_gradients
 
 
-class DenoiseFace(Face):
-    """The point is the pair (u, y)."""
-
-    point: tuple[Array, PyTree]
-    step: Array
+class DenoiseFace(EnvelopeFace):
+    """The variable is u, and the one subgradient is y."""
 
     @classmethod
     def at(cls, problem: Any, params: Any) -> "DenoiseFace":
         """The step is the one at which a change in y moves A·u by as much."""
         norm = problem.parts()[1].norm()
-        return cls((params.estimate, params.dual), problem.t * jnp.where(norm > 0, norm, 1) ** 2)
+        step = problem.t * jnp.where(norm > 0, norm, 1) ** 2
+        return cls((params.estimate, (params.dual,)), (step,))
 
-    def lagrangian(self, problem: Any, point: PyTree) -> Array:
-        (function, operator), (u, y) = problem.parts(), point
-        noise = problem.observed - u
-        prior = augmented(function, operator.apply(u), y, self.step)
-        return inner(noise, noise) / (2 * problem.t) + prior
+    def objective(self, problem: Any, x: Array) -> tuple[Array, list[Term]]:
+        (function, operator), noise = problem.parts(), problem.observed - x
+        return inner(noise, noise) / (2 * problem.t), [Term(function, operator.apply(x))]
 
     def solve(self, problem: Any, rhs: PyTree) -> PyTree:
-        (function, operator), (a, b), t, s = problem.parts(), rhs, problem.t, self.step
-        at = add_scaled(operator.apply(self.point[0]), s, self.point[1])
+        (function, operator), t, (s,) = problem.parts(), problem.t, self.steps
+        (u, (y,)), (a, (b,)) = self.point, rhs
+        at = add_scaled(operator.apply(u), s, y)
         _, q = jax.linearize(lambda v: subtract(v, function.prox(v, s)), at)
 
         def matrix(z: PyTree) -> PyTree:
             w = q(z)
             return q(add_scaled(scale(s, subtract(z, w)), t, operator.apply(operator.adjoint(w))))
 
-        w = q(semidefinite_solve(matrix, q(subtract(scale(t, operator.apply(a)), b))))
-        return t * (a - operator.adjoint(w)), add_scaled(w, -1 / s, b)
+        reduced = q(subtract(scale(t, operator.apply(a)), b))
+        w = q(conjugate_gradients(matrix, reduced).or_nan())
+        return t * (a - operator.adjoint(w)), (add_scaled(w, -1 / s, b),)
 
     def params(self, problem: Any, point: PyTree) -> PyTree:
-        return problem.params_at(*point)
+        return problem.params_at(point[0], *point[1])

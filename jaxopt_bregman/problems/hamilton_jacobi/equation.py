@@ -19,12 +19,10 @@ from ...convex.transforms import Shifted
 from ...convex.validation import as_function, function_checks
 from ...core.arrays import as_scalar
 from ...core.checks import Check, finite, positive
-from ...core.problem import Face
 from ...core.solver import Solver
 from ...core.status import Status
 from ...numerics.algebra import Real
 from ...solvers.pdhg import PDHG
-from ..saddle_point import SaddleParams
 from .lax_oleinik import LaxOleinik, as_minimisable, as_point
 
 
@@ -97,10 +95,6 @@ class HamiltonJacobi(LaxOleinik):
         u = self.initial.prox(self.x, step)
         return u, (self.x - u) / step
 
-    def convex_face(self, params: HamiltonJacobiParams) -> Face:
-        general = self.saddle_point().face(SaddleParams(params.minimizer, params.dual))
-        return _Face(general.point, general)
-
 
 class _Action(ConvexFunction):
     """t·H*(−v/t), for v = u − x."""
@@ -121,17 +115,3 @@ class _Action(ConvexFunction):
     def modulus(self) -> Real:
         bend = self.t * self.hamiltonian.smoothness
         return jnp.where(bend > 0, 1 / bend, 0)
-
-
-class _Face(Face):
-    point: PyTree
-    general: Face
-
-    def lagrangian(self, problem: HamiltonJacobi, point: PyTree) -> Array:
-        return self.general.lagrangian(problem.saddle_point(), point)
-
-    def solve(self, problem: HamiltonJacobi, rhs: PyTree) -> PyTree:
-        return self.general.solve(problem.saddle_point(), rhs)
-
-    def params(self, problem: HamiltonJacobi, point: PyTree) -> HamiltonJacobiParams:
-        return problem.params_at(*self.general.params(problem.saddle_point(), point))

@@ -1,6 +1,6 @@
 """min over u of g(u) + J(u), where g is the cost of travelling from u to x in the time t.
 
-A convex J is h(A·u), so this is a `SaddlePoint`. Any other J is a minimum of convex pieces.
+A convex J is h(A·u), so this is a `FenchelProblem`. Any other J is a minimum of convex pieces.
 """
 
 import abc
@@ -12,18 +12,22 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
+from ...convex.fenchel.certificate import examine
+from ...convex.fenchel.face import FenchelFace
+from ...convex.fenchel.problem import FenchelProblem
 from ...convex.function import ConvexFunction
 from ...convex.priors.composite import Composite, Prior, as_prior, parts_of
 from ...convex.priors.piecewise import Piecewise
 from ...core.arrays import as_float, as_shaped
+from ...core.certificate import Finding
 from ...core.compilation import shapes_of
-from ...core.problem import Face, Finding, Problem, constant
+from ...core.problem import Face, Problem, constant
 from ...core.request import make_request
 from ...core.solve import run
 from ...core.solver import Solver
 from ...numerics.operators import LinearOperator
+from ...solvers.pdhg.fenchel_saddle import FenchelSaddle
 from ...solvers.pdhg.saddle import Saddle
-from ..saddle_point import SaddleParams, SaddlePoint
 from .pieces import Pieces, PiecesFace
 from .solvers.min_plus import MinPlus
 
@@ -48,13 +52,13 @@ class LaxOleinik(Problem):
     def start(self, params: Any) -> tuple[Array, PyTree]:
         """The u and y from which a convex problem is solved, given some params or None."""
 
-    @abc.abstractmethod
     def convex_face(self, params: Any) -> Face:
         """`face` for a convex problem."""
+        return FenchelFace.at(self.fenchel(), params[0], params.dual)
 
     def examine_convex(self, params: Any) -> Finding:
         """`examine` for a convex problem."""
-        return self.saddle_point().examine(SaddleParams(params[0], params.dual))
+        return examine(self.fenchel(), params[0], params.dual)
 
     @property
     def point(self) -> Array:
@@ -87,13 +91,13 @@ class LaxOleinik(Problem):
         """The form that `MinPlus` takes."""
         return Pieces(self)
 
-    def saddle_point(self) -> SaddlePoint:
+    def fenchel(self) -> FenchelProblem:
         """A convex problem in general terms."""
-        return SaddlePoint(self.cost(), *self.parts())
+        return FenchelProblem.of(self.cost(), *self.parts())
 
     def saddle(self, euclidean: bool | None) -> Saddle:
         """The form that PDHG takes."""
-        return _Saddle(self, self.saddle_point().saddle(euclidean))
+        return FenchelSaddle.of(self, euclidean)
 
     def adapted(self, solver: Solver) -> Solver:
         return MinPlus(solver) if self.piecewise else solver
@@ -149,29 +153,3 @@ def as_minimisable(name: str, prior: Any, like: Array) -> Any:
 def _cold(problem: LaxOleinik) -> Any:
     solver = problem.adapted(problem.default_solver())
     return solver.params(problem, solver.init(problem))
-
-
-class _Saddle(Saddle):
-    problem: LaxOleinik
-    general: Saddle
-
-    @property
-    def primal(self) -> ConvexFunction:
-        return self.general.primal
-
-    @property
-    def dual(self) -> ConvexFunction:
-        return self.general.dual
-
-    @property
-    def operator(self) -> LinearOperator:
-        return self.general.operator
-
-    def norm(self) -> Array:
-        return self.general.norm()
-
-    def start(self, params: Any) -> tuple[PyTree, PyTree]:
-        return self.general.start(SaddleParams(*self.problem.start(params)))
-
-    def params(self, x: PyTree, y: PyTree) -> Any:
-        return self.problem.params_at(x, y)

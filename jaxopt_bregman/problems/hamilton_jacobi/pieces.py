@@ -14,8 +14,9 @@ from jax import Array
 from jaxtyping import PyTree
 
 from ...convex.priors.piecewise import Stack
+from ...core.certificate import Finding
 from ...core.control_flow import select
-from ...core.problem import Face, Finding
+from ...core.problem import Face
 
 
 class Pieces(eqx.Module):

@@ -21,8 +21,8 @@ from jax.scipy.special import xlogy
 from ...convex.envelope import supporting
 from ...convex.function import ConvexFunction
 from ...convex.losses import LossHessian
+from ...core.certificate import Finding
 from ...core.control_flow import when
-from ...core.problem import Finding
 from ...numerics.algebra import count, dot, inner, ratio, sum_rounding
 from ...numerics.matrices.queries import column, is_plain, magnitudes
 from ...solvers.working_set.columns import Columns, on_columns
@@ -145,7 +145,7 @@ def _corrected_gap(model: GibbsModel, penalty: ConvexFunction, fit: Fit, scales:
         curvature = LossHessian(old.q)
 
         def shift(columns: Columns) -> Array:
-            solve = hessian_solver(covariance, columns, curvature)
+            solve = hessian_solver(covariance, columns, curvature, best_effort=True)
             return columns.apply(solve(columns.restrict_gradient(pad(old.miss))))
 
         # Where the targets lie on the boundary, the points off it drop out here.

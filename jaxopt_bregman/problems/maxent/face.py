@@ -6,11 +6,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...convex.envelope import augmented
+from ...convex.envelope import EnvelopeFace, Term
 from ...convex.losses import LossHessian
 from ...core.problem import Face
 from ...numerics.algebra import inner, ratio
-from ...numerics.least_squares import solve_hessian
 from ...numerics.matrices.queries import squares_about
 from ...solvers.working_set.columns import Columns, on_columns
 from ...solvers.working_set.linear_model import Fit, active_set, pad
@@ -53,27 +52,20 @@ class SupportFace(Face):
         return jnp.where(self.active, w, jax.lax.stop_gradient(w))
 
 
-class EnvelopeFace(Face):
-    """For any potential, through its Moreau envelope. `point` is the weights and a subgradient."""
-
-    point: tuple[Array, Array]
-    step: Array
+class PotentialFace(EnvelopeFace):
+    """For any potential, through its Moreau envelope. The variable is the weights."""
 
     @classmethod
-    def at(cls, model: GibbsModel, fit: Fit) -> "EnvelopeFace":
+    def at(cls, model: GibbsModel, fit: Fit) -> "PotentialFace":
         """The step is the inverse of the features' mean variance, which balances the system."""
         mean = fit.gradient + model.targets
         variances = squares_about(model.matrix, mean, fit.dual)
-        return cls((fit.x[:-1], -fit.gradient), ratio(1, jnp.mean(variances), 1))
+        return cls((fit.x[:-1], (-fit.gradient,)), (ratio(1, jnp.mean(variances), 1),))
 
-    def lagrangian(self, problem: Any, point: tuple[Array, Array]) -> Array:
-        return _likelihood(problem, point[0]) - augmented(problem.penalty(), *point, self.step)
+    def objective(self, problem: Any, x: Array) -> tuple[Array, list[Term]]:
+        return _likelihood(problem, x), [Term(problem.penalty(), x, -1)]
 
-    def solve(self, problem: Any, rhs: tuple[Array, Array]) -> tuple[Array, Array]:
-        units = jnp.sqrt(self.step), jax.lax.rsqrt(self.step)
-        return solve_hessian(lambda u: self.lagrangian(problem, u), self.point, rhs, units)
-
-    def params(self, problem: Any, point: tuple[Array, Array]) -> MaxEntParams:
+    def params(self, problem: Any, point: Any) -> MaxEntParams:
         return problem.from_weights(point[0])
 
 

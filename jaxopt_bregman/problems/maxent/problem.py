@@ -16,9 +16,10 @@ from ...convex.penalties import ElasticNet
 from ...convex.transforms import WithRidge
 from ...convex.validation import as_function, function_checks
 from ...core.arrays import as_float, as_scalar, as_shaped
+from ...core.certificate import Finding
 from ...core.checks import Check, entries, finite, non_negative
 from ...core.path import falling_factors
-from ...core.problem import Face, Finding, Problem
+from ...core.problem import Face, Problem
 from ...core.solution import field_of
 from ...core.solver import Solver
 from ...core.status import Status
@@ -29,7 +30,7 @@ from ...solvers.pdhg.saddle import Saddle
 from ...solvers.working_set import WorkingSet
 from ...solvers.working_set.linear_model import Fit, pad
 from .certificate import examine_fit, feature_scales
-from .face import EnvelopeFace, SupportFace
+from .face import PotentialFace, SupportFace
 from .model import GibbsModel, masses
 from .params import MaxEntParams
 from .saddle import MaxEntSaddle
@@ -224,7 +225,7 @@ class MaxEnt(Problem):
         return Finding.of(value, gap, infeasibility, infeasible=finding.infeasible)
 
     def face(self, params: MaxEntParams) -> Face:
-        kind = SupportFace if self.has_elastic_net else EnvelopeFace
+        kind = SupportFace if self.has_elastic_net else PotentialFace
         return kind.at(self.linear_model(), self._fit(params))
 
     def normalised_prior(self) -> Array:

@@ -9,7 +9,7 @@ from jax import Array
 from ...convex.function import ConvexFunction
 from ...convex.sets import NegativeEntropy
 from ...convex.transforms import InEuclidean, Tilted
-from ...core.problem import Finding
+from ...core.certificate import Finding
 from ...numerics.algebra import dot
 from ...numerics.operators import LinearOperator, MatrixOperator
 from ...solvers.pdhg.saddle import Saddle

@@ -6,8 +6,9 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from ...core.certificate import Finding
 from ...core.compilation import compiled
-from ...core.problem import Face, Finding, Problem
+from ...core.problem import Face, Problem
 from ...core.solve import certify
 from ...core.solver import Solver
 from ...core.status import Status

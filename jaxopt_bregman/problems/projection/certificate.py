@@ -12,8 +12,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ...core.certificate import Finding
 from ...core.control_flow import when
-from ...core.problem import Finding
 from ...numerics.algebra import inner
 from .farkas import first_separating, is_flat
 from .model import Point, Projection

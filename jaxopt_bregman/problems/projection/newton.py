@@ -11,11 +11,11 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.sparse.linalg import cg
 
 from ...core.control_flow import when
 from ...numerics.algebra import dot, inner, ratio
 from ...numerics.cholesky import cholesky_solver
+from ...numerics.conjugate_gradients import conjugate_gradients
 from .model import Projection
 from .rows import Rows
 
@@ -66,9 +66,8 @@ class DualHessian(NamedTuple):
             return unit * (self.times(rows, unit * u) + ridge * unit * u)
 
         def solve(rhs: Array) -> Array:
-            size = jnp.max(jnp.abs(unit * rhs))
-            u, _ = cg(scaled, ratio(unit * rhs, size), tol=accuracy, maxiter=_MAX_CG_STEPS)  # type: ignore[arg-type]
-            return size * unit * u
+            found = conjugate_gradients(scaled, unit * rhs, tol=accuracy, max_steps=_MAX_CG_STEPS)
+            return unit * found.x  # A line search or the certificate judges the step.
 
         return solve
 

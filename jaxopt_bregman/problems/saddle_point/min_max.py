@@ -5,7 +5,7 @@ then a conjugate of h or g.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,17 +13,17 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 from jaxtyping import PyTree
 
-from ...convex.envelope import augmented
+from ...convex.envelope import EnvelopeFace, Term
 from ...convex.function import ConvexFunction, nearest_if_outside, starting_point
 from ...convex.validation import as_function, function_checks
 from ...core.arrays import as_float, shared_dtype
+from ...core.certificate import Finding
 from ...core.checks import Check, each_array, no_nan
 from ...core.closure import Closure
-from ...core.problem import Face, Finding, Problem
+from ...core.problem import Face, Problem
 from ...core.solver import Solver
 from ...core.status import Status
 from ...numerics.algebra import inner, scale, subtract, total
-from ...numerics.least_squares import solve_hessian
 from ...solvers.mirror_prox import MirrorProx
 from ...solvers.mirror_prox.smooth_saddle import SmoothSaddle
 from .params import SaddleParams, as_pair
@@ -93,8 +93,8 @@ class MinMax(Problem):
         probe = jax.random.normal(jax.random.key(0), flat.shape, flat.dtype)
         image = hessian(*unravel(probe))
         bend = jnp.sqrt(inner(image, image) / inner(probe, probe))
-        point = _Point(params.x, params.y, scale(-1, slopes[0]), slopes[1])
-        return _Face(point, 1 / jnp.where(bend > 0, bend, 1))
+        step = 1 / jnp.where(bend > 0, bend, 1)
+        return _Face((SaddleParams(*params), (scale(-1, slopes[0]), slopes[1])), (step, step))
 
 
 def _traced(f: Any, like: Any) -> Closure:
@@ -129,28 +129,11 @@ class _Saddle(SmoothSaddle):
         return SaddleParams(x, y), self.problem.examine(SaddleParams(x, y))
 
 
-class _Point(NamedTuple):
-    x: PyTree
-    y: PyTree
-    g_slope: PyTree
-    h_slope: PyTree
+class _Face(EnvelopeFace):
+    """The variable is the pair (x, y). The step of both envelopes is about 1/‖∇²f‖."""
 
+    def objective(self, problem: Any, x: SaddleParams) -> tuple[Array, list[Term]]:
+        return problem.f(*x), [Term(problem.g, x.x), Term(problem.h, x.y, -1)]
 
-class _Face(Face):
-    """g and h enter through their Moreau envelopes, whose step is about 1/‖∇²f‖."""
-
-    point: _Point
-    step: Array
-
-    def lagrangian(self, problem: Any, point: _Point) -> Array:
-        g = augmented(problem.g, point.x, point.g_slope, self.step)
-        h = augmented(problem.h, point.y, point.h_slope, self.step)
-        return g + problem.f(point.x, point.y) - h
-
-    def solve(self, problem: Any, rhs: _Point) -> _Point:
-        unit = jnp.sqrt(self.step)
-        units = _Point(unit, unit, 1 / unit, 1 / unit)
-        return solve_hessian(lambda u: self.lagrangian(problem, u), self.point, rhs, units)
-
-    def params(self, problem: Any, point: _Point) -> SaddleParams:
-        return SaddleParams(point.x, point.y)
+    def params(self, problem: Any, point: Any) -> SaddleParams:
+        return point[0]

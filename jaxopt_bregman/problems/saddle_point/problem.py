@@ -1,27 +1,26 @@
 """min over x of g(x) + h(Ax), which is min over x, max over y of g(x) + ⟨y, Ax⟩ − h*(y)."""
 
-import math
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 from jaxtyping import PyTree
 
 from ...convex.fenchel.certificate import examine
-from ...convex.function import ConvexFunction, starting_point
-from ...convex.geometry import Entropy
-from ...convex.transforms import InEuclidean
-from ...convex.validation import as_function, as_operator, function_checks, operator_checks, spaces
+from ...convex.fenchel.face import FenchelFace
+from ...convex.fenchel.problem import FenchelProblem
+from ...convex.function import ConvexFunction
+from ...convex.validation import function_checks, operator_checks, spaces
+from ...core.certificate import Finding
 from ...core.checks import Check
 from ...core.compilation import shapes_of
-from ...core.problem import Face, Finding, Problem
+from ...core.problem import Face, Problem
 from ...core.solver import Solver
 from ...core.status import Status
-from ...numerics.operators import LinearOperator, MatrixOperator
+from ...numerics.operators import LinearOperator
 from ...solvers.pdhg import PDHG
+from ...solvers.pdhg.fenchel_saddle import FenchelSaddle
 from ...solvers.pdhg.saddle import Saddle
-from .face import SaddleFace
 from .params import SaddleParams, as_pair
 
 
@@ -39,17 +38,7 @@ class SaddlePoint(Problem):
     operator: LinearOperator
 
     def __init__(self, g: Any, h: Any, operator: Any) -> None:
-        operator = as_operator("operator", operator)
-        x, y = shapes_of(spaces, operator)
-        leaves = jax.tree.leaves((x, y))
-        dtypes = {leaf.dtype for leaf in leaves}
-        if len(dtypes) != 1 or any(leaf.size == 0 for leaf in leaves):
-            raise ValueError(
-                f"operator must map non-empty arrays of one precision, but maps {x} to {y}."
-            )
-        dtype = dtypes.pop()
-        self.operator = operator
-        self.g, self.h = as_function("g", g, x, dtype), as_function("h", h, y, dtype)
+        self.g, self.h, self.operator = FenchelProblem.of(g, h, operator)
 
     @property
     def dtype(self) -> jnp.dtype:
@@ -73,44 +62,23 @@ class SaddlePoint(Problem):
         return as_pair("SaddlePoint", params, shapes_of(spaces, self.operator))
 
     def examine(self, params: SaddleParams) -> Finding:
-        return examine(self.g, self.h, self.operator, *params)
+        return examine(self.fenchel(), *params)
 
     def face(self, params: SaddleParams) -> Face:
-        return SaddleFace.at(self, params)
+        return FenchelFace.at(self.fenchel(), *params)
+
+    def fenchel(self) -> FenchelProblem:
+        """The three parts."""
+        return FenchelProblem(self.g, self.h, self.operator)
+
+    def params_at(self, x: PyTree, y: PyTree) -> SaddleParams:
+        """The `params` of a pair."""
+        return SaddleParams(x, y)
+
+    def start(self, params: SaddleParams | None) -> tuple[PyTree, PyTree]:
+        """The pair from which a solver starts."""
+        return params or (None, None)
 
     def saddle(self, euclidean: bool | None) -> Saddle:
         """The problem in the form that PDHG takes."""
-        sides = [InEuclidean(f) if euclidean else f for f in (self.g, self.h.dual())]
-        return _Saddle(sides[0], sides[1], self.operator)
-
-
-class _Saddle(Saddle):
-    g: ConvexFunction
-    h_star: ConvexFunction
-    linear_map: LinearOperator
-
-    @property
-    def primal(self) -> ConvexFunction:
-        return self.g
-
-    @property
-    def dual(self) -> ConvexFunction:
-        return self.h_star
-
-    @property
-    def operator(self) -> LinearOperator:
-        return self.linear_map
-
-    def norm(self) -> Array:
-        # The spectral norm bounds the others, which take a matrix-free operator many products.
-        dense = isinstance(self.operator, MatrixOperator)
-        first, second = (dense and isinstance(f.geometry, Entropy) for f in (self.g, self.h_star))
-        return self.operator.norm(1 if first else 2, math.inf if second else 2)
-
-    def start(self, params: SaddleParams | None) -> tuple[PyTree, PyTree]:
-        x, y = spaces(self.operator)
-        start = params or (None, None)
-        return starting_point(self.g, x, start[0]), starting_point(self.h_star, y, start[1])
-
-    def params(self, x: PyTree, y: PyTree) -> SaddleParams:
-        return SaddleParams(x, y)
+        return FenchelSaddle.of(self, euclidean)

@@ -7,7 +7,7 @@ import equinox as eqx
 from jaxtyping import PyTree
 
 from ...convex.function import ConvexFunction
-from ...core.problem import Finding
+from ...core.certificate import Finding
 
 
 class SmoothSaddle(eqx.Module):

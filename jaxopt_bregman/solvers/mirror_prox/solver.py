@@ -18,8 +18,8 @@ from jax import Array
 from jaxtyping import PyTree
 
 from ...convex.transforms import SeparableSum
+from ...core.certificate import Finding
 from ...core.control_flow import select
-from ...core.problem import Finding
 from ...core.solver import Solver
 from ...numerics.algebra import add_scaled, inner, ratio, scale, subtract
 from .smooth_saddle import HasSmoothSaddle, SmoothSaddle

@@ -8,7 +8,7 @@ from jax import Array
 from jaxtyping import PyTree
 
 from ...convex.function import ConvexFunction
-from ...core.problem import Finding
+from ...core.certificate import Finding
 from ...numerics.operators import LinearOperator
 
 

@@ -15,11 +15,12 @@ from jax import Array
 from ...convex.penalties import ElasticNet
 from ...numerics.algebra import dot, inner, ratio
 from ...numerics.cholesky import cholesky_solver
+from ...numerics.line_search import armijo, backtrack
 from .subproblem import Point, Subproblem
 
 _MAX_NEWTON_STEPS = 10
 _MAX_PIVOTS = 100  # The model decreases at every pivot, so stopping early is safe.
-_MAX_HALVINGS = 60
+_MAX_HALVINGS = 59
 _DAMPING = 16  # In roundings: enough to factor the Hessian of duplicated columns.
 
 
@@ -34,17 +35,18 @@ def newton_descent(problem: Subproblem, start: Point, target: Array) -> Point:
         move = best - point.x
         shift = columns.apply(move)
 
-        def too_long(t: Array) -> Array:
-            gain = -t * inner(point.gradient, move) - penalty.change(point.x, point.x + t * move)
+        def trial(t: Array) -> tuple[Array, None]:
+            promised = -t * inner(point.gradient, move) - penalty.change(
+                point.x, point.x + t * move
+            )
+            achieved = promised - loss.divergence(point.prediction, t * shift)
             # On the ball, rounding in the norm can hide a gain this small.
             noise = jnp.finfo(t.dtype).eps * inner(jnp.abs(point.gradient), jnp.abs(point.x))
-            return ~(loss.divergence(point.prediction, t * shift) <= 0.99 * gain + 4 * noise)
+            return armijo(achieved + 4 * noise, promised), None
 
-        shortest = 0.5**_MAX_HALVINGS
-        one = jnp.ones_like(target)
-        t = jax.lax.while_loop(lambda t: (t > shortest) & too_long(t), lambda t: t / 2, one)
-        x = jnp.where(t == 1, best, point.x + jnp.where(t > shortest, t * move, 0))
-        return problem.point(x, columns.apply(x)), t > shortest, steps + 1
+        t, accepted, _ = backtrack(trial, jnp.ones_like(target), _MAX_HALVINGS)
+        x = jnp.where(t == 1, best, point.x + jnp.where(accepted, t * move, 0))
+        return problem.point(x, columns.apply(x)), accepted, steps + 1
 
     return jax.lax.while_loop(
         lambda c: (c[0].gap > target) & c[1] & (c[2] < _MAX_NEWTON_STEPS),

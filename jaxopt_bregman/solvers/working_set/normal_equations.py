@@ -6,10 +6,10 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.sparse.linalg import cg
 
 from ...convex.losses import LossHessian
 from ...numerics.cholesky import cholesky_solver
+from ...numerics.conjugate_gradients import conjugate_gradients
 from ...numerics.matrices.implicit import ImplicitMatrix
 from ...numerics.matrices.queries import copy_limit
 from .columns import Columns
@@ -17,7 +17,7 @@ from .linear_model import LinearModel
 
 # Rounds of refinement, which remove the bias of the damping wherever the Hessian is not singular.
 _REFINEMENTS = 4
-_MAX_CG_STEPS = 1000
+_BEST_EFFORT_STEPS = 1000  # Of conjugate gradients, for a certificate that the next round repeats.
 
 
 def gram_limit(model: LinearModel) -> int:
@@ -40,9 +40,17 @@ def solve_sizes(model: LinearModel) -> list[int]:
 
 
 def hessian_solver(
-    model: LinearModel, columns: Columns, curvature: LossHessian, damping: float | None = None
+    model: LinearModel,
+    columns: Columns,
+    curvature: LossHessian,
+    damping: float | None = None,
+    *,
+    best_effort: bool = False,
 ) -> Callable[[Array], Array]:
-    """Solve with the Hessian of loss and ridge on `columns`: directly if it may be formed."""
+    """Solve with the Hessian of loss and ridge on `columns`: directly if it may be formed.
+
+    An iterative solve that fails gives NaN, unless the caller checks a `best_effort` itself.
+    """
     if damping is None:
         # Where columns repeat, the error along the null space is rounding over damping.
         damping = float(jnp.finfo(model.matrix.dtype).eps) ** (2 / 3)
@@ -59,7 +67,12 @@ def hessian_solver(
         def damped(u: Array) -> Array:
             return unit * hessian(unit * u) + damping * u
 
-        return lambda rhs: unit * cg(damped, unit * rhs, tol=tol, maxiter=_MAX_CG_STEPS)[0]
+        def iterate(rhs: Array) -> Array:
+            steps = _BEST_EFFORT_STEPS if best_effort else None
+            found = conjugate_gradients(damped, unit * rhs, tol=tol, max_steps=steps)
+            return unit * (found.x if best_effort else found.or_nan())
+
+        return iterate
 
     solve = cholesky_solver(columns.gram(curvature) + jnp.diag(ridge), columns.movable, damping)
     return lambda rhs: jax.lax.fori_loop(

@@ -14,8 +14,8 @@ from jax import Array
 from jaxtyping import PyTree
 
 from ...convex.penalties import ElasticNet
+from ...core.certificate import Finding
 from ...core.control_flow import when
-from ...core.problem import Finding
 from ...core.solver import Solver
 from ...numerics.algebra import count, ratio
 from ...numerics.matrices.queries import SMALL, column_shares, copy_limit, is_plain

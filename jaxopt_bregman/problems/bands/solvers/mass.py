@@ -33,7 +33,7 @@ def match_mass(respond: Response, band: Bands, start: Array) -> tuple[Array, Arr
         return band.integrate(density) - band.mass, dot(rate, band.weights)
 
     far, rounding = farthest(start), 4 * jnp.finfo(start.dtype).eps
-    c, found, below, above, _ = bracket_root(excess, -far, far, start, rounding)
+    c, found, below, above, *_ = bracket_root(excess, -far, far, start, rounding)
     # Where f is flat the mass jumps at c, and the answer lies between the two sides.
     density = respond(jnp.where(found, c, below))[0]
     return when(~found, lambda: band.between(density, respond(above)[0]), density), c

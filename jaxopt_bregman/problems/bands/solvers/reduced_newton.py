@@ -18,8 +18,8 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
+from ....core.certificate import Finding
 from ....core.control_flow import select
-from ....core.problem import Finding
 from ....core.solver import Solver
 from ....numerics.algebra import across, dot, ratio
 from ..bands import Bands, Densities, PerDensity

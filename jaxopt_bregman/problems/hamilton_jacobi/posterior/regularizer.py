@@ -11,13 +11,13 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.sparse.linalg import cg
 
 from ....core.checks import vetted
 from ....core.compilation import compiled
 from ....core.problem import constant
 from ....numerics.algebra import inner
-from ....numerics.least_squares import semidefinite_solve
+from ....numerics.conjugate_gradients import conjugate_gradients
+from ....numerics.line_search import armijo, backtrack
 from ....numerics.roots import bracket_root
 from .exact import formula
 from .priors import GaussianMixture, Mixture
@@ -57,7 +57,10 @@ def _regularizer(setting: Setting) -> Array:
 
 
 def _tangent(hessian: Callable[[Array], Array], rhs: Array) -> Array:
-    return jax.lax.custom_linear_solve(hessian, rhs, semidefinite_solve, symmetric=True)
+    def solve(matrix: Callable[[Array], Array], v: Array) -> Array:
+        return conjugate_gradients(matrix, v).or_nan()
+
+    return jax.lax.custom_linear_solve(hessian, rhs, solve, symmetric=True)
 
 
 def _entrywise(at: Callable[[Array], Posterior], setting: Setting, scale: Array) -> Array:
@@ -83,22 +86,16 @@ def _jointly(at: Callable[[Array], Any], setting: Setting, scale: Array) -> Arra
     def step(carry: tuple) -> tuple:
         x, (cost, miss), steps = carry
         own, hessian = jax.linearize(lambda x: at(x).mean, x)
-        move = cg(hessian, u - own, tol=eps**0.4)[0]
-        promise = inner(move, u - own) / 4
+        move = conjugate_gradients(hessian, u - own, tol=eps**0.4, max_steps=10 * u.size).x
+        promise = inner(move, u - own)
 
-        def too_long(trial: tuple) -> Array:
-            length, (new_cost, new_miss) = trial
+        def trial(length: Array) -> tuple[Array, tuple[Array, Array]]:
+            new_cost, new_miss = reached = judged(x + length * move)
             # Near the answer the cost drowns in rounding, and the miss is the better guide.
             settled = (new_miss < miss / 2) & (new_cost <= cost + eps**0.5 * jnp.abs(cost))
-            return ~(settled | (new_cost <= cost - length * promise)) & (
-                length > 0.5**_MAX_HALVINGS
-            )
+            return settled | armijo(cost - new_cost, length * promise, share=1 / 4), reached
 
-        def halve(trial: tuple) -> tuple:
-            return trial[0] / 2, judged(x + trial[0] / 2 * move)
-
-        first = jnp.full((), 2, x.dtype), (jnp.full_like(cost, jnp.inf), miss)
-        length, reached = jax.lax.while_loop(too_long, halve, first)
+        length, _, reached = backtrack(trial, jnp.ones_like(cost), _MAX_HALVINGS, (cost, miss))
         return x + length * move, reached, steps + 1
 
     def unfinished(carry: tuple) -> Array:

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 from jax import Array
 from jaxtyping import PyTree
 
-from ....core.problem import Finding
+from ....core.certificate import Finding
 from ....core.solver import Solver
 
 

@@ -12,7 +12,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
-from ....core.problem import Finding
+from ....core.certificate import Finding
 from ....numerics.algebra import dot
 from .adversary import Adversary
 from .budget import Budget

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ....core.problem import Finding
+from ....core.certificate import Finding
 from ....numerics.algebra import dot
 from ..distributions import safe_log
 from ..kkt.blocks import bordered

@@ -9,9 +9,10 @@ from jax import Array
 from jaxtyping import Float
 
 from ....core.arrays import as_float, as_scalar, as_shaped
+from ....core.certificate import Finding
 from ....core.checks import Check, finite
 from ....core.compilation import compiled, shapes_of
-from ....core.problem import Face, Finding, Problem
+from ....core.problem import Face, Problem
 from ....core.solver import Solver
 from ....core.status import Status
 from ....numerics.algebra import dot

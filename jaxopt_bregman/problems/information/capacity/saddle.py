@@ -9,7 +9,7 @@ from jax import Array
 from ....convex.function import ConvexFunction
 from ....convex.sets import Box, NegativeEntropy
 from ....convex.transforms import SeparableSum
-from ....core.problem import Finding
+from ....core.certificate import Finding
 from ....numerics.algebra import dot
 from ....solvers.mirror_prox.smooth_saddle import SmoothSaddle
 from .game import CapacityGame, Play

@@ -13,7 +13,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
-from ....core.problem import Finding
+from ....core.certificate import Finding
 
 Solve = Callable[[Array], Array]
 

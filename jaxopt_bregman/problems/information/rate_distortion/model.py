@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from ....core.problem import Finding
+from ....core.certificate import Finding
 from ....numerics.algebra import dot, ratio
 from ....numerics.roots import bracket_root
 from ..distributions import floor, normalised, row_sums, safe_log

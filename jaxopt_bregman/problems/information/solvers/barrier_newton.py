@@ -11,18 +11,18 @@ shortened much, as at a kink of F, a proximal term holds the minimiser's entries
 
 from typing import Any, ClassVar, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
+from ....core.certificate import Finding
 from ....core.control_flow import select
-from ....core.problem import Finding
 from ....core.solver import Solver
 from ....numerics.algebra import ratio
+from ....numerics.line_search import armijo, backtrack
+from ....numerics.mehrotra import centring, step_to_boundary
 from ..kkt.system import HELD, HasKKTSystem, KKTSystem, Variables
 
-_TO_BOUNDARY = 0.99
 _MAX_HALVINGS = 12
 _ABSORBED = 0.5  # The share of a slack that may go to cancel an error in F.
 
@@ -123,20 +123,16 @@ class BarrierNewton(Solver):
         move, change, longest = _direction(kkt, barrier, old, state.length, pull)
         merit = jnp.add(*barrier.errors(old))
 
-        def attempt(carry: tuple) -> tuple:
-            length = carry[1] / 2
+        def trial(length: Array) -> tuple[Array, _Iterate]:
             z = old.z + length * move
             new = _Iterate(z, old.slacks + length * change, kkt.operator(z))
             pulled = barrier.absorbed(new._replace(operator=new.operator + length * pull * move))
             new = new._replace(slacks=pulled.slacks)
             usable = kkt.admits(z) & jnp.all(jnp.isfinite(new.operator))
-            better = sum(barrier.errors(pulled)) <= (1 - length / 100) * merit
-            return select(usable, new, old), length, usable & better, carry[3] + 1
+            better = armijo(merit - sum(barrier.errors(pulled)), length * merit)
+            return usable & better, select(usable, new, old)
 
-        start = old, 2 * longest, jnp.bool_(False), jnp.int32(0)
-        new, length, *_ = jax.lax.while_loop(
-            lambda c: ~c[2] & (c[3] <= _MAX_HALVINGS), attempt, start
-        )
+        length, _, new = backtrack(trial, longest, _MAX_HALVINGS, old)
         damping = _next_damping(state.damping, longest / length, merit)
         return _State(kkt, new, new.z, jnp.nan_to_num(length), damping)
 
@@ -168,13 +164,13 @@ def _direction(
         move = jnp.where(barrier.movable, solve(rhs), 0)
         change = wanted - it.slacks - stiffness * barrier.signed(move)
         falls = jnp.stack([ratio(-barrier.signed(move), distances), ratio(-change, it.slacks)])
-        return move, change, _TO_BOUNDARY / jnp.maximum(jnp.max(falls), _TO_BOUNDARY)
+        return move, change, step_to_boundary(jnp.max(falls))
 
     move, change, length = towards(jnp.zeros_like(distances))
     products, residual = barrier.errors(it)
     reached = jnp.sum((distances + length * barrier.signed(move)) * (it.slacks + length * change))
     # A short step shows that the linear model is poor. The next one aims nearer to the centre.
-    share = jnp.maximum(ratio(reached, products) ** 3, (1 - last_length) ** 2 / 2)
+    share = centring(reached, products, least=(1 - last_length) ** 2 / 2)
     level = jnp.maximum(share * products, jnp.minimum(products, residual / 10))
     level = jnp.maximum(level, eps / 4) / barrier.size
     return towards(level - last_length * length * barrier.signed(move) * change)

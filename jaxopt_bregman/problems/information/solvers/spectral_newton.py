@@ -14,8 +14,8 @@ from jax import Array
 from jaxtyping import PyTree
 
 from ....convex.sets import Simplex
+from ....core.certificate import Finding
 from ....core.control_flow import select, when
-from ....core.problem import Finding
 from ....core.solver import Solver
 from ....numerics.algebra import dot, ratio
 from ..kkt.system import KKTSystem

@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
+from ....core.certificate import Finding
 from ....core.control_flow import when
-from ....core.problem import Finding
 from ....core.solver import Solver
 from ..certificate import certify_point
 from ..model import HasProjection, Point, Projection

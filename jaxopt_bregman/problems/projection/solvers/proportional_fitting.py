@@ -16,8 +16,8 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
+from ....core.certificate import Finding
 from ....core.control_flow import select, when
-from ....core.problem import Finding
 from ....core.solver import Solver
 from ....numerics.algebra import inner, ratio
 from ....numerics.anderson import AndersonAcceleration

@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 from jaxtyping import PyTree
 
 from .....core.arrays import as_scalar, concrete
-from .....core.problem import Finding
+from .....core.certificate import Finding
 from .....core.solver import Solver
 from ...bands import Densities
 from ...functional import HasBands, Integrand

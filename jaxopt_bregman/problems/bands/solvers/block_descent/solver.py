@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-from .....core.problem import Finding
+from .....core.certificate import Finding
 from .....core.solver import Solver
 from ...bands import Bands, Densities, PerDensity
 from ...functional import BandModel, HasBands

@@ -7,12 +7,12 @@ into fₙ − cₙ = z_lower − z_upper leaves a small block per point, coupled
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from .....core.control_flow import when
 from .....numerics.algebra import across, ratio
+from .....numerics.line_search import backtrack
 from ...bands import Densities
 from ...coupled import (
     CoupledSystem,
@@ -84,15 +84,11 @@ def _factor_smooth(model: BandModel, iterate: Iterate) -> Newton:
         rounding = 8 * jnp.finfo(x.dtype).eps * (jnp.abs(slopes) + jnp.abs(c)[:, None])
         allowed = 2 * (apply(jnp.abs(hessians), size) + stiffness * size) + rounding
 
-        def shorten(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            step, _, tries = carry
+        def covered(step: Array) -> tuple[Array, None]:
             miss = jnp.abs(model.slopes(x + step * dx) - slopes - step * predicted)
-            covered = across(~free | (miss <= allowed), jnp.logical_and)
-            return jnp.where(covered, step, step / 2), jnp.all(covered), tries + 1
+            return across(~free | (miss <= allowed), jnp.logical_and), None
 
-        return jax.lax.while_loop(
-            lambda c: ~c[1] & (c[2] < _HALVINGS), shorten, (step, jnp.asarray(False), jnp.int32(0))
-        )[0]
+        return backtrack(covered, step, _HALVINGS).length
 
     def refute(landed: Densities, c: Array, expected: Array) -> Array:
         # The gap is sensitive to a single point only at a zero, where a slope can be infinite, or

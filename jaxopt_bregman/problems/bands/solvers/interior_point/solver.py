@@ -11,17 +11,16 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
+from .....core.certificate import Finding
 from .....core.control_flow import select
-from .....core.problem import Finding
 from .....core.solver import Solver
 from .....numerics.algebra import across, dot, ratio
+from .....numerics.mehrotra import centring, step_to_boundary
 from ...bands import Bands, Densities, PerDensity
 from ...functional import HasBands
 from .iterate import Direction, Inequality, Iterate
 from .newton import factor, first_iterate
 
-# A step goes this share of the way to the boundary.
-_TO_BOUNDARY = 0.99
 # τ falls at most by this factor in a step.
 _FASTEST = 1e-3
 # A warm start is moved this share of the way to the centre of the bands.
@@ -72,11 +71,11 @@ class InteriorPoint(Solver):
         # Predict: aim at τ = 0. Then ds/s + dz/z = −1, so the slacks' ratios say everything.
         guess = newton.solve(tuple(jnp.zeros_like(p.slack) for p in pairs)).slacks
         ratios = [ds / p.slack for p, ds in zip(pairs, guess, strict=True)]
-        reach = 1 / _largest([jnp.maximum(-r, 1 + r) for r in ratios], 1)
+        reach = step_to_boundary(_largest([jnp.maximum(-r, 1 + r) for r in ratios]), share=1)
         products = across(functools.reduce(jnp.add, [p.slack * p.dual for p in pairs]))
         weights = across(functools.reduce(jnp.add, [p.weight for p in pairs]))
         now = total(products)
-        fall = jnp.maximum(ratio(total((1 - reach) * products), now) ** 2, _FASTEST)
+        fall = centring(total((1 - reach) * products), now, least=_FASTEST, power=2)
         tau = jnp.maximum(ratio(now, total(weights)) * fall, jnp.finfo(now.dtype).eps ** 1.25)
         # A point that lags behind aims no lower than it can reach.
         tau = jnp.maximum(tau, ratio(products, weights) * (1 - reach) ** 2)
@@ -95,7 +94,7 @@ class InteriorPoint(Solver):
             jnp.maximum(-d.slack / p.slack, ratio(-d.dual, p.dual))
             for p, d in zip(pairs, changes, strict=True)
         ]
-        step = newton.trust(direction.slacks[0], _TO_BOUNDARY / _largest(falls, _TO_BOUNDARY))
+        step = newton.trust(direction.slacks[0], step_to_boundary(_largest(falls)))
         # Each point has its own step, so that one in a far tail holds nobody back. That spoils the
         # masses, so all steps are cut to the square of the share of the move that is achieved.
         moves = across(jnp.abs(direction.slacks[0]))
@@ -118,9 +117,9 @@ class InteriorPoint(Solver):
         return params, problem.examine_in(state.bands, params)
 
 
-def _largest(terms: list[Densities], at_least: float) -> Array:
+def _largest(terms: list[Densities]) -> Array:
     """At each point."""
-    return jnp.maximum(across(functools.reduce(jnp.maximum, terms), jnp.maximum), at_least)
+    return across(functools.reduce(jnp.maximum, terms), jnp.maximum)
 
 
 def _advance(

@@ -7,9 +7,8 @@ from jax import Array
 from jax.tree import map as each
 
 from .....numerics.algebra import inner
+from .....numerics.mehrotra import centring, step_to_boundary
 from ...game import Pair
-
-_TO_BOUNDARY = 0.99
 
 
 def along_curve(p: Array, growth: Array, knee: Array) -> Array:
@@ -31,20 +30,19 @@ def inside_barrier(
     result for zero. Σ p·s is not aimed below `floor`.
     """
 
-    def longest(grow: Pair, relax: Pair) -> Array:
-        falls = each(lambda g, r: -jnp.min(jnp.minimum(g, r)), grow, relax)
-        return 1 / jnp.maximum(jnp.maximum(*falls), _TO_BOUNDARY)
+    def fall(grow: Pair, relax: Pair) -> Array:
+        return jnp.maximum(*each(lambda g, r: -jnp.min(jnp.minimum(g, r)), grow, relax))
 
     def moved(x: Pair, change: Pair, length: Array) -> Pair:
         return each(lambda x, d: x * (1 + length * d), x, change)
 
     relax = each(lambda g: -1 - g, predicted)
-    length, now = jnp.minimum(longest(predicted, relax), 1), inner(p, s)
+    length, now = step_to_boundary(fall(predicted, relax), share=1), inner(p, s)
     then = inner(moved(p, predicted, length), moved(s, relax, length))
-    mu = jnp.maximum(now * (then / now) ** 3, floor) / sum(map(len, p))
+    mu = jnp.maximum(now * centring(then, now), floor) / sum(map(len, p))
 
     target = each(lambda p, s, g, r: mu / p - s * g * r, p, s, predicted, relax)
     grow = growth_for(target)
     relax = each(lambda goal, s, g: goal / s - 1 - g, target, s, grow)
-    length = _TO_BOUNDARY * longest(grow, relax)
+    length = step_to_boundary(fall(grow, relax))
     return moved(p, grow, length), moved(s, relax, length)

@@ -15,8 +15,8 @@ from jax import Array
 from jax.tree import map as each
 from jaxtyping import PyTree
 
+from .....core.certificate import Finding
 from .....core.control_flow import select, when
-from .....core.problem import Finding
 from .....core.solver import Solver
 from .....numerics.algebra import inner, total
 from ...game import Pair, ZeroSumGame, log_reply, reduced_cost

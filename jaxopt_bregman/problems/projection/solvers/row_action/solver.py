@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-from .....core.problem import Finding
+from .....core.certificate import Finding
 from .....core.solver import Solver
 from ...certificate import certify_point
 from ...model import HasAnchor, HasMatrix, Point, Projection
