@@ -1,6 +1,6 @@
 """Convex solvers in Bregman geometry, with a certified optimality gap, in JAX."""
 
-from . import layers
+from . import _aliases, layers
 from .convex.box_ball import BoxBall
 from .convex.function import Conjugate, ConvexFunction, Zero
 from .convex.geometry import BinaryEntropy, Entropy, Euclidean, Geometry
@@ -90,6 +90,8 @@ from .saved import load_result
 from .solvers.mirror_prox import MirrorProx
 from .solvers.pdhg import PDHG
 from .solvers.working_set import WorkingSet
+
+_aliases.install()
 
 __version__ = "0.1.0"
 

@@ -18,7 +18,7 @@ from .status import Status
 
 
 class Face(eqx.Module):
-    """The smooth problem that is left once the active constraints of a solution are frozen.
+    """The reduced KKT system: what is left once the active constraints of a solution are frozen.
 
     Its solution `point`, multipliers included, is a stationary point of `lagrangian`. All
     derivatives of a solve follow from that.
@@ -70,11 +70,11 @@ class Problem(eqx.Module):
 
     @abc.abstractmethod
     def examine(self, params: PyTree) -> Finding:
-        """Bound the distance from `params` to the optimum by weak duality."""
+        """The duality gap: bound the distance from the value of `params` to the optimum."""
 
     @abc.abstractmethod
     def face(self, params: PyTree) -> Face:
-        """Freeze the constraints that are active at the solution `params`."""
+        """The reduced KKT system: freeze the constraints that are active at the solution."""
 
     @abc.abstractmethod
     def default_solver(self) -> Solver:

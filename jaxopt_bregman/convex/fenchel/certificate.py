@@ -1,7 +1,9 @@
 """The duality gap of min g(x) + h(Ax), from the values and the prox of g and h alone.
 
-Every x gives the upper bound g(x) + h(Ax), and every y the lower bound −g*(−Aᵀy) − h*(y). Up to
-sign both have the form own(p) + other(image), with `image` linear in p, so one routine serves both.
+    −g*(−Aᵀy) − h*(y)  <=  optimum  <=  g(x) + h(Ax),    for every x and y.
+
+Up to sign both bounds have the form own(p) + other(image), with `image` linear in p, so one routine
+serves both.
 
 A bound is infinite when the image lies outside the domain of `other`. If shrinking p towards zero
 cures that, as for norms and balls, the bound is that of the shrunken point. Equalities and cones

@@ -1,4 +1,12 @@
-"""The gap of a band problem: f lies above a plane at each point, which is easy to minimise."""
+"""The gap of a band problem: (19) + (20) of Fauß and Zoubir (2018).
+
+At each point k, f lies above a plane with the slopes gₖ, which is sₖ below it at x. Under a mass
+constraint priced at cₙ, a plane is least on the ends of the bands. So for feasible x and any c,
+
+    value − optimum <= Σₖ weightsₖ·(sₖ + Σₙ (gₙₖ − cₙ)·(xₙₖ − endₙₖ)),
+
+where endₙₖ is the lower end if gₙₖ > cₙ, and otherwise the upper one.
+"""
 
 import jax.numpy as jnp
 

@@ -1,4 +1,4 @@
-"""The optimality conditions of a band problem, with the entries on the band frozen there.
+"""The KKT conditions of a band problem, with the entries on the band frozen there.
 
 The Lagrangian is Σₖ weightsₖ·(f(gridₖ, xₖ) − c·xₖ) + Σₙ cₙ, in the free entries of x and in c.
 """

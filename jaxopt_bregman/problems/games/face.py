@@ -1,4 +1,4 @@
-"""The optimality conditions of a game, with the supports frozen.
+"""The KKT conditions of a game, with the supports frozen.
 
 Each strategy is written p = p₀ + u·(a − ⟨u, a⟩u/‖u‖²), so that it sums to one for every a. With
 u² about p₀/T the entropy's Hessian in a is about the identity, however rare an action is. Without a

@@ -11,9 +11,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import xlogy
 
-from ...core.certificate import Finding
 from ...numerics.algebra import dot, inner, ratio
-from ...numerics.matrices.queries import Matrix, extremes, is_plain
+from ...numerics.matrices.queries import Matrix, extremes
 
 
 class Pair(NamedTuple):
@@ -37,27 +36,6 @@ class ZeroSumGame(eqx.Module):
         """Half the spread of the payoffs: the operator norm on differences of strategies."""
         least, most = extremes(self.payoff)
         return most / 2 - least / 2
-
-    def examine(self, strategies: Pair, costs: Pair) -> Finding:
-        """The gap is what the two players would gain together by replying optimally."""
-        value, gap = inner(costs.column, strategies.column), jnp.zeros((), self.payoff.dtype)
-        terms = jnp.maximum(
-            inner(jnp.abs(costs.column), strategies.column), self._stake(strategies)
-        )
-        for sign, p, cost, t in zip((-1, 1), strategies, costs, self.temperatures, strict=True):
-            regret, order = cost - jnp.min(cost), jnp.sum(xlogy(p, p))
-            value += sign * t * order
-            gap += inner(p, regret) + t * (order + jnp.log(jnp.sum(jnp.exp(-ratio(regret, t)))))
-            terms -= t * order
-        # In a fair game the value is far smaller than the terms whose rounding it carries. As a
-        # power of two, this floor ties among the last iterates, and the latest of them is kept.
-        return Finding.of(value, jnp.maximum(gap, jnp.spacing(terms)))
-
-    def _stake(self, strategies: Pair) -> Array | float:
-        """The mean size of the payoffs that the likeliest row meets, where that row is at hand."""
-        if not is_plain(self.payoff):
-            return 0.0
-        return inner(jnp.abs(self.payoff[jnp.argmax(strategies.row)]), strategies.column)
 
 
 def log_reply(p: Array, cost: Array, temperature: Array) -> Array:

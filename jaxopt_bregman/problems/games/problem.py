@@ -18,6 +18,7 @@ from ...numerics.algebra import ratio
 from ...numerics.matrices.queries import Matrix, as_matrix, finite_entries
 from ...solvers.pdhg import PDHG
 from ...solvers.pdhg.saddle import Saddle
+from .certificate import examine
 from .face import GameFace
 from .game import Pair, ZeroSumGame
 from .params import GameParams, with_logarithms
@@ -97,7 +98,7 @@ class MatrixGame(Problem):
 
     def examine(self, params: GameParams) -> Finding:
         game, strategies = self.game(), self.to_strategies(params)
-        value, gap, _ = game.examine(strategies, game.costs(strategies)).certificate
+        value, gap, _ = examine(game, strategies, game.costs(strategies)).certificate
         violations = [jnp.maximum(jnp.abs(jnp.sum(p) - 1), -jnp.min(p)) for p in params[:2]]
         return Finding.of(value, gap, jnp.maximum(*violations))
 

@@ -14,6 +14,7 @@ from ...core.control_flow import select, when
 from ...numerics.matrices import queries
 from ...numerics.operators import LinearOperator, MatrixOperator
 from ...solvers.pdhg.saddle import Saddle
+from .certificate import examine
 from .game import Pair, ZeroSumGame
 from .params import GameParams, with_logarithms
 
@@ -70,7 +71,7 @@ class GameSaddle(Saddle):
         rows, columns = jnp.sum(y), jnp.sum(x)
         strategies = Pair(y / rows, x / columns)
         costs = Pair(-products[0] / columns, products[1] / rows)
-        return with_logarithms(self.game, strategies, costs), self.game.examine(strategies, costs)
+        return with_logarithms(self.game, strategies, costs), examine(self.game, strategies, costs)
 
     def _side(self, temperature: Array) -> ConvexFunction:
         entropy = NegativeEntropy(temperature)

@@ -1,4 +1,4 @@
-"""The optimality conditions of a GLM, with the support, its signs and the active bounds frozen.
+"""The KKT conditions of a GLM, with the support, its signs and the active bounds frozen.
 
 The Lagrangian is loss(Xw + b) + ridge(w) + l1·⟨n, w⟩ + ν(⟨n, w⟩ − radius), where n holds the signs
 times the penalty factors, and ν is zero unless the ball binds.

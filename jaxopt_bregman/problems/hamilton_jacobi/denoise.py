@@ -1,7 +1,4 @@
-"""The MAP estimate under Gaussian noise (Langlois, 2022, section 4.1).
-
-For a prior h(A·u) and any y, the gap is ‖u − x + t·Aᵀy‖²/(2t) + h(A·u) + h*(y) − ⟨y, A·u⟩.
-"""
+"""The MAP estimate under Gaussian noise (Langlois, 2022, section 4.1)."""
 
 from typing import Any, ClassVar, NamedTuple
 
@@ -10,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-from ...convex.function import ConvexFunction, nearest_if_outside
+from ...convex.function import ConvexFunction
 from ...convex.penalties import SquaredNorm
 from ...convex.priors.composite import prior_checks
 from ...convex.priors.total_variation import TotalVariation
@@ -21,7 +18,7 @@ from ...core.checks import Check, finite, positive
 from ...core.problem import Face
 from ...core.solver import Solver
 from ...core.status import Status
-from ...numerics.algebra import inner
+from .certificate import examine_denoised
 from .denoise_face import DenoiseFace
 from .lax_oleinik import LaxOleinik, as_minimisable, as_point
 from .solvers.accelerated_dual import AcceleratedDual
@@ -99,13 +96,7 @@ class Denoise(LaxOleinik):
     def examine_convex(self, params: DenoiseParams) -> Finding:
         if not getattr(self.prior, "is_finite", False):
             return super().examine_convex(params)
-        (function, operator), u = self.parts(), params.estimate
-        y, image = nearest_if_outside(function.dual(), params.dual), operator.apply(u)
-        noise, penalty = self.observed - u, function.value(image)
-        miss = noise - self.t * operator.adjoint(y)
-        slack = penalty + function.conjugate(y) - inner(y, image)
-        value = inner(noise, noise) / (2 * self.t) + penalty
-        return Finding.of(value, inner(miss, miss) / (2 * self.t) + slack)
+        return examine_denoised(self.observed, self.t, *self.parts(), params.estimate, params.dual)
 
     def convex_face(self, params: DenoiseParams) -> Face:
         return DenoiseFace.at(self, params)

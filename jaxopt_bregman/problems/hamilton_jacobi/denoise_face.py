@@ -1,4 +1,4 @@
-"""The optimality conditions of min ‖u − x‖²/(2t) + h(A·u), through the Moreau envelope of h.
+"""The KKT conditions of min ‖u − x‖²/(2t) + h(A·u), through the Moreau envelope of h.
 
 With s the envelope's step and Q the Jacobian of v − prox(v) at A·u + s·y, the Hessian's system is
 

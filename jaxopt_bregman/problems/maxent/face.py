@@ -1,4 +1,4 @@
-"""The optimality conditions of maximum entropy, in the weights."""
+"""The KKT conditions of maximum entropy, in the weights."""
 
 from typing import Any
 

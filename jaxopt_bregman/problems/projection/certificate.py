@@ -1,7 +1,11 @@
-"""Bounds on the optimum of a projection.
+"""The gap of a projection, from bounds on both sides of its optimum.
 
-The multipliers give a lower bound by weak duality. An upper bound needs a feasible point, and dual
-methods reach one only in the limit. So x is moved by inverse_hessian·Aᵀδ, for a Newton step δ. The
+For any multipliers y, with b the limits that their signs pick, and any feasible point x̂,
+
+    min over u in the box of D(u ‖ r) − ⟨y, A·u − b⟩  <=  optimum  <=  D(x̂ ‖ r).
+
+The gap is the larger distance from the value D(x ‖ r) to these two. Dual methods reach a feasible
+point only in the limit, so x̂ is x + H⁻¹·Aᵀδ, with H the Hessian of D and δ a Newton step. The
 constraints respond to that exactly linearly, and then hold to rounding, unless the move leaves the
 box. If they cannot hold, the repeated steps δ turn into a separating direction.
 """

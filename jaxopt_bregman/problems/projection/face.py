@@ -1,4 +1,4 @@
-"""The optimality conditions of a projection: the dual, in the multipliers of the active rows."""
+"""The KKT conditions of a projection: the dual, in the multipliers of the active rows."""
 
 from typing import Any
 

@@ -1,8 +1,4 @@
-"""min over x, max over y of g(x) + f(x, y) − h(y), for a smooth convex-concave f.
-
-Replacing f by its tangent in y gives an upper bound on the optimum, and in x a lower one. Each is
-then a conjugate of h or g.
-"""
+"""min over x, max over y of g(x) + f(x, y) − h(y), for a smooth convex-concave f."""
 
 from collections.abc import Callable
 from typing import Any
@@ -14,7 +10,7 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import PyTree
 
 from ...convex.envelope import EnvelopeFace, Term
-from ...convex.function import ConvexFunction, nearest_if_outside, starting_point
+from ...convex.function import ConvexFunction, starting_point
 from ...convex.validation import as_function, function_checks
 from ...core.arrays import as_float, shared_dtype
 from ...core.certificate import Finding
@@ -23,9 +19,10 @@ from ...core.closure import Closure
 from ...core.problem import Face, Problem
 from ...core.solver import Solver
 from ...core.status import Status
-from ...numerics.algebra import inner, scale, subtract, total
+from ...numerics.algebra import inner, scale
 from ...solvers.mirror_prox import MirrorProx
 from ...solvers.mirror_prox.smooth_saddle import SmoothSaddle
+from .certificate import examine_min_max
 from .params import SaddleParams, as_pair
 
 
@@ -75,17 +72,7 @@ class MinMax(Problem):
         return as_pair("MinMax", params, (x, y))
 
     def examine(self, params: SaddleParams) -> Finding:
-        x, y = point = SaddleParams(*map(nearest_if_outside, (self.g, self.h), params))
-        value, (slope_x, slope_y) = jax.value_and_grad(self.f, (0, 1))(x, y)
-        g, h = self.g.value(x), self.h.value(y)
-        terms = [g, self.g.conjugate(scale(-1, slope_x)), inner(slope_x, x)]
-        terms += [h, self.h.conjugate(slope_y), -inner(slope_y, y)]
-        noise = jnp.finfo(self.dtype).eps * total(jax.tree.map(jnp.abs, terms))
-        moved, size = (
-            jnp.max(jnp.abs(ravel_pytree(v)[0])) for v in (subtract(point, params), point)
-        )
-        gap = jnp.maximum(total(terms), noise)
-        return Finding.of(g + value - h, gap, moved / jnp.maximum(size, 1))
+        return examine_min_max(self.f, self.g, self.h, params)
 
     def face(self, params: SaddleParams) -> Face:
         slopes, hessian = jax.linearize(jax.grad(self.f, (0, 1)), *params)

@@ -45,7 +45,14 @@ class _Inner(NamedTuple):
 
 
 class MirrorProx(Solver):
-    """The extragradient method with Bregman steps, for smooth convex-concave problems.
+    """The extragradient method with Bregman steps.
+
+    A step takes the gradient at a trial point, and applies it at the point that it started from.
+
+    Use it for a smooth convex-concave function that is known by its gradient alone. It is the
+    default for `MinMax`, and the published method for a worst-case `ChannelCapacity`.
+
+    Cite Nemirovski (2004), and Postek and Ben-Tal (2021) for the step rule.
 
     Args:
         step_size: The first γ.

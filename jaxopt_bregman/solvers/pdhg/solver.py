@@ -55,10 +55,16 @@ class PDHGState(NamedTuple):
 
 
 class PDHG(Solver):
-    """The primal-dual hybrid gradient method with Bregman steps.
+    """The primal-dual hybrid gradient method (Chambolle–Pock), with Bregman steps.
 
-    The scheme follows from the problem's strong convexity. The answer is the last iterate or the
-    scheme's weighted average, whichever has the smaller gap.
+    A step is two matrix-vector products. The scheme follows from the problem's strong convexity.
+    The answer is the last iterate or the scheme's weighted average, whichever has the smaller gap.
+
+    Use it when products are all that can be afforded, on data of a size near one. It is the default
+    for `SaddlePoint`, `HamiltonJacobi`, large games and a `MaxEnt` with a potential, and also fits
+    `Denoise` and a `GLM` that is not multinomial.
+
+    Cite Langlois (2022, chapter 2), and Applegate et al. (2021) for the restarts.
 
     Args:
         adaptive: Use a running operator norm, restarts and rebalancing. False is the method as

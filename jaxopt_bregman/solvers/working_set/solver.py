@@ -65,7 +65,17 @@ class WorkingSetState(NamedTuple):
 
 
 class WorkingSet(Solver):
-    """The tuned method for sparse linear models. Coefficients outside the support are exactly 0."""
+    """Solves a sparse linear model on a small, changing set of its columns.
+
+    A step ranks the columns by their gradient and solves on the best, by proximal gradient and then
+    proximal Newton steps. Coefficients outside the support are exactly 0.
+
+    Use it for a `GLM`, or a `MaxEnt` without a potential, where it is the default. It copes with
+    wide data and badly scaled columns.
+
+    Cite Massias, Gramfort and Salmon (2018) for the working sets, and Barzilai and Borwein (1988)
+    for the step sizes.
+    """
 
     requires: ClassVar[type] = HasLinearModel
     default_max_steps: ClassVar[int] = 200

@@ -51,9 +51,14 @@ class ReducedState(NamedTuple):
 
 
 class ReducedNewton(Solver):
-    """Newton's method on the last density alone, for a `BandProblem` with `WeightedKL`.
+    """Projected Newton steps on the last density, with the others eliminated.
 
     It takes a handful of steps, in memory proportional to the size of the bands.
+
+    Use it for a `BandProblem` with `WeightedKL`, where it is the default.
+
+    Cite Bertsekas (1982) for the projected Newton method, and Fauß and Zoubir (2018) for the
+    problem and its gap.
     """
 
     requires: ClassVar[type] = HasBands

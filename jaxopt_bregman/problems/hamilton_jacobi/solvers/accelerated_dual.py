@@ -2,8 +2,8 @@
 
     z = y + β·(y − y₋),    u = x − t·Aᵀz,    y₊ = prox of σ·h* at z + σ·A·u,    σ = 1/(t·‖A‖²)
 
-This is the method of Beck and Teboulle (2009). The dual converges much faster than its own u, so
-the answer is an average of the points u (Tseng, 2008). The momentum restarts once it points uphill
+This is FISTA (Beck and Teboulle, 2009). The dual converges much faster than its own u, so the
+answer is an average of the points u (Tseng, 2008). The momentum restarts once it points uphill
 (O'Donoghue and Candès, 2015).
 """
 
@@ -56,7 +56,15 @@ class _State(NamedTuple):
 
 
 class AcceleratedDual(Solver):
-    """For `Denoise`. A step is one product with A and one with its adjoint."""
+    """FISTA, the accelerated proximal gradient method, on the dual of a denoising problem.
+
+    A step is one product with the prior's operator and one with its adjoint.
+
+    Use it for `Denoise`, where it is the default. It takes a few hundred passes over an image, and
+    has no step size to tune.
+
+    Cite Beck and Teboulle (2009), and O'Donoghue and Candès (2015) for the restarts.
+    """
 
     requires: ClassVar[type] = HasDualAscent
     check_every: ClassVar[int] = 20

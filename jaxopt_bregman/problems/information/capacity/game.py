@@ -1,11 +1,5 @@
-"""The game between the sender, who picks the input p, and the adversary, who picks x.
+"""The game between the sender, who picks the input p, and the adversary, who picks x."""
 
-For any feasible p and x, and any multiplier λ >= 0 of the budget, the capacity lies between
-
-    I(p, x) + min over x′ of ⟨∇ₓI, x′ − x⟩    and    maxₙ (Dₙ − λ·excessₙ).
-"""
-
-import math
 from typing import NamedTuple
 
 import equinox as eqx
@@ -13,9 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from ....core.certificate import Finding
-from ....numerics.algebra import dot
 from .adversary import Adversary
 from .budget import Budget
+from .certificate import certify_play
 from .params import CapacityParams
 
 
@@ -28,7 +22,7 @@ class Play(NamedTuple):
 
 
 class CapacityGame(eqx.Module):
-    """The rules, and the certificate."""
+    """The sets that the two players choose from."""
 
     adversary: Adversary
     budget: Budget
@@ -51,24 +45,11 @@ class CapacityGame(eqx.Module):
     def answer(self, play: Play) -> tuple[CapacityParams, Finding]:
         """Feasible `params` near a play, and their certificate."""
         play = self.feasible(play)
-        return self.params(play), self._bounds(play, 0.0)
+        return self.params(play), certify_play(self.adversary, self.budget, *play, 0.0)
 
     def examine(self, params: CapacityParams) -> Finding:
         """The certificate of the nearest feasible play. The distance to it is the infeasibility."""
         given = self.play(params)
         play, units = self.feasible(given), self.adversary.region.variables().units[:-1]
         moves = jnp.append(jnp.abs(play.x - given.x) / units, jnp.sum(jnp.abs(play.p - given.p)))
-        return self._bounds(play, jnp.max(moves))
-
-    def _bounds(self, play: Play, infeasibility: Array | float) -> Finding:
-        p, x, multiplier = play
-        divergences, slope = self.adversary.respond(p, x)
-        value = dot(p, divergences)
-        lower = value - dot(slope, x) - self.adversary.region.function.conjugate(-slope)
-        gains = divergences - multiplier * self.budget.excess
-        upper = jnp.minimum(
-            jnp.max(jnp.where(self.budget.allowed, gains, -jnp.inf)), math.log(len(p))
-        )
-        # Each divergence is a difference of entropies, which can be far larger than the value.
-        gap = jnp.maximum(upper - jnp.maximum(lower, 0), 8 * jnp.finfo(p.dtype).eps)
-        return Finding.of(jnp.clip(value, 0, jnp.maximum(upper, 0)), gap, infeasibility)
+        return certify_play(self.adversary, self.budget, *play, jnp.max(moves))

@@ -2,8 +2,7 @@
 
     L = −Σ source·log Z − s·budget + t·(Σ q − 1),    Z = K q,    K = exp(−s·distortion).
 
-The test channel is K·q/Z. For any q and s >= 0, the rate is at least −Σ source·log Z − s·budget
-less the logarithm of the largest entry of (source/Z)·K. A feasible channel bounds it above.
+The test channel is K·q/Z.
 """
 
 from typing import NamedTuple
@@ -16,9 +15,10 @@ from jaxtyping import Float
 from ....core.certificate import Finding
 from ....numerics.algebra import dot, ratio
 from ....numerics.roots import bracket_root
-from ..distributions import floor, normalised, row_sums, safe_log
+from ..distributions import floor, normalised, row_sums
 from ..kkt.blocks import bordered, gram_solver
 from ..kkt.system import KKTSystem, Solve, Variables
+from .certificate import blahut_bound, certify_channel
 
 
 class RateDistortionParams(NamedTuple):
@@ -162,11 +162,7 @@ class RateModel(KKTSystem):
         return channel + ratio(jnp.maximum(mean - self.room, 0), mean) * (best - channel)
 
     def _bounds(self, params: RateDistortionParams, infeasibility: Array | float) -> Finding:
-        channel, z = params.channel, self.locate(params)
-        logs = safe_log(channel) - safe_log(dot(self.source, channel))[None]
-        rate = jnp.maximum(dot(self.source, row_sums(channel * logs)), 0)
+        z = self.locate(params)
         ratios, normalisers, *_ = self._tilt(z[:-2], z[-2])
-        lower = -dot(self.source, jnp.log(normalisers)) - z[-2] * self.room
-        lower -= jnp.log(jnp.max(dot(self.source, ratios)))
-        gap = jnp.maximum(rate - jnp.maximum(lower, 0), 8 * jnp.finfo(z.dtype).eps)
-        return Finding.of(rate, gap, infeasibility)
+        lower = blahut_bound(self.source, ratios, normalisers, z[-2] * self.room)
+        return certify_channel(self.source, params.channel, lower, infeasibility)

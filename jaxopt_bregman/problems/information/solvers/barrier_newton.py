@@ -86,10 +86,15 @@ class _Barrier(NamedTuple):
 
 
 class BarrierNewton(Solver):
-    """A primal-dual interior-point method for `ChannelCapacity` and `RateDistortion`.
+    """A primal-dual interior-point method on the KKT conditions of a saddle point.
 
     It takes about a dozen steps however ill-conditioned the problem. Each factors one matrix, of
     about the size of the smaller alphabet.
+
+    Use it for `RateDistortion`, and for a `ChannelCapacity` that is small or has an uncertainty or
+    a cost. There it is the default.
+
+    Cite Mehrotra (1992), and Postek and Ben-Tal (2021) for the worst-case capacity.
     """
 
     requires: ClassVar[type] = HasKKTSystem

@@ -30,9 +30,12 @@ class _State(NamedTuple):
 
 
 class BlahutArimoto(Solver):
-    """The alternating method of Blahut (1972) and Arimoto (1972).
+    """Alternating optimisation: a step rescales a distribution entry by entry, and normalises it.
 
-    It fits `RateDistortion`, and `ChannelCapacity` without uncertainty.
+    Use it to study the classical method, or where no matrix can be factored. It fits
+    `RateDistortion`, and `ChannelCapacity` without uncertainty, and takes thousands of steps.
+
+    Cite Blahut (1972) and Arimoto (1972).
     """
 
     requires: ClassVar[type] = HasAlternation

@@ -53,10 +53,14 @@ class _State(NamedTuple):
 
 
 class SpectralNewton(Solver):
-    """Spectral gradient steps, then Newton's, for a `ChannelCapacity` without uncertainty or cost.
+    """Spectral projected gradient steps, and `BarrierNewton` once they slow down.
 
     A channel whose useful rows are unlike each other is solved by a few dozen products with the
-    matrix. Any other is handed to `BarrierNewton`.
+    matrix.
+
+    Use it for a large `ChannelCapacity` without uncertainty or cost, where it is the default.
+
+    Cite Barzilai and Borwein (1988) for the step sizes, and Mehrotra (1992).
     """
 
     requires: ClassVar[type] = HasAscent

@@ -27,10 +27,15 @@ class _State(NamedTuple):
 
 
 class DualNewton(Solver):
-    """Newton's method on the multipliers of a Bregman projection.
+    """Damped Newton steps on the multipliers of a Bregman projection.
 
     A step factors one matrix with a row per constraint, or uses conjugate gradients if there are
     more than 1024 constraints or they are the margins of a table.
+
+    Use it for a `BregmanProjection` or a `YoungProgram`, where it is the default. It takes a
+    handful of steps, also on correlated rows. It fits `MatrixScaling` too.
+
+    Cite Bregman (1967) for the problem, and Deville and Särndal (1992) for its use in calibration.
     """
 
     requires: ClassVar[type] = HasProjection

@@ -49,9 +49,14 @@ class _Sweep(NamedTuple):
 
 
 class ProportionalFitting(Solver):
-    """Iterative proportional fitting for `MatrixScaling`. For two margins it is Sinkhorn's method.
+    """Iterative proportional fitting, which for two margins is Sinkhorn's method.
 
-    A sweep scales the table to each margin in turn.
+    A sweep scales the table to each margin in turn. Anderson acceleration extrapolates the sweeps.
+
+    Use it for `MatrixScaling`, where it is the default. It suits large tables, since a sweep only
+    multiplies the table by vectors.
+
+    Cite Deming and Stephan (1940), Anderson (1965), and Schmitzer (2019) for the stabilisation.
 
     Args:
         memory: How many sweeps the extrapolation looks back on. Zero gives the classical method.

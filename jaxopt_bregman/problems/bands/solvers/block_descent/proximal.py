@@ -45,9 +45,12 @@ class ProximalState(NamedTuple):
 
 
 class ProximalBlockDescent(Solver):
-    """Proximal block descent, for f that is not strictly convex. A step is one outer iteration.
+    """`BlockDescent` inside a proximal point iteration. A step is one outer iteration.
 
-    Like `BlockDescent`, it can stall on a kink that couples densities.
+    Use it to study the published remedy for a `BandProblem` whose f is not strictly convex. Like
+    `BlockDescent` it can stall on a kink that couples densities.
+
+    Cite Fauß and Zoubir (2018, Algorithm 2).
 
     Args:
         selection: As for `BlockDescent`.

@@ -56,7 +56,10 @@ _RULES: dict[str, Callable[[BandModel, BlockState], tuple[Array, Array | None]]]
 class BlockDescent(Solver):
     """Block coordinate descent. A step is the exact minimum over one density.
 
-    It converges for differentiable f. It can stall on a kink that couples densities.
+    Use it for a `BandProblem` with a differentiable f of two densities, or of so many that
+    `InteriorPoint` does not fit in memory. It can stall on a kink that couples densities.
+
+    Cite Fauß and Zoubir (2018, Algorithm 1).
 
     Args:
         selection: Which density moves next: that with the "largest" residual, the next in

@@ -37,10 +37,15 @@ class InteriorState(NamedTuple):
 
 
 class InteriorPoint(Solver):
-    """A primal-dual interior-point method for a `BandProblem`.
+    """A primal-dual interior-point method that moves all densities at once.
 
-    It fits a smooth f and the piecewise-linear built-ins, and takes a few tens of steps however
+    A step factors one N × N block for each point of the grid. A few tens of steps suffice, however
     strongly f couples the densities.
+
+    Use it for a `BandProblem` with a smooth f of your own or a piecewise-linear built-in, where it
+    is the default, as long as N² numbers for each point fit in memory.
+
+    Cite Mehrotra (1992), and Fauß and Zoubir (2018) for the problem and its gap.
     """
 
     requires: ClassVar[type] = HasBands

@@ -19,6 +19,7 @@ from .....core.certificate import Finding
 from .....core.control_flow import select, when
 from .....core.solver import Solver
 from .....numerics.algebra import inner, total
+from ...certificate import examine
 from ...game import Pair, ZeroSumGame, log_reply, reduced_cost
 from .moves import along_curve, inside_barrier
 from .newton import newton_solver
@@ -61,7 +62,15 @@ class PathState(NamedTuple):
 
 
 class PathFollowing(Solver):
-    """An interior-point method for games in which one player has at most a few hundred actions."""
+    """Newton's method on the equilibrium conditions of a game, inside a barrier if it is cold.
+
+    A step factors one matrix, with a row for each action of the player who has fewer.
+
+    Use it for a `MatrixGame` in which one player has at most a few hundred actions, where it is the
+    default. It suits batches of games, and gives many digits at any temperature.
+
+    Cite Mehrotra (1992) for the predictor-corrector steps.
+    """
 
     requires: ClassVar[type] = HasGame
     default_max_steps: ClassVar[int] = 100
@@ -120,7 +129,7 @@ class PathFollowing(Solver):
         game, plain = problem.game(), (state.strategies, state.costs)
         if state.start is not None:
             plain = select(state.steps == 0, (state.start, game.costs(state.start)), plain)
-        first = *plain, game.examine(*plain)
+        first = *plain, examine(game, *plain)
         error = first[2].certificate.error
 
         def sharpen(p: Array, cost: Array, temperature: Array) -> Array:
@@ -133,7 +142,7 @@ class PathFollowing(Solver):
         def sharpened() -> Any:
             strategies = each(sharpen, *plain, game.temperatures)
             costs = game.costs(strategies)
-            finding = game.examine(strategies, costs)
+            finding = examine(game, strategies, costs)
             good = finding.certificate.error <= jnp.maximum(state.tol, _PREFERENCE * error)
             return select(good, (strategies, costs, finding), first)
 
@@ -147,7 +156,7 @@ def _centred(game: ZeroSumGame, start: Pair | None, scale: Array) -> tuple[Pair,
     uniform = Pair(*(jnp.full(n, 1 / n, scale.dtype) for n in game.payoff.shape))
     p, share = uniform, jnp.ones_like(scale)
     if start is not None:
-        gap = game.examine(start, game.costs(start)).certificate.gap
+        gap = examine(game, start, game.costs(start)).certificate.gap
         share = jnp.clip(jnp.sqrt(gap / scale), jnp.finfo(scale.dtype).eps ** 0.25, 1)
         p = each(lambda p, u: p + share * (u - p), start, uniform)
     return p, each(lambda p, u: _FIRST_SLACK * scale * share * u / p, p, uniform)

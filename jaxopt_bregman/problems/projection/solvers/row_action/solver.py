@@ -91,7 +91,12 @@ def _point(model: Projection, state: _State) -> Point:
 
 
 class RowAction(_Sweeps):
-    """Bregman's method of one constraint at a time: Algorithm 1 of Mályusz and Varga (2019).
+    """Bregman's method, which meets one constraint at a time. A step is a sweep over all of them.
+
+    Use it to study the classical method on a dense `BregmanProjection` or a `YoungProgram`.
+    Correlated rows can need thousands of sweeps, where `DualNewton` takes a handful of steps.
+
+    Cite Bregman (1967), and Mályusz and Varga (2019, Algorithm 1).
 
     Args:
         side: `"primal"` projects onto each row in turn, with Bregman's correction for inequalities.
@@ -119,9 +124,12 @@ class RowAction(_Sweeps):
 
 
 class PrimalDualRowAction(_Sweeps):
-    """A sweep on each side in every step: Algorithm 2 of Mályusz and Varga (2019).
+    """`RowAction` on both sides at once: a step is a primal sweep and a dual one.
 
-    Both x and z stay feasible, so the gap is their inaccuracy S(x, z). It fits a `YoungProgram`.
+    Use it for a small `YoungProgram` when every iterate should be feasible. Both x and z are, so
+    the gap is their inaccuracy S(x, z).
+
+    Cite Mályusz and Varga (2019, Algorithm 2).
 
     Args:
         orthogonalize: Whether to replace the rows of A with orthonormal ones.
