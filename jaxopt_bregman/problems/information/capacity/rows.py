@@ -145,17 +145,18 @@ class KLBalls(RowWise):
         )
 
     def nearest(self, q: Array) -> Nearest:
-        logs, t = self._logs(q), constant(self)._tilt(constant(q))
-        # A Newton step from the root gives it its derivative. The Lagrangian is stationary in t, so
-        # its second derivatives are then right too.
-        rows, distance, _, centred = self._tilted(logs, t)
-        variance, inside = constant(row_sums(rows * centred**2)), (t > 0) & (t < 1)
-        miss = distance - self.radius
-        t -= jnp.where(inside, ratio(miss - constant(miss), t * variance), 0)
+        logs, root = self._logs(q), constant(self)._tilt(constant(q))
+        inside, ones = (root > 0) & (root < 1), jnp.ones_like(root)
 
+        def miss(t: Array) -> Array:
+            return jnp.where(inside, self._tilted(logs, t)[1] - self.radius, t - root)
+
+        # The root has derivatives of every order, from the equation that it solves.
+        t = jax.lax.custom_root(miss, root, lambda _, t: t, lambda f, y: ratio(y, f(ones)))
         rows, distance, shifts, centred = self._tilted(logs, t)
         divergences = row_sums(rows * (shifts + safe_log(self.nominal) - jnp.log(q)[None]))
         divergences += ratio(1 - t, t) * (distance - self.radius)
+        variance = row_sums(rows * centred**2)
         turning = jnp.sqrt(constant(jnp.where(inside, ratio(t, variance), 0)))
         outer = rows * jnp.sqrt(constant(t))[:, None], rows * centred * turning[:, None]
         return Nearest(rows, divergences, (1 - t)[:, None] * rows, outer)
