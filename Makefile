@@ -7,17 +7,29 @@ BIN := $(VENV)/bin
 NEWEST ?= $(shell for minor in 19 18 17 16 15 14 13 12 11; do \
 	python3.$$minor -c '' 2>/dev/null && echo python3.$$minor && break; done)
 
-.PHONY: demo test test-all test-newest lint docs bench clean
+PYTEST := $(BIN)/python -m pytest -q -n 2 --dist worksteal
+
+.PHONY: demo test test-rest test-all test-oldest test-newest lint docs bench clean
 
 demo: $(VENV)/.has-cli
 	$(BIN)/python examples/export_breast_cancer.py out/breast_cancer.csv
 	$(BIN)/jaxopt-bregman run examples/breast_cancer.toml --out out/demo
 
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest -q -n 2 --dist worksteal -m "not exhaustive" $(ARGS)
+	$(PYTEST) -m "not exhaustive" $(ARGS)
+
+test-rest: $(VENV)/.has-test
+	$(PYTEST) -m exhaustive $(ARGS)
 
 test-all: $(VENV)/.has-test
-	$(BIN)/python -m pytest -q -n 2 --dist worksteal $(ARGS)
+	$(PYTEST) $(ARGS)
+
+# The lowest versions that pyproject.toml allows. They have wheels for Python 3.11.
+test-oldest:
+	rm -rf $(VENV)-oldest
+	$(PYTHON) -m venv $(VENV)-oldest
+	$(VENV)-oldest/bin/python .ci/floors.py > $(VENV)-oldest/floors.txt
+	$(MAKE) test VENV=$(VENV)-oldest PIP_ARGS="--constraint $(VENV)-oldest/floors.txt"
 
 # A new environment each time, so that pip takes the newest JAX that this Python can have.
 test-newest:
@@ -38,14 +50,14 @@ bench: $(VENV)/.has-bench $(VENV)-adelie/.ready
 		$(BIN)/python -m benchmarks $(ARGS)
 
 clean:
-	rm -rf $(VENV) $(VENV)-adelie $(VENV)-newest out site
+	rm -rf $(VENV) $(VENV)-adelie $(VENV)-oldest $(VENV)-newest out site
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11+ is needed.")'
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.has-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e '.[$*]'
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check $(PIP_ARGS) -e '.[$*]'
 	@touch $@
 
 # adelie needs NumPy 1 and JAX needs NumPy 2. If it does not install, the tables say so.

@@ -13,7 +13,7 @@ import pytest
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_dtype_promotion", "strict")
 jax.config.update("jax_numpy_rank_promotion", "raise")
-# Compiling is nearly all of the suite's time. A few examples run without this.
+# Compiling is nearly all of the suite's time. Tests with `users_environment` run without this.
 jax.config.update("jax_disable_most_optimizations", True)
 jax.config.update("jax_traceback_in_locations_limit", 0)
 # Tracing makes millions of objects that live on, and the collector would scan them again and again.
@@ -76,6 +76,12 @@ def make_room():
 def _release_compiled_code(make_room):
     yield
     make_room()
+
+
+@pytest.fixture
+def users_environment():
+    """For a new process in which JAX and XLA have their own settings, the optimiser included."""
+    return {name: x for name, x in os.environ.items() if not name.startswith(("XLA_", "JAX_"))}
 
 
 @pytest.fixture

@@ -23,12 +23,10 @@ PAGES = {
 FIRST_READ = "README.md", "solving.md", "certificate.md", "plots.md", "extending.md"
 
 
-def run_example(name, out, *options, optimised=False):
-    """A few examples are compiled just as for a user, and the rest quickly."""
+def run_example(name, out, *options, env=None):
+    """A few examples are given a user's environment, and the rest are compiled quickly."""
     command = [sys.executable, ROOT / "examples" / name, *(("--out", out) if out else ()), *options]
-    env = os.environ | {"JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
-    if optimised:
-        env = {name: value for name, value in os.environ.items() if name != "XLA_FLAGS"}
+    env = env or os.environ | {"JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
     return subprocess.run(command, env=env, check=True, capture_output=True, text=True).stdout
 
 
@@ -70,8 +68,8 @@ def test_the_gallery_is_drawn(tmp_path):
 
 
 @pytest.mark.exhaustive
-def test_the_cancer_example_prints_a_certified_model_and_saves_a_plot(tmp_path):
-    text = run_example("breast_cancer.py", tmp_path, optimised=True)
+def test_the_cancer_example_prints_a_certified_model_and_saves_a_plot(tmp_path, users_environment):
+    text = run_example("breast_cancer.py", tmp_path, env=users_environment)
     assert "60 converged" in text and "worst radius" in text
     assert float(re.search(r"certified gap = (\S+)", text)[1]) <= 1e-6
     assert (tmp_path / "breast_cancer.png").read_bytes().startswith(b"\x89PNG")
@@ -84,8 +82,8 @@ def test_the_band_example_finds_the_minimax_risk_and_saves_its_figures(tmp_path)
 
 
 @pytest.mark.exhaustive
-def test_the_game_example_recovers_the_temperature(tmp_path):
-    text = run_example("fit_temperature.py", tmp_path, optimised=True)
+def test_the_game_example_recovers_the_temperature(tmp_path, users_environment):
+    text = run_example("fit_temperature.py", tmp_path, env=users_environment)
     assert float(re.search(r"fitted temperature: (\S+)", text)[1]) == pytest.approx(0.5, abs=0.03)
     assert (tmp_path / "fit_temperature.png").read_bytes().startswith(b"\x89PNG")
 
@@ -124,8 +122,8 @@ def test_a_designed_constellation_lies_between_qam_and_the_shannon_limit(tmp_pat
     assert (tmp_path / "constellation.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_map_estimate_has_steps_and_the_posterior_mean_has_none(tmp_path):
-    text = run_example("staircasing.py", tmp_path, "--size", "48", optimised=True)
+def test_the_map_estimate_has_steps_and_the_posterior_mean_has_none(tmp_path, users_environment):
+    text = run_example("staircasing.py", tmp_path, "--size", "48", env=users_environment)
     rows = re.findall(r"RMS error (\S+), (\S+)% of", text)
     noisy, peak, mean = ([float(x) for x in row] for row in rows)
     assert mean[0] < peak[0] < noisy[0] and peak[1] > 30 and mean[1] < 2

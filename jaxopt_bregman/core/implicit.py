@@ -75,6 +75,7 @@ def _stationary_jvp(primals: Any, tangents: Any) -> Any:
     def hessian(v: Array) -> Array:
         return ravel_pytree(jax.jvp(lambda u: residual(problem, u), (point,), (unravel(v),))[1])[0]
 
+    @jax.named_scope("kkt_solve")  # So that a profile shows it.
     def solve(_: Any, v: Array) -> Array:
         return ravel_pytree(face.solve(constant(problem), unravel(v)))[0]
 

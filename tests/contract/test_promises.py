@@ -1,4 +1,4 @@
-"""The eight promises, on every problem and solver pair."""
+"""The promises, on every problem and solver pair."""
 
 import re
 import warnings
@@ -15,27 +15,24 @@ import jaxopt_bregman as jb
 from tests.conic import assert_brackets
 from tests.contract.cases import CASES
 
-# Left to `make test-all`. Their problems are in other cases too, and their solvers in other tests.
-VARIANTS = (
-    "glm-poisson-ball",
-    "glm-logistic-ball-pdhg",
-    "bands-closure-proximal",
-    "bands-detection",
-    "projection-generator-rows",
-    "young-primal-dual",
+# Every kind of problem with its default solver. These are in `make test`, and all others follow.
+QUICK = (
+    "glm-logistic-net",
+    "bands-kl",
+    "game-nash",
+    "maxent-l1",
+    "saddle-point",
+    "projection-intervals",
     "young-numerical",
-    "young-dual-rows",
-    "scaling-log-newton",
+    "scaling-overlapping",
     "capacity-box-ball",
-    "capacity-intervals",
-    "capacity-kl",
-    "denoise-signal-pdhg",
+    "rate-distortion",
+    "min-max",
+    "denoise-isotropic",
+    "hamilton-jacobi",
 )
 
-# `make test` covers float32 through the property tests.
-both_precisions = pytest.mark.parametrize(
-    "dtype", [pytest.param(np.float32, marks=pytest.mark.exhaustive), np.float64]
-)
+both_precisions = pytest.mark.parametrize("dtype", [np.float32, np.float64])
 unfinished_is_fine = pytest.mark.filterwarnings("ignore::jaxopt_bregman.ConvergenceWarning")
 
 
@@ -46,7 +43,7 @@ class Batch(NamedTuple):
 
 
 @pytest.fixture(
-    params=[pytest.param(k, marks=[pytest.mark.exhaustive] * (k in VARIANTS)) for k in CASES],
+    params=[pytest.param(k, marks=[pytest.mark.exhaustive] * (k not in QUICK)) for k in CASES],
     scope="module",
 )
 def case(request, make_room):
@@ -106,6 +103,15 @@ def finite_difference(case, direction, step=1e-5):
     return (ahead - behind) / (2 * step)
 
 
+def test_every_solver_has_a_case_and_every_problem_a_quick_one_with_its_default():
+    problems = {name: case.build(**case.arrays()) for name, case in CASES.items()}
+    solvers = [CASES[name].solver or x.default_solver() for name, x in problems.items()]
+    classes = [x for x in vars(jb).values() if isinstance(x, type)]
+    assert set(map(type, solvers)) == {x for x in classes if jb.Solver in x.__mro__[1:]}
+    defaults = {type(problems[name]) for name in QUICK if CASES[name].solver is None}
+    assert defaults == {x for x in classes if jb.Problem in x.__mro__[1:]}
+
+
 @both_precisions
 @unfinished_is_fine
 def test_the_gap_is_true_on_runs_cut_short(case, dtype):
@@ -144,7 +150,6 @@ def test_an_unfinished_run_warns(case):
     assert solution.status == jb.Status.OUT_OF_STEPS and not solution.converged
 
 
-@pytest.mark.exhaustive
 def test_exhausted_precision_is_reported_early(case):
     with pytest.warns(jb.ConvergenceWarning, match="float64"):
         solution = case.solve(case.arrays(np.float32), tol=1e-14, max_steps=100_000)
@@ -200,12 +205,8 @@ def test_reverse_mode_matches_finite_differences_beside_bad_elements(case, batch
         np.testing.assert_allclose(actual, expected, atol=2e-4, rtol=2e-4, err_msg=name)
 
 
-QUICK = "glm-logistic-net", "game-nash", "denoise-isotropic"
-
-
-@pytest.mark.parametrize(
-    "name", [pytest.param(k, marks=[pytest.mark.exhaustive] * (k not in QUICK)) for k in CASES]
-)
+@pytest.mark.parametrize("name", CASES)
+@pytest.mark.exhaustive
 def test_float32_has_derivatives_too_in_a_batch_that_shares_arguments(name, make_room):
     make_room()
     case = CASES[name]
@@ -225,17 +226,56 @@ def test_float32_has_derivatives_too_in_a_batch_that_shares_arguments(name, make
     np.testing.assert_allclose(change, finite_difference(case, direction), atol=1e-2, rtol=1e-2)
 
 
+# A derivative does not depend on the solver, and each of these has the problem of another case.
+SAME_PROBLEM = "bands-kl-block", "bands-closure-proximal", "young-primal-dual"
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if name not in SAME_PROBLEM])
+@pytest.mark.exhaustive
+def test_second_derivatives_match_finite_differences_of_the_first(name, make_room):
+    """Reverse mode over reverse mode, which passes through forward over reverse."""
+    make_room()
+    case = CASES[name]
+    along, across = case.direction(0), case.direction(1)
+
+    def loss(arrays):
+        result = outputs(jb.solve(case.build(**arrays), tol=0))
+        return jnp.vdot(result, mixture(result.size))
+
+    def slope(arrays):
+        return jnp.vdot(ravel_pytree(jax.grad(loss)(arrays))[0], ravel_pytree(along)[0])
+
+    program, step = jax.jit(jax.value_and_grad(slope)), 1e-4
+    (ahead, _), (_, bends), (behind, _) = (
+        program(moved(case.arrays(), across, h)) for h in (step, 0, -step)
+    )
+    bend = jnp.vdot(ravel_pytree(bends)[0], ravel_pytree(across)[0])
+    assert abs(bend) > 1e-3
+    np.testing.assert_allclose(bend, (ahead - behind) / (2 * step), rtol=1e-3, atol=1e-6)
+
+
+def linear_solves(program):
+    """The library names its iterative solves, and a factorisation is a call to LAPACK."""
+    marks = "kkt_solve", "conjugate_gradients", "custom_call @lapack"
+    return np.array([program.count(mark) for mark in marks])
+
+
 def test_the_gradient_of_the_value_needs_no_linear_solve_and_no_tape(case):
     def program(function):
-        return jax.jit(function).lower(case.arrays()).as_text()
+        return jax.jit(function).lower(case.arrays()).as_text(debug_info=True)
 
     def value(arrays):
         return case.solve(arrays, max_steps=98765).value
 
+    def with_params(arrays):
+        return jnp.sum(outputs(case.solve(arrays, max_steps=98765)))
+
     plain, with_gradient = program(value), program(jax.value_and_grad(value))
     assert not re.search(r"tensor<9876\dx", with_gradient)
-    factorisation = re.compile(r"custom_call @lapack")
-    assert len(factorisation.findall(with_gradient)) <= len(factorisation.findall(plain))
+    assert (linear_solves(with_gradient) <= linear_solves(plain)).all()
+    # The count can fail: it sees the solve that the gradient of the params does need.
+    needed = linear_solves(program(jax.value_and_grad(with_params)))
+    assert needed[0] > linear_solves(plain)[0] == 0
 
 
 def test_it_lowers_for_accelerators_at_full_precision_without_callbacks(case):
