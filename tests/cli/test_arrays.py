@@ -75,6 +75,7 @@ IMAGES = {
     "deep.png": (image(GREY.astype(np.uint16) * 250), GREY * 250.0),
     "colour.png": (image(COLOUR), COLOUR),
     "lzw.TIFF": (image(COLOUR, "TIFF", compression="tiff_lzw"), COLOUR),
+    "turned.tif": (image(GREY, "TIFF", tiffinfo={274: 3}), GREY[::-1, ::-1]),
     "float.tif": (image(GREY / np.float32(8), "TIFF"), GREY / 8),
     "four-bit.png": (four_bit_png(), np.array([[1, 15]])),
     "int8.tif": (image(GREY, "TIFF", tiffinfo={339: 2}), GREY.view(np.int8)),
