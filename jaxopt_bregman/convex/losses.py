@@ -258,7 +258,12 @@ class LogisticLoss(Loss):
         return jnp.where(inside, xlogy(p, p) + xlog1py(1 - p, -p), jnp.inf)
 
     def _prox(self, eta: Array, step: Array) -> Array:
-        return monotone_root(lambda u: u - eta + step * self._slope(u), eta - step, eta + step, eta)
+        def excess(u: Array) -> Array:
+            return u - eta + step * self._slope(u)
+
+        rounding = 32 * jnp.finfo(eta.dtype).eps * jnp.maximum(jnp.abs(eta), 1)
+        # The root can be a whole step away, and Newton steps must land inside the bracket.
+        return monotone_root(excess, eta - 2 * step, eta + 2 * step, eta, rounding)
 
 
 class LogisticConjugate(LossConjugate):

@@ -130,7 +130,8 @@ class NegativeEntropy(ConvexFunction):
                 return self._allowed(b * jnp.exp(log_wright_omega((x - t) / b - jnp.log(b))), 0)
 
             lower, upper = -jnp.ones_like(b), b * jnp.log(jnp.asarray(x.size, x.dtype))
-            level = monotone_root(lambda t: -jnp.log(jnp.sum(shares(t))), lower, upper, lower)
+            tol = 32 * float(jnp.finfo(x.dtype).eps)
+            level = monotone_root(lambda t: -jnp.log(jnp.sum(shares(t))), lower, upper, lower, tol)
             return shares(level) / jnp.sum(shares(level))
 
         return when(jax.lax.stop_gradient(a) > 0, smoothed, projection)

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .algebra import count, ratio
+from .algebra import Real, count, ratio
 
 # Bisection alone narrows any bracket met in practice to rounding within this many steps.
 _MAX_STEPS = 200
@@ -55,7 +55,7 @@ class Bracket(NamedTuple):
     lower: Array
     upper: Array
     finished: Array
-    residual: Array  # f at x.
+    newton: Array  # Where one more Newton step would lead.
 
 
 class _Trial(NamedTuple):
@@ -95,7 +95,7 @@ def bracket_root(
         upper = jnp.where(seen & ~(t.residual < 0), x, t.upper)
         middle, found = _middle(lower, upper), skip | (seen & ~(jnp.abs(t.residual) > tolerance))
         closed = (upper - lower <= 4 * eps * jnp.abs(x)) | (middle <= lower) | (middle >= upper)
-        return Bracket(x, found, lower, upper, found | (seen & closed), t.residual)
+        return Bracket(x, found, lower, upper, found | (seen & closed), x - t.residual / t.slope)
 
     def refine(t: _Trial) -> _Trial:
         x, _, lower, upper, finished, _ = judged(t)
@@ -121,23 +121,22 @@ def bracket_root(
     )
 
 
-def monotone_root(f: Callable[[Array], Array], lower: Array, upper: Array, start: Array) -> Array:
+def monotone_root(
+    f: Callable[[Array], Array], lower: Array, upper: Array, start: Array, tolerance: Real = 0.0
+) -> Array:
     """`bracket_root` for a smooth f that acts entry by entry, with implicit derivatives.
 
-    The root is found to a few roundings of max(|x|, 1).
+    `tolerance` is the rounding of f, and saves steps. A short Newton step would be no sign of a
+    root, since f may be steep at x and flatten towards a root far away.
     """
 
     def search(f: Callable[[Array], Array], start: Array) -> Array:
-        def newton_step(x: Array) -> tuple[Array, Array]:
-            # It has the sign of f, and unlike f a scale on which to set a tolerance.
-            (residual, slope), unit = jax.jvp(f, (x,), (jnp.ones_like(x),)), jnp.maximum(abs(x), 1)
-            step = residual / (slope * unit)
-            return jnp.where(jnp.isnan(step), residual, step), 1 / unit
+        def with_slope(x: Array) -> tuple[Array, Array]:
+            return jax.jvp(f, (x,), (jnp.ones_like(x),))
 
-        ends, tol = jax.lax.stop_gradient((lower, upper)), 4 * float(jnp.finfo(start.dtype).eps)
-        root = bracket_root(newton_step, *ends, start, tol)
-        last_step = root.residual * jnp.maximum(abs(root.x), 1)
-        return jnp.where(abs(root.residual) <= tol, root.x - last_step, root.x)
+        low, high, rounding = jax.lax.stop_gradient((lower, upper, tolerance))
+        root = bracket_root(with_slope, low, high, start, rounding)
+        return jnp.where(jnp.isnan(root.newton), root.x, root.newton.clip(root.lower, root.upper))
 
     return jax.lax.custom_root(f, start, search, lambda slope, y: y / slope(jnp.ones_like(y)))
 

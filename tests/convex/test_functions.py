@@ -2,11 +2,14 @@
 
 import cvxpy as cp
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.optimize import brentq
+from scipy.special import expit
 
 import jaxopt_bregman as jb
 from jaxopt_bregman.convex.losses import GaussianLoss, LogisticLoss, PoissonLoss
@@ -104,3 +107,27 @@ def test_a_mirror_step_beats_every_other_point(f):
     for _ in range(20):
         near = 0.999 * geometry.decode(best) + 0.001 * geometry.decode(np.log(rng.dirichlet(W)))
         assert objective(best) < objective(geometry.encode(near))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_prox_of_a_nearly_cold_entropy_is_the_projection(dtype):
+    """The sum that it brings to one is very steep near zero, far from where it is one."""
+    rng = np.random.default_rng(0)
+    x = (rng.uniform(-0.1, 0.1, (50, 4)) * 10 ** rng.uniform(-2, 0, (50, 1))).astype(dtype)
+    projection = x - x.mean(axis=1, keepdims=True) + 1 / 4
+    prox = jax.jit(jax.vmap(lambda x, t: jb.NegativeEntropy(t).prox(x), (0, None)))
+    for temperature in (1e-9, 1e-12, 1e-20, 1e-30):
+        np.testing.assert_allclose(prox(x, dtype(temperature)), projection, atol=1e-5, rtol=0)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_logistic_prox_is_right_to_rounding_for_steps_of_any_size(dtype):
+    eta, steps = np.meshgrid([-30.0, -3, -0.01, 0, 0.5, 40], 10.0 ** np.arange(-9, 13))
+    eta, steps = eta.astype(dtype).ravel(), steps.astype(dtype).ravel()
+    exact = [
+        brentq(lambda u, e=e, s=s: u - e - s * expit(-u), -50, 50, xtol=1e-17)
+        for e, s in zip(eta.tolist(), steps.tolist(), strict=True)
+    ]
+    loss, eps = LogisticLoss(jnp.ones(1, dtype)), np.finfo(dtype).eps
+    found = jax.vmap(loss.prox)(eta[:, None], steps)[:, 0]
+    np.testing.assert_allclose(found, exact, rtol=8 * eps, atol=8 * eps)
