@@ -72,4 +72,12 @@ def test_a_derivative_by_conjugate_gradients_is_right_or_nan(monkeypatch):
     monkeypatch.setattr(conjugate_gradients, "_MAX_STEPS", 100)
     jax.clear_caches()
     assert np.isnan(error(1e-7))
+
+    def in_a_ball(radius):
+        problem = jb.GLM(X, y, family="gaussian", l2=1e-7, radius=radius, fit_intercept=False)
+        coef = np.linalg.solve(X.T @ X / len(y) + 1e-7 * np.eye(530), y @ X / len(y))
+        return jb.solve(problem, init=(coef, 0.0)).params.coef
+
+    # A ball that does not bind needs no solve, so none can fail.
+    np.testing.assert_array_equal(jax.jvp(in_a_ball, (1e6,), (1.0,))[1], 0)
     jax.clear_caches()

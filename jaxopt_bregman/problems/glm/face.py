@@ -75,7 +75,7 @@ class GLMFace(Face):
             push = columns.restrict_gradient(rhs[0])
             if model.penalty.radius is None:
                 return columns.extend(solve(push)), jnp.zeros_like(rhs[1])
-            normal = columns.penalty.weights * columns.take(self.signs)
+            normal = jnp.where(self.binding, columns.penalty.weights * columns.take(self.signs), 0)
             x, along = jax.vmap(solve)(jnp.stack([push, normal]))
             price = jnp.where(
                 self.binding, ratio(inner(normal, x) - rhs[1], inner(normal, along)), 0
