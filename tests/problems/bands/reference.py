@@ -35,7 +35,7 @@ def minimum(integrand, lower, upper, weights):
     lower = np.where(np.isclose(upper @ weights, 1, rtol=1e-12)[:, None], upper, lower)
     x, wide = cp.Variable(lower.shape), lower < upper
     bounded = wide & np.isfinite(upper)
-    constraints = [x[wide] >= lower[wide], x[wide.any(axis=1)] @ weights == 1]
+    constraints = [x[wide] >= lower[wide], x[wide.any(axis=1)] @ weights == 1] if wide.any() else []
     constraints += [x[bounded] <= upper[bounded]] if bounded.any() else []
     constraints += [x[~wide] == lower[~wide]] if not wide.all() else []
     return solve_conic(cp.Minimize(integrand(x) @ weights), constraints)
