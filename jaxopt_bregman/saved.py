@@ -59,6 +59,8 @@ def serialised(
     stored = {name: np.asarray(x) for name, x in arrays.items()}
     if isinstance(result, Solution):
         tree = {"solution": {k: _described(getattr(result, k), k, stored) for k in _FIELDS}}
+        # Beside the solution, where a release that does not know it passes it by.
+        tree["scale"] = _described(result.scale, "scale", stored)
     else:
         tree = _described(result, "posterior", stored)
     np.savez(stream := io.BytesIO(), allow_pickle=False, **stored)
@@ -152,5 +154,5 @@ def _restored(tree: Any, arrays: Any) -> Any:
         pairs = ((tuple(k) if isinstance(k, list) else k, x) for k, x in tree["mapping"])
         return {key: _restored(x, arrays) for key, x in pairs}
     if "solution" in tree:
-        return Solution(**each(tree["solution"]))
+        return Solution(**each(tree["solution"]), scale=_restored(tree.get("scale"), arrays))
     return _RECORDS[tree["record"]](**each(tree["fields"]))

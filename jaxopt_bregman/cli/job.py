@@ -25,8 +25,8 @@ SOLVE_KEYS = "solver", "tol", "max_steps", "init"
 _POINTS = 50
 # From best to worst.
 _SEVERITY = [
-    *(Status.CONVERGED, Status.OUT_OF_STEPS, Status.STALLED, Status.NON_FINITE),
-    *(Status.UNBOUNDED, Status.INFEASIBLE, Status.INVALID_INPUT),
+    *(Status.CONVERGED, Status.OUT_OF_STEPS, Status.STALLED, Status.UNPROVEN),
+    *(Status.NON_FINITE, Status.UNBOUNDED, Status.INFEASIBLE, Status.INVALID_INPUT),
 ]
 
 

@@ -40,6 +40,7 @@ class Run(NamedTuple):
     state: Any
     params: PyTree
     best: Certificate
+    best_estimate: Array  # The estimated error of `params`.
     status: Array
     steps: Array
     rounds: Array
@@ -77,6 +78,7 @@ def iterate(
 ) -> Run:
     """Take rounds of steps, each with its certificate, until the run ends or is to `pause`."""
     refusal = first_failure(checks, jnp.int32(RUNNING))
+    least_scale = problem.least_scale()
 
     def advance(run: Run) -> Run:
         # The first round takes no step, so that the certificate is compiled only once.
@@ -84,7 +86,9 @@ def iterate(
         due = jnp.where((run.rounds > 0) & (run.status == RUNNING), due, 0)
         state = solver.advance(problem, run.state, batch_max(due))
         params, finding = solver.propose(problem, state)
-        new = _record(run._replace(state=state, steps=run.steps + due), params, finding, solver)
+        finding = finding.with_least_scale(least_scale)
+        new = run._replace(state=state, steps=run.steps + due)
+        new = _record(new, params, finding, solver, options.tol)
         status = jnp.where(
             refusal == RUNNING, _status_after(new, finding, solver, options), refusal
         )
@@ -107,20 +111,21 @@ def begin(problem: Problem, solver: Solver, state: Any, options: Options) -> Run
     if options.history_size:
         blank = jnp.full(options.history_size, nan)
         history = History(jnp.full(options.history_size, -1, jnp.int32), blank, blank, blank)
-    best = Certificate(nan, nan, nan)
+    best = Certificate(nan, nan, nan, nan)
     # The first round replaces these.
     params = jax.tree.map(jnp.zeros_like, solver.params(problem, state))
-    return Run(state, params, best, jnp.int32(RUNNING), zero, zero, nan, zero, history)
+    never = jnp.full_like(nan, jnp.inf)
+    return Run(state, params, best, never, jnp.int32(RUNNING), zero, zero, nan, zero, history)
 
 
-def _record(run: Run, params: PyTree, finding: Finding, solver: Solver) -> Run:
+def _record(run: Run, params: PyTree, finding: Finding, solver: Solver, tol: Array) -> Run:
     """Take note of a new certificate."""
-    new = finding.certificate
-    rounding = jnp.finfo(new.value.dtype).eps * jnp.maximum(1, jnp.abs(new.value))
+    new, estimate = finding.certificate, finding.estimated_error
+    rounding = jnp.finfo(new.value.dtype).eps * jnp.maximum(new.scale, jnp.abs(new.value))
     moving = jnp.abs(new.value - run.last_value) > _SETTLED * rounding
-    progressed = (moving & solver.value_shows_progress) | (new.error < _PROGRESS * run.best.error)
-    keep = (new.error <= run.best.error) & (jnp.isfinite(new.value) | (run.rounds == 0))
-    keep |= finding.unbounded | finding.infeasible
+    progressed = (moving & solver.value_shows_progress) | (estimate < _PROGRESS * run.best_estimate)
+    keep = (estimate <= run.best_estimate) & (jnp.isfinite(new.value) | (run.rounds == 0))
+    keep |= finding.unbounded | finding.infeasible | (new.error <= tol)
     history = run.history
     if history is not None:
         entry = History(run.steps, *new)
@@ -129,6 +134,7 @@ def _record(run: Run, params: PyTree, finding: Finding, solver: Solver) -> Run:
     return run._replace(
         params=select(keep, params, run.params),
         best=select(keep, new, run.best),
+        best_estimate=jnp.where(keep, estimate, run.best_estimate),
         rounds=run.rounds + 1,
         last_value=new.value,
         last_progress=jnp.where(progressed, run.rounds, run.last_progress),
@@ -141,13 +147,17 @@ def _status_after(run: Run, finding: Finding, solver: Solver, options: Options) 
     new = finding.certificate
     # A slow method's gap oscillates on a longer scale, so patience grows with the run.
     idle = run.rounds - 1 - run.last_progress
+    stalled = idle >= solver.patience + run.last_progress // 4
+    spent = run.steps >= options.max_steps
     rules = {
+        Status.INVALID_INPUT: finding.contradicted,
         Status.NON_FINITE: jnp.isnan(new.value) | jnp.isnan(new.gap),
         Status.INFEASIBLE: finding.infeasible,
         Status.UNBOUNDED: finding.unbounded,
         Status.CONVERGED: run.best.error <= options.tol,
-        Status.STALLED: idle >= solver.patience + run.last_progress // 4,
-        Status.OUT_OF_STEPS: run.steps >= options.max_steps,
+        Status.UNPROVEN: (stalled | spent) & (run.best_estimate <= options.tol),
+        Status.STALLED: stalled,
+        Status.OUT_OF_STEPS: spent,
     }
     status = jnp.int32(RUNNING)
     for code, applies in reversed(rules.items()):
@@ -172,4 +182,5 @@ def finish(problem: Problem, run: Run) -> Solution:
         status=status,
         num_steps=run.steps,
         history=run.history,
+        scale=run.best.scale,
     )

@@ -10,6 +10,11 @@ from .request import Request
 from .solution import Solution
 from .status import ConvergenceWarning, InfeasibleError, Status, is_refusal
 
+CONTRADICTION = (
+    "The duality gap is negative, which no convex function allows. Check that each function of "
+    "your own is convex, and that its value, conjugate and prox agree."
+)
+
 
 def raise_or_warn(
     problem: Problem, request: Request, solution: Solution, context: str = "", depth: int = 1
@@ -23,7 +28,7 @@ def raise_or_warn(
     warnings.warn(
         f"{context}{type(request.solver).__name__} ended with status {status.name} after "
         f"{solution.num_steps} steps in {problem.dtype}, at a gap of {solution.gap:.2g} "
-        f"(tol={request.options.tol:.2g}). {advice}",
+        f"on a scale of {solution.scale:.2g} (tol={request.options.tol:.2g}). {advice}",
         ConvergenceWarning,
         stacklevel=2 + depth,
     )
@@ -34,3 +39,4 @@ def _refuse(problem: Problem, request: Request, params: Any, status: Status, con
     if status == Status.INFEASIBLE:
         explanation, direction = problem.conflict(params)
         raise InfeasibleError(context + explanation, direction=direction)
+    raise ValueError(context + CONTRADICTION)

@@ -23,6 +23,7 @@ from .request import Request, make_request
 from .solution import Solution
 from .solver import Solver
 from .status import has_answer, is_refusal
+from .widening import finished, may_finish
 
 
 def path(
@@ -57,8 +58,30 @@ def path(
         solutions = _in_batches(problem, grids, request, size)
     else:
         solutions = _in_turn(problem, grids, request)
+    solutions = finished_path(problem, grids, request, solutions)
     raise_or_warn_on_path(problem, grids, request, solutions)
     return solutions
+
+
+def finished_path(
+    problem: Problem, grids: dict[str, Array], request: Request, solutions: Solution
+) -> Solution:
+    """With the points of a concrete path that exhausted float32 finished in float64."""
+    for index in np.flatnonzero(may_finish(problem, request, solutions.status)):
+        values, own = _point((grids, solutions), index)
+        better = finished(_replaced(problem, values), request, own)
+        solutions = _with_point(solutions, index, better)
+    return solutions
+
+
+@compiled
+def _point(tree: Any, index: Array) -> Any:
+    return jax.tree.map(lambda x: x[index], tree)
+
+
+@compiled
+def _with_point(solutions: Solution, index: Array, point: Solution) -> Solution:
+    return jax.tree.map(lambda x, new: x.at[index].set(new), solutions, point)
 
 
 def raise_or_warn_on_path(

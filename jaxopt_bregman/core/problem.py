@@ -72,6 +72,17 @@ class Problem(eqx.Module):
     def examine(self, params: PyTree) -> Finding:
         """The duality gap: bound the distance from the value of `params` to the optimum."""
 
+    def least_scale(self) -> Array | float:
+        """A floor under the scale of every finding, for an optimum near zero. It is taken once.
+
+        It should follow the units of the data, and be as small as their rounding allows.
+        """
+        return 1.0
+
+    def sensitivity(self, params: PyTree) -> Array | float:
+        """How far the optimum moves per relative change of the data, if that can be dangerous."""
+        return 0.0
+
     @abc.abstractmethod
     def face(self, params: PyTree) -> Face:
         """The reduced KKT system: freeze the constraints that are active at the solution."""

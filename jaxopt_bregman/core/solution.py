@@ -34,6 +34,8 @@ class Solution(eqx.Module):
         num_steps: How many steps the solver took.
         history: With `history=True`, the `steps`, `value`, `gap` and `infeasibility` of every
             certificate. Otherwise None.
+        scale: The problem's yardstick for the gap, in the units of `value`. It is None in a result
+            stored by release 0.1.0, whose yardstick was max(1, |value|).
     """
 
     params: Any
@@ -43,10 +45,14 @@ class Solution(eqx.Module):
     status: Array
     num_steps: Array
     history: History | None
+    scale: Array = None  # type: ignore[assignment]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({"scale": None} | state)
 
     @property
     def converged(self) -> Array:
-        """Whether `gap <= tol * max(1, |value|)`, `infeasibility <= tol`, and all is finite."""
+        """Whether `gap <= tol * scale`, `infeasibility <= tol`, and all is finite."""
         return self.status == int(Status.CONVERGED)
 
     @property

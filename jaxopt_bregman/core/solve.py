@@ -13,12 +13,13 @@ from .checks import Check, each_array, enforce, first_failure, no_nan
 from .compilation import compiled
 from .driver import drive
 from .implicit import differentiable
-from .outcome import raise_or_warn
+from .outcome import CONTRADICTION, raise_or_warn
 from .problem import Problem, constant
 from .request import Request, make_request, params_of, require_problem
 from .solution import Solution
 from .solver import Solver
 from .status import Status
+from .widening import finished
 
 
 def solve(
@@ -36,18 +37,20 @@ def solve(
     Args:
         problem: What to solve, for example a `GLM`.
         solver: The method. The default is the fastest for this problem.
-        tol: Stop once `gap <= tol * max(1, |value|)` and `infeasibility <= tol`. The default is
-            1e-6 in float64, and 1e-4 in float32 and for `Denoise`.
+        tol: Stop once `gap <= tol * scale` and `infeasibility <= tol`, where `scale` is the
+            problem's own yardstick. The default is 1e-6 in float64, and 1e-4 in float32 and for
+            `Denoise`.
         max_steps: A limit on the steps. The default depends on the solver.
         init: An earlier `Solution`, or its `params`, to start from.
         history: Whether to record every certificate in `Solution.history`.
         progress: Whether to show a progress bar.
 
     Bad input raises `ValueError`, an infeasible problem raises `InfeasibleError`, and an unfinished
-    run warns `ConvergenceWarning`. Under jit or vmap, read `Solution.status` instead.
+    run warns `ConvergenceWarning`. Under jit or vmap, read `Solution.status` instead. A plain
+    call that exhausts float32 goes on in float64, and still returns float32.
     """
     request = make_request(problem, solver, tol, max_steps, init, history, progress)
-    solution = run(problem, request)
+    solution = finished(problem, request, run(problem, request))
     if concrete(solution.status) not in (None, Status.CONVERGED):
         raise_or_warn(problem, request, solution)
     return solution
@@ -69,19 +72,22 @@ def certify(problem: Problem, params: Any) -> Certificate:
     """
     require_problem(problem)
     problem, params = constant((problem, params_of(problem, params)))
-    certificate = _certify(problem, params)
+    certificate, contradicted = _certify(problem, params)
     value = concrete(certificate.value)
     if value is not None and not jnp.isfinite(value):
-        enforce(_all_checks(problem, params))
+        enforce([*_all_checks(problem, params), Check(~contradicted, lambda: CONTRADICTION)])
     return certificate
 
 
 @compiled
-def _certify(problem: Problem, params: PyTree) -> Certificate:
-    value, gap, infeasibility = problem.examine(params).certificate
+def _certify(problem: Problem, params: PyTree) -> tuple[Certificate, Array]:
+    finding = problem.examine(params).with_least_scale(problem.least_scale())
+    value, gap, _ = finding.certificate
     refused = first_failure(_all_checks(problem, params), jnp.int32(0)) != 0
+    refused |= finding.contradicted
+    value = jnp.where(refused, jnp.nan, value)
     gap = jnp.where(refused | jnp.isnan(gap), jnp.inf, gap)
-    return Certificate(jnp.where(refused, jnp.nan, value), gap, infeasibility)
+    return finding.certificate._replace(value=value, gap=gap), finding.contradicted
 
 
 def _all_checks(problem: Problem, params: PyTree) -> list[Check]:

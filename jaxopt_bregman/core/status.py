@@ -17,6 +17,7 @@ class Status(enum.IntEnum):
         UNBOUNDED: There is no finite optimum.
         INVALID_INPUT: A check on the arguments failed. Outside jit and vmap this raises.
         NON_FINITE: The computation overflowed.
+        UNPROVEN: The residuals are small, but prove nothing. The answer may be far from optimal.
     """
 
     CONVERGED = 0
@@ -26,6 +27,7 @@ class Status(enum.IntEnum):
     UNBOUNDED = 4
     INVALID_INPUT = 5
     NON_FINITE = 6
+    UNPROVEN = 7
 
     @property
     def advice(self) -> str:
@@ -33,23 +35,29 @@ class Status(enum.IntEnum):
         return _ADVICE[self]
 
 
+_WIDEN = 'In float32, set jax.config.update("jax_enable_x64", True) and pass float64 data.'
 _ADVICE = {
     Status.CONVERGED: "The certified gap is within the tolerance.",
     Status.OUT_OF_STEPS: "Raise max_steps, loosen tol, or continue with init=solution.",
     Status.STALLED: (
         "The gap has stopped shrinking, which usually means that precision is exhausted. "
-        "Use float64, bring the data to a common scale, or loosen tol."
+        f"{_WIDEN} Otherwise centre the data and bring them to a common scale, or loosen tol."
     ),
     Status.INFEASIBLE: "No point satisfies the constraints.",
     Status.UNBOUNDED: "There is no finite optimum: the objective improves along a whole ray.",
     Status.INVALID_INPUT: "Solve this problem outside jit and vmap to see what is wrong with it.",
-    Status.NON_FINITE: "The computation overflowed. Rescale the data or use float64.",
+    Status.NON_FINITE: f"The computation overflowed. {_WIDEN} Otherwise rescale the data.",
+    Status.UNPROVEN: (
+        "Small residuals, no proof: no point that meets all constraints of the problem and of its "
+        "dual was found, so the answer may be far from optimal. Rows or columns may be nearly "
+        f"dependent: centre and scale them, and drop any that the others imply. {_WIDEN}"
+    ),
 }
 
 
 def has_answer(status: Array) -> Array:
     """Whether a solve ended at a point that can be used, even if it has not converged."""
-    return status <= int(Status.STALLED)
+    return (status <= int(Status.STALLED)) | (status == int(Status.UNPROVEN))
 
 
 def is_refusal(status: Any) -> Any:

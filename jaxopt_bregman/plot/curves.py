@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.certificate import Certificate
 from ..core.solution import Solution
 from .canvas import FAINT, Axes, canvas, legend, literal, names_for
 
@@ -27,7 +28,9 @@ def convergence(solution: Solution, *, tol: float | None = None, ax: "Axes | Non
         if not np.isnan(shown).all():
             ax.semilogy(steps, shown, marker="." if len(steps) < 60 else None, label=name)
     if tol:
-        level = tol * max(1, abs(float(solution.value)))
+        level = tol * float(
+            Certificate(solution.value, solution.gap, solution.infeasibility, solution.scale).scale
+        )
         ax.axhline(level, color="0.5", linestyle=":", label="tolerance")
     ax.set(xlabel="step", ylabel="distance from optimal")
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)

@@ -16,6 +16,7 @@ from ...core.request import Request, make_request
 from ...core.solution import Solution
 from ...core.solve import run
 from ...core.status import InfeasibleError, Status
+from ...core.widening import finished
 from .calibration_constraints import CalibrationConstraints
 from .conflict import listed
 from .divergences import KL
@@ -23,7 +24,7 @@ from .problem import BregmanProjection
 from .targets import Columns, column_named, read_targets
 
 # These can come of redundant columns, whose target means agree only to their own rounding.
-_FAILURES = Status.STALLED, Status.INFEASIBLE
+_FAILURES = Status.STALLED, Status.UNPROVEN, Status.INFEASIBLE
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -107,7 +108,7 @@ def calibrate(
         rows = constraints.arguments(forgiving)
         problem = BregmanProjection(design, **rows, bounds=limits, divergence=divergence)
         request = make_request(problem, **options)
-        return problem, request, run(problem, request)
+        return problem, request, finished(problem, request, run(problem, request))
 
     problem, request, solution = attempt(forgiving=False)
     if int(solution.status) in _FAILURES and constraints.centres.any():

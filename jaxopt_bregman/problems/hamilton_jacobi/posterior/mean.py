@@ -132,8 +132,10 @@ def _peak(setting: Setting) -> Array:
     """The MAP estimate, to a tenth of the energy n·ε/2 that a sample has above it."""
     problem, (x, prior) = Denoise(setting.x, setting.prior, t=setting.t), (setting.x, setting.prior)
     function, linear = parts_of(prior, x)
-    size = jnp.maximum(1, jnp.abs(function.value(linear.apply(x))))
-    tol = jnp.clip(ratio(x.size * setting.epsilon / 20, size), jnp.finfo(x.dtype).eps ** 0.7, 0.01)
+    size = jnp.abs(function.value(linear.apply(x)))
+    tol = jnp.clip(
+        ratio(x.size * setting.epsilon / 20, size, 1), jnp.finfo(x.dtype).eps ** 0.7, 0.01
+    )
     return run(problem, make_request(problem, tol=tol)).params.estimate
 
 

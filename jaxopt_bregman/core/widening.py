@@ -1,0 +1,123 @@
+"""Finishing in float64 a plain call that float32 could not finish.
+
+The answer is rounded back to float32, and its certificate is that of the rounded params: their own
+value, against the better of their own dual bound and that of the float64 answer.
+"""
+
+import dataclasses
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import PyTree
+
+from .arrays import concrete
+from .certificate import Certificate
+from .closure import Closure
+from .compilation import compiled
+from .driver import drive
+from .implicit import differentiable
+from .problem import Problem, constant
+from .request import Request
+from .solution import History, Solution
+from .status import Status, has_answer
+
+_EPS = float(np.finfo(np.float32).eps)
+_PRECISION_LIMITED = Status.STALLED, Status.UNPROVEN, Status.NON_FINITE
+_PLATFORMS_WITH_FLOAT64 = "cpu", "gpu"
+
+
+def may_finish(problem: Problem, request: Request, status: Array) -> np.ndarray:
+    """Which of these runs float64 could help. Under jit or vmap, none."""
+    codes = concrete(status)
+    if codes is None or problem.dtype != np.float32 or not codes.any():
+        return np.zeros(status.shape, bool)
+    # A user's function has been traced in float32, and float32 results cannot meet a finer tol.
+    parts = jax.tree.leaves(problem, is_leaf=lambda part: isinstance(part, Closure))
+    possible = not any(isinstance(part, Closure) for part in parts)
+    possible &= jax.default_backend() in _PLATFORMS_WITH_FLOAT64
+    possible &= bool(constant(request.options.tol) >= 8 * _EPS)
+    return np.isin(codes, _PRECISION_LIMITED) & possible
+
+
+def finished(problem: Problem, request: Request, solution: Solution) -> Solution:
+    """A better solution if float64 finds one, and otherwise this one."""
+    if not may_finish(problem, request, solution.status):
+        return solution
+    data, request, first = constant((problem, request, solution))
+    options = dataclasses.replace(
+        request.options, max_steps=request.options.max_steps - first.num_steps
+    )
+    start = first.params if np.isfinite(first.value) else None
+    with jax.enable_x64(True), jax.numpy_dtype_promotion("standard"):
+        wide = _cast((data, Request(request.solver, options, start)), np.float64)
+        if wide[0].dtype != np.float64:  # A user's operator insists on its precision.
+            return solution
+        second, better = _go_on(*wide, first)
+    if not better:
+        return solution
+    if first.history is not None:
+        second = dataclasses.replace(second, history=_joined(first, second))
+    return _differentiable(problem, second) if _is_traced(problem) else second
+
+
+_differentiable = compiled(differentiable)
+
+
+@compiled
+def _go_on(problem: Problem, request: Request, first: Solution) -> tuple[Solution, Array]:
+    """The rounded float64 solution, and whether it improves on the first."""
+    solver, options = request.solver, request.options
+    state = solver.init(problem, request.init, tol=options.tol)
+    exact, _ = drive(problem, solver, state, options, request.checks(problem))
+    params = _cast(_cast(exact.params, np.float32), np.float64)
+    value, gap, infeasibility = problem.examine(params).certificate
+    gap = jnp.fmin(gap, exact.gap + jnp.abs(value - exact.value))
+    # In float32, rounding `value` costs as much as it does in a float32 run, and no more.
+    gap = (1 + _EPS) * jnp.maximum(gap, _EPS * jnp.minimum(jnp.abs(value), exact.scale))
+    rounded = Certificate(*_cast((value, gap, infeasibility, exact.scale), np.float32))
+    unfinished = jnp.where(exact.converged, int(Status.STALLED), exact.status)
+    second = Solution(
+        _cast(params, np.float32),
+        *rounded,
+        status=jnp.where(rounded.error <= options.tol, int(Status.CONVERGED), unfinished),
+        num_steps=first.num_steps + exact.num_steps,
+        history=_cast(exact.history, np.float32),
+        scale=rounded.scale,
+    )
+    before = Certificate(first.value, first.gap, first.infeasibility, first.scale)
+    better = has_answer(exact.status) & (rounded.error < before.error)
+    better &= jnp.abs(value) < np.finfo(np.float32).max
+    # An answer that turns on the last digit of the data is not that of the data that were meant.
+    return second, better & ~(_EPS * problem.sensitivity(exact.params) > exact.scale)
+
+
+def _cast(tree: PyTree, dtype: Any) -> PyTree:
+    """Every float in another precision. One that is finite stays so."""
+    largest = float(np.finfo(dtype).max)
+
+    def cast(x: Any) -> Any:
+        if not eqx.is_inexact_array(x):
+            return x
+        if x.dtype.itemsize > np.dtype(dtype).itemsize:
+            x = jnp.where(jnp.isfinite(x), jnp.clip(x, -largest, largest), x)
+        return x.astype(dtype)
+
+    return jax.tree.map(cast, tree)
+
+
+def _is_traced(problem: Problem) -> bool:
+    return any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(problem))
+
+
+def _joined(first: Solution, second: Solution) -> History:
+    """The history of the second run, in place of the last entry of the first."""
+    assert first.history is not None and second.history is not None
+    kept = int(np.count_nonzero(np.asarray(first.history.steps) >= 0)) - 1
+    steps = np.asarray(second.history.steps)
+    later = second.history._replace(steps=np.where(steps >= 0, steps + int(first.num_steps), -1))
+    parts = zip(first.history, later, strict=True)
+    return History(*(jnp.asarray(np.append(a[:kept], b)[: len(a)], a.dtype) for a, b in parts))
