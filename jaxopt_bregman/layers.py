@@ -26,8 +26,11 @@ from .core.status import has_answer
 from .problems.games import MatrixGame
 from .problems.hamilton_jacobi import Denoise
 from .problems.projection import BregmanProjection, MatrixScaling
+from .problems.projection.divergences import LogKL
 
 __all__ = ["Argmin", "ConstrainedSoftmax", "DoublyStochastic", "Equilibrium", "TVDenoiser"]
+
+_LARGE = 32  # For a logarithm.
 
 
 class _Layer(eqx.Module):
@@ -157,17 +160,15 @@ class ConstrainedSoftmax(_Layer):
             )
         # Selecting keeps the NaN of a bad example out of the gradient of the layers before.
         logits = jnp.where(jnp.isfinite(jnp.max(logits)), logits, constant(logits))
-        # An entry that underflowed could not be raised to meet a constraint.
-        floor = float(np.log(jnp.finfo(logits.dtype).tiny)) / 2
-        reference = jnp.exp(jnp.maximum(jax.nn.log_softmax(logits), floor))
         rows = jnp.ones((1, len(logits)), logits.dtype)
         rows = rows if own.A is None else jnp.vstack([own.A.astype(logits.dtype), rows])
         return BregmanProjection(
-            jnp.where(logits == -jnp.inf, 0, reference),
+            jax.nn.log_softmax(logits),
             rows,
             lower=jnp.append(own.lower, 1.0),
             upper=jnp.append(own.upper, 1.0),
             bounds=own.bounds,
+            divergence=LogKL(),
         )
 
     def _output(self, params: Any) -> Array:
@@ -194,6 +195,9 @@ class DoublyStochastic(_Layer):
             )
         rows, columns = scores.shape
         totals = np.ones(rows, scores.dtype), np.full(columns, rows / columns, scores.dtype)
+        # A constant in a row changes nothing. A large one would cost digits, and then overflow.
+        top = constant(jnp.max(scores, axis=1, keepdims=True))
+        scores -= jnp.where(jnp.isfinite(top) & (abs(top) > _LARGE * self.temperature), top, 0)
         return MatrixScaling(scores / self.temperature, dict(enumerate(totals)), log=True)
 
     def _output(self, params: Any) -> Array:

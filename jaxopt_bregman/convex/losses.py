@@ -14,7 +14,13 @@ from ..core.checks import Check, entries, finite, non_negative
 from ..numerics.algebra import Real, ratio
 from ..numerics.roots import log_wright_omega, monotone_root
 from .function import ConvexFunction, at_most
-from .geometry import BinaryEntropy, Geometry, exp_remainder, softplus_divergence
+from .geometry import (
+    BinaryEntropy,
+    Geometry,
+    exp_remainder,
+    shifted_relative_entropy,
+    softplus_divergence,
+)
 
 MAX_APPROACH = 0.9  # The share of the way to the edge of its domain that a dual point may be moved.
 
@@ -316,6 +322,11 @@ class PoissonLoss(Loss):
     def _conjugate(self, slope: Array) -> Array:
         rate = jnp.maximum(self.y + slope, 0)
         return jnp.where(at_most(-slope, self.y), xlogy(rate, rate) - rate, jnp.inf)
+
+    def _fenchel_gap(self, eta: Array, slope: Array) -> Array:
+        # The general form cancels when the counts are large.
+        gap = shifted_relative_entropy(self.y + slope, eta, slope - self._slope(eta))
+        return jnp.where(at_most(-slope, self.y), gap, jnp.inf)
 
     def _prox(self, eta: Array, step: Array) -> Array:
         log_step = jnp.log(jnp.where(step > 0, step, 1))

@@ -70,6 +70,13 @@ def shared_dtype(*values: Any) -> DTypeLike:
     return jax.dtypes.canonicalize_dtype(widest)
 
 
+def is_narrower(value: Any, dtype: DTypeLike) -> bool:
+    """Whether it is an array of floats with fewer digits than `dtype` has."""
+    own = getattr(value, "dtype", None)
+    floats = isinstance(own, np.dtype) and jnp.issubdtype(own, jnp.floating)
+    return floats and np.dtype(own).itemsize < np.dtype(dtype).itemsize
+
+
 def concrete(value: Array) -> np.ndarray | None:
     """The numbers in `value`, or None under jit or vmap. Plain `jax.grad` does know them."""
     if isinstance(value, jax.core.Tracer):

@@ -67,6 +67,7 @@ class Finding(NamedTuple):
         estimate: What the gap would be if small residuals did no harm. It ranks the iterates and
             shows progress while there is no proof, and never ends a run as converged.
         contradicted: Whether weak duality fails, as it can only for a function that is wrong.
+        noise: How much rounding does to the value. The gap is never below it.
     """
 
     certificate: Certificate
@@ -74,6 +75,7 @@ class Finding(NamedTuple):
     infeasible: Array
     estimate: Array
     contradicted: Array
+    noise: Array
 
     @classmethod
     def of(
@@ -87,15 +89,17 @@ class Finding(NamedTuple):
         infeasible: Array | bool = False,
         estimate: Array | None = None,
         contradicted: Array | bool = False,
+        noise: Array | float = 0.0,
     ) -> "Finding":
         """Build one. The `scale` defaults to |value|. A negative gap shows as much rounding."""
         scale = jnp.abs(value) if scale is None else scale
         rounding = jnp.finfo(value.dtype).eps * jnp.minimum(jnp.abs(value), _DOMINATED * scale)
+        rounding = jnp.fmax(rounding, noise)
         gap = jnp.maximum(jnp.abs(gap), rounding)
         estimate = gap if estimate is None else jnp.fmin(gap, jnp.maximum(estimate, rounding))
         certificate = Certificate(value, gap, jnp.asarray(infeasibility, value.dtype), scale)
         flags = jnp.asarray(unbounded), jnp.asarray(infeasible)
-        return cls(certificate, *flags, estimate, jnp.asarray(contradicted))
+        return cls(certificate, *flags, estimate, jnp.asarray(contradicted), rounding)
 
     @property
     def estimated_error(self) -> Array:

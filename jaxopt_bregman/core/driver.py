@@ -19,8 +19,9 @@ from .solver import Solver
 from .status import Status, is_refusal
 
 RUNNING = -1
-# A value that moves by less than this many roundings between two certificates has settled.
-_SETTLED = 100
+# A value that moves by less than this many roundings between two certificates, and so many times
+# the noise that its family reports, has settled.
+_SETTLED, _NOISY = 100, 4
 # The error must fall below this share of its best so far to count as progress.
 _PROGRESS = 0.99
 
@@ -122,7 +123,7 @@ def _record(run: Run, params: PyTree, finding: Finding, solver: Solver, tol: Arr
     """Take note of a new certificate."""
     new, estimate = finding.certificate, finding.estimated_error
     rounding = jnp.finfo(new.value.dtype).eps * jnp.maximum(new.scale, jnp.abs(new.value))
-    moving = jnp.abs(new.value - run.last_value) > _SETTLED * rounding
+    moving = jnp.abs(new.value - run.last_value) > _SETTLED * rounding + _NOISY * finding.noise
     progressed = (moving & solver.value_shows_progress) | (estimate < _PROGRESS * run.best_estimate)
     keep = (estimate <= run.best_estimate) & (jnp.isfinite(new.value) | (run.rounds == 0))
     keep |= finding.unbounded | finding.infeasible | (new.error <= tol)

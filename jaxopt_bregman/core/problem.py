@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -78,6 +78,10 @@ class Problem(eqx.Module):
         It should follow the units of the data, and be as small as their rounding allows.
         """
         return 1.0
+
+    def widened(self) -> Self:
+        """Called once float32 data have been cast up: restore identities that rounding broke."""
+        return self
 
     def sensitivity(self, params: PyTree) -> Array | float:
         """How far the optimum moves per relative change of the data, if that can be dangerous."""

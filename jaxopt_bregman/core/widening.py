@@ -70,7 +70,7 @@ _differentiable = compiled(differentiable)
 @compiled
 def _go_on(problem: Problem, request: Request, first: Solution) -> tuple[Solution, Array]:
     """The rounded float64 solution, and whether it improves on the first."""
-    solver, options = request.solver, request.options
+    problem, solver, options = problem.widened(), request.solver, request.options
     state = solver.init(problem, request.init, tol=options.tol)
     exact, _ = drive(problem, solver, state, options, request.checks(problem))
     params = _cast(_cast(exact.params, np.float32), np.float64)

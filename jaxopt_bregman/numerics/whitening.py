@@ -14,6 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.linalg import solve_triangular
+from jax.typing import DTypeLike
 
 from .algebra import dot, inner, ratio
 from .cholesky import damped_cholesky
@@ -97,6 +98,18 @@ def whiten(
         return jax.lax.fori_loop(0, 2 * _REFINEMENTS, refine, jnp.zeros_like(rhs))
 
     return Whitening(basis, weak, doubtful), solve
+
+
+def reconciled(gram: Array, times: Product, b: Array, precision: DTypeLike) -> Array:
+    """b, moved into the range of a singular H if only its rounding in `precision` is outside."""
+    fixed, active = jax.lax.stop_gradient(b), jnp.diagonal(gram) > 0
+    whitening, solve = whiten(gram, times, active)
+    singular, own = jnp.any(active & ~jnp.any(whitening.basis != 0, axis=1)), jnp.diagonal(gram)
+    move = jnp.where(active, times(solve(fixed)) - fixed, 0)
+    small = jnp.sum(ratio(move**2, own)) <= (4 * float(jnp.finfo(precision).eps)) ** 2 * jnp.sum(
+        ratio(fixed**2, own)
+    )
+    return b + jnp.where(singular & small & (fixed != 0), move, 0)
 
 
 def hides_a_direction(times: Product, solve: Product, unit: Array) -> Array:

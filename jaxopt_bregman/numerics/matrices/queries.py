@@ -16,7 +16,7 @@ from jax.typing import DTypeLike
 from ...core.arrays import as_float
 from ...core.checks import Check, finite
 from ...core.meshes import device_count
-from ..algebra import count, dot
+from ..algebra import count, dot, ratio
 from .implicit import ImplicitMatrix
 from .sparse import SparseMatrix, as_sparse, is_sparse
 
@@ -28,6 +28,7 @@ SMALL = 2**18
 _BLOCK_ENTRIES = 2**16  # In one block of rows, which then stays in cache.
 _NEGLIGIBLE = 2**12  # Gathering so few entries costs no more than any other message.
 _PRODUCTS_AT_ONCE = 8
+_SAMPLED_ROWS = 64  # They show the size of a column, without a pass over the matrix.
 
 
 def as_matrix(name: str, value: Any, dtype: DTypeLike | None = None) -> Matrix:
@@ -90,6 +91,28 @@ def sum_over_rows(
 def magnitudes(weights: Array, matrix: Matrix) -> Array:
     """weights·|matrix|."""
     return sum_over_rows(lambda rows, w: dot(w, abs(rows)), matrix, weights)
+
+
+def column_sizes(matrix: Matrix, weights: Array) -> Array:
+    """About the weighted mean magnitude in each column."""
+    if is_plain(matrix):
+        matrix, weights = _sampled(matrix), _sampled(weights)
+    return ratio(magnitudes(weights, matrix), jnp.sum(weights))
+
+
+def origin_of(values: Array) -> Array:
+    """The first row where the rows stay close to it, as years do, and zero elsewhere.
+
+    Subtracting it is exact for the rows that are that close, and keeps sums from cancelling.
+    """
+    rows = jax.lax.stop_gradient(_sampled(values))
+    close = jnp.all(jnp.abs(rows - rows[:1]) < jnp.abs(rows[:1]) / 2, axis=0)
+    return jnp.where(close, rows[0], 0)
+
+
+def may_copy(matrix: Matrix) -> bool:
+    """Whether it is a plain array, of which a shifted copy costs no notable time or memory."""
+    return is_plain(matrix) and matrix.size <= SMALL
 
 
 def squares_about(matrix: Matrix, centre: Array, weights: Array) -> Array:
@@ -165,6 +188,10 @@ def from_products(times: Callable[[Array], Array], wanted: Array, dtype: DTypeLi
 
     blocks = (count(wanted) + (step - 1)) // step
     return jax.lax.fori_loop(jnp.int32(0), blocks, fill, jnp.zeros((size, size), dtype))
+
+
+def _sampled(rows: Array) -> Array:
+    return rows[:: -(-len(rows) // _SAMPLED_ROWS)]
 
 
 def _unit(matrix: Matrix, axis: int, index: Array | int) -> Array:

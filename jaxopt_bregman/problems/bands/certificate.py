@@ -9,8 +9,9 @@ where endₙₖ is the lower end if gₙₖ > cₙ, and otherwise the upper one.
 """
 
 import jax.numpy as jnp
+from jax import Array
 
-from ...core.certificate import Finding
+from ...core.certificate import Finding, resolvable
 from ...core.control_flow import when
 from ...numerics.algebra import ratio
 from .bands import Densities, mass_rounding
@@ -27,7 +28,17 @@ def examine_inside(model: BandModel, params: BandParams, plane: Plane | None = N
     errors, eps = jnp.abs(bands.integrate(x) - 1), jnp.finfo(x.dtype).eps
     prices = jnp.where(bands.closed, 0, jnp.abs(multipliers))
     priced = jnp.sum(prices * jnp.clip(errors, eps, 8 * eps))
-    return Finding.of(value, jnp.maximum(gap, priced), jnp.max(errors))
+    # A constant in f must not set the scale, so that is at most what the densities contribute.
+    work = jnp.sum(bands.integrate(jnp.where(x > 0, jnp.abs(slopes) * x, 0)))
+    scale = jnp.maximum(jnp.fmin(jnp.abs(value), work), resolvable(eps * jnp.sum(prices)))
+    return Finding.of(value, jnp.maximum(gap, priced), jnp.max(errors), scale=scale)
+
+
+def least_scale(model: BandModel) -> Array:
+    """For an optimum near zero: a share of the change in f when the first density is doubled."""
+    (f, grid, bands), x = model, model.bands.centre()
+    change = jnp.abs(f.values(grid, x.at[0].multiply(2)) - f.values(grid, x))
+    return bands.integrate(jnp.where(jnp.isfinite(change), change, 0)) / 32
 
 
 def examine(model: BandModel, params: BandParams) -> Finding:
@@ -37,6 +48,7 @@ def examine(model: BandModel, params: BandParams) -> Finding:
     infeasibility = jnp.maximum(outside, jnp.max(jnp.abs(bands.integrate(x) - 1)))
     feasible = (outside == 0) & (infeasibility <= mass_rounding(x.dtype))
     near: Densities = when(~feasible, lambda: bands.repair(x), x)
-    high, gap, _ = examine_inside(model, params._replace(densities=near)).certificate
+    inside = examine_inside(model, params._replace(densities=near)).certificate
     value = bands.integrate(f.values(grid, x))
-    return Finding.of(value, jnp.maximum(high - value, value - high + gap), infeasibility)
+    gap = jnp.maximum(inside.value - value, value - inside.value + inside.gap)
+    return Finding.of(value, gap, infeasibility, scale=inside.scale)

@@ -15,7 +15,7 @@ from ...core.solution import field_of, unwrapped
 from ...core.solver import Solver
 from ...core.status import Status
 from .bands import Bands, Densities
-from .certificate import examine, examine_inside
+from .certificate import examine, examine_inside, least_scale
 from .detection import DetectionCost
 from .divergences import FDivergence
 from .face import PiecewiseLinearFace, SmoothFace
@@ -164,6 +164,9 @@ class BandProblem(Problem):
     def examine_in(self, bands: Bands, params: BandParams, plane: Plane | None = None) -> Finding:
         """`examine` for feasible densities, whose plane a solver may already have."""
         return examine_inside(self.band_model(bands), params, plane)
+
+    def least_scale(self) -> Array:
+        return least_scale(self.band_model())
 
     def face(self, params: BandParams) -> Face:
         kind = PiecewiseLinearFace if isinstance(self.f, PiecewiseLinear) else SmoothFace

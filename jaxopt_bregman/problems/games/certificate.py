@@ -28,7 +28,8 @@ def examine(game: ZeroSumGame, strategies: Pair, costs: Pair) -> Finding:
         terms -= t * order
     # In a fair game the value is far smaller than the terms whose rounding it carries. As a
     # power of two, this floor ties among the last iterates, and the latest of them is kept.
-    return Finding.of(value, jnp.maximum(gap, jnp.spacing(terms)))
+    floor = jnp.where(terms > 0, jnp.spacing(terms), 0)
+    return Finding.of(game.level + value, jnp.maximum(gap, floor), scale=game.scale)
 
 
 def _stake(game: ZeroSumGame, strategies: Pair) -> Array | float:

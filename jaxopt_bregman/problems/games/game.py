@@ -4,15 +4,19 @@ Both minimise: a player with the strategy p and the temperature T, whose actions
 costs c, pays ⟨c, p⟩ + T·Σ p log p.
 """
 
+import math
 from typing import NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import xlogy
 
+from ...core.certificate import resolvable
+from ...core.control_flow import when
 from ...numerics.algebra import dot, inner, ratio
-from ...numerics.matrices.queries import Matrix, extremes
+from ...numerics.matrices.queries import Matrix, extremes, is_plain, may_copy, origin_of
 
 
 class Pair(NamedTuple):
@@ -23,10 +27,27 @@ class Pair(NamedTuple):
 
 
 class ZeroSumGame(eqx.Module):
-    """The row player receives `payoff`, and the column player pays it."""
+    """The row player receives `level` + `payoff`, and the column player pays it.
+
+    `scale` is the yardstick of the gap.
+    """
 
     payoff: Matrix
     temperatures: Pair
+    level: Array
+    scale: Array
+
+    @classmethod
+    def of(cls, payoff: Matrix, temperatures: Pair) -> "ZeroSumGame":
+        """A constant in the payoffs changes no play, and is taken out where that is cheap."""
+        level = jnp.zeros((), payoff.dtype)
+        if may_copy(payoff):
+            level = origin_of(payoff.ravel())
+            payoff -= level
+        heat = sum(t * math.log(n) for t, n in zip(temperatures, payoff.shape, strict=True))
+        least = resolvable(jnp.finfo(payoff.dtype).eps * heat)
+        scale = jax.lax.stop_gradient(jnp.maximum(_typical_difference(payoff), least))
+        return cls(payoff, temperatures, level, scale)
 
     def costs(self, strategies: Pair) -> Pair:
         """What each action costs against the opponent's strategy."""
@@ -36,6 +57,27 @@ class ZeroSumGame(eqx.Module):
         """Half the spread of the payoffs: the operator norm on differences of strategies."""
         least, most = extremes(self.payoff)
         return most / 2 - least / 2
+
+
+def _typical_difference(payoff: Matrix) -> Array:
+    """The geometric mean of differences within a row and a column, which outliers hardly move."""
+
+    def whole() -> Array:
+        least, most = extremes(payoff)
+        return jnp.where(most > least, most / 2 - least / 2, jnp.abs(most))
+
+    if not is_plain(payoff):
+        return whole()
+    payoff = jax.lax.stop_gradient(payoff)
+    lines = payoff[len(payoff) // 2], payoff[:, 0]
+    own, other = (jnp.concatenate([jnp.roll(x, k * (len(x) // 2)) for x in lines]) for k in (0, 1))
+    differences = jnp.abs(own - other)
+    counts = differences > 16 * jnp.finfo(own.dtype).eps * jnp.abs(own)
+    mean = jnp.exp(jnp.mean(jnp.log(jnp.where(counts, differences, 1)), where=counts))
+    typical = jnp.minimum(mean, jnp.max(differences) / 2)
+    # A pass over a large matrix is made only if these lines are constant.
+    few = payoff.size <= 2**12
+    return jnp.where(counts.any(), typical, whole()) if few else when(~counts.any(), whole, typical)
 
 
 def log_reply(p: Array, cost: Array, temperature: Array) -> Array:

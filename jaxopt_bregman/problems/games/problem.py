@@ -98,16 +98,19 @@ class MatrixGame(Problem):
 
     def examine(self, params: GameParams) -> Finding:
         game, strategies = self.game(), self.to_strategies(params)
-        value, gap, _ = examine(game, strategies, game.costs(strategies)).certificate
+        finding = examine(game, strategies, game.costs(strategies))
         violations = [jnp.maximum(jnp.abs(jnp.sum(p) - 1), -jnp.min(p)) for p in params[:2]]
-        return Finding.of(value, gap, jnp.maximum(*violations))
+        return finding.violating(jnp.maximum(*violations))
+
+    def least_scale(self) -> float:
+        return 0.0
 
     def face(self, params: GameParams) -> Face:
         return GameFace.at(self.game(), params)
 
     def game(self) -> ZeroSumGame:
         """The payoff with one temperature per player."""
-        return ZeroSumGame(self.payoff, Pair(*jnp.broadcast_to(self.temperature, (2,))))
+        return ZeroSumGame.of(self.payoff, Pair(*jnp.broadcast_to(self.temperature, (2,))))
 
     def to_strategies(self, params: GameParams) -> Pair:
         """The two strategies, without negative entries and scaled to sum to one."""

@@ -36,7 +36,9 @@ class BoundedElasticNet(ElasticNet):
         return True
 
     def violation(self, x: Array) -> Array:
-        return jnp.max(ratio(jnp.abs(x - self.into_domain(x)), jnp.maximum(1, jnp.abs(x))))
+        inside = self.into_domain(x)
+        size = jnp.where(inside == 0, jnp.max(jnp.abs(x)), jnp.abs(x))
+        return jnp.max(ratio(jnp.abs(x - inside), size))
 
     def into_domain(self, x: Array) -> Array:
         return jnp.clip(x, self.lower, self.upper)

@@ -6,8 +6,12 @@ For any θ orthogonal to the unpenalised columns and the intercept's, the error 
 
 θ starts as the loss's gradient at the prediction z, is corrected to meet the equalities, and is
 shrunk until penalty* is finite. θ = 0 always qualifies, so the gap is always finite.
+
+Rounding leaves a residual r of the equalities, which adds ⟨r, w − w*⟩. With H the Hessian, that is
+at most √(rᵀH⁺r)·√(2·error): large if the columns are nearly dependent, however small r is.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -15,50 +19,77 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...core.certificate import Finding
-from ...core.control_flow import when
+from ...convex.penalties import ElasticNet
+from ...core.certificate import Finding, resolvable
+from ...core.control_flow import select, when
 from ...numerics.algebra import dot, inner
 from ...numerics.matrices.queries import magnitudes
 from ...solvers.working_set.columns import Columns, on_columns
+from ...solvers.working_set.correction import Corrector
 from ...solvers.working_set.linear_model import Fit, LinearModel, pad
-from ...solvers.working_set.normal_equations import hessian_solver, solve_sizes
+from ...solvers.working_set.normal_equations import solve_sizes
 
-_DAMPING = 16  # In roundings: enough to factor the Hessian of duplicated columns.
+_PERFECT = 1e-6  # A fit that leaves less than this share of the null deviance is judged as if not.
+_WOBBLES = 64  # A gradient within so many of its roundings is as small as steps can make it.
 
 
 class _Dual(NamedTuple):
     theta: Array
     gradient: Array
+    leak: Array  # |⟨r, w⟩|.
+    length: Array  # √(rᵀH⁺r).
     unbounded: Array
 
 
+def least_scale(model: LinearModel) -> Array:
+    """The scale of a perfect fit: a trace of the null deviance, and what rounding leaves."""
+    z = model.null_fit().prediction
+    eps = jnp.finfo(z.dtype).eps
+    rounding = inner(model.loss.hessian(z).diagonal, (eps * z) ** 2 + _mean_rounding(model) ** 2)
+    return _PERFECT * model.loss.fenchel_gap(z, jnp.zeros_like(z)) + resolvable(rounding)
+
+
+def _mean_rounding(model: LinearModel) -> Array:
+    """The rounding of a predicted mean, as a change in the prediction. A link function has some."""
+    eps, z = jnp.finfo(model.matrix.dtype).eps, jnp.zeros((1, 1), model.matrix.dtype)
+    return eps * jnp.max(model.loss.mean(z))
+
+
 def examine_fit(model: LinearModel, fit: Fit) -> Finding:
-    """Certify a fit. This needs no further product unless some column is unpenalised."""
-    loss, coef = model.loss, fit.x[:-1]
+    """Certify a fit. This needs no further product unless some column is unpenalised, or nearly."""
+    loss, coef, eps = model.loss, fit.x[:-1], jnp.finfo(fit.x.dtype).eps
     penalty = model.penalty.seen_from(coef, fit.gradient)
-    plain = _Dual(fit.dual, fit.gradient, jnp.bool_(False))
-    dual = when(jnp.any(penalty.free), lambda: _respect(model, fit, penalty.free), plain)
-    # What rounding leaves of the equalities.
-    leak = jnp.abs(inner(jnp.where(penalty.free, dual.gradient, 0), coef))
+    value, scale = model.objective(fit), model.scale(fit)
+    first, second, wobble = _rounding(model, fit)
+    faint, needed = _faint(penalty, fit, wobble, scale)
+    zero = jnp.zeros_like(value)
+    plain = _Dual(fit.dual, fit.gradient, zero, zero, jnp.bool_(False))
+
+    def corrected() -> _Dual:
+        dual = _respect(model, fit, penalty, penalty.free | (faint & needed))
+        return select(jnp.isfinite(dual.length) | jnp.any(penalty.free), dual, plain)
+
+    dual = when(jnp.any(penalty.free) | needed, corrected, plain)
 
     def gap_at(s: Array) -> Array:
-        gap = loss.fenchel_gap(fit.prediction, s * dual.theta) + s * leak
-        return gap + penalty.fenchel_gap(coef, s * dual.gradient)
+        gap = loss.fenchel_gap(fit.prediction, s * dual.theta) + s * dual.leak
+        gap += penalty.fenchel_gap(coef, s * dual.gradient)
+        length = jnp.where(s > 0, s * dual.length, 0)
+        return gap + length * (length + jnp.sqrt(2 * jnp.abs(gap)))
 
     shrunk = penalty.dual_scale(dual.gradient)
-    gaps = jax.vmap(gap_at)(jnp.stack([jnp.zeros_like(shrunk), shrunk, jnp.ones_like(shrunk)]))
+    gaps = jax.vmap(gap_at)(jnp.stack([zero, shrunk, jnp.ones_like(shrunk)]))
     # A NaN or an infinity anywhere in the matrix reaches the gradient, and must not be lost.
-    gap = jnp.where(jnp.all(jnp.isfinite(fit.gradient)), jnp.nanmin(gaps), jnp.nan)
-    value, eps = model.objective(fit), jnp.finfo(gap.dtype).eps
-    # Each prediction is rounded, which shows in the value if they are large beside their errors.
-    noise = jnp.linalg.norm(jnp.where(fit.dual == 0, 0, eps * fit.dual * fit.prediction))
-    noise = jnp.spacing(noise) / (2 * eps)  # A power of two, so that the last iterates tie.
-    gap = jnp.where(noise > gap, noise, gap)
+    gap = jnp.where(jnp.all(jnp.isfinite(fit.gradient)), jnp.abs(jnp.nanmin(gaps)), jnp.nan)
+    # As a power of two the noise ties among the last iterates, and the latest of them is kept.
+    noise = jnp.maximum(first - eps * jnp.abs(value), 0) + second
+    noise = jnp.where(noise > 0, jnp.exp2(jnp.ceil(jnp.log2(noise))), 0)
     # A loss that overflows at a finite prediction blames the point, and the next may be better.
     overshot = jnp.all(jnp.isfinite(fit.prediction)) & ~jnp.all(jnp.isfinite(fit.dual))
     gap = jnp.where(overshot & (value == jnp.inf), jnp.inf, gap)
+    found = functools.partial(Finding.of, scale=scale, unbounded=dual.unbounded, noise=noise)
     if not penalty.constrained:
-        return Finding.of(value, gap, unbounded=dual.unbounded)
+        return found(value, gap)
 
     # A point outside the constraints can be better than the optimum; a copy inside them cannot.
     inside = model.padded_penalty().into_domain(fit.x)
@@ -67,45 +98,96 @@ def examine_fit(model: LinearModel, fit: Fit) -> Finding:
         return loss.value(model.predict(inside)) + jnp.sum(penalty.terms(inside[:-1])) - value
 
     outside = penalty.violation(coef)
-    cost = when(outside > 8 * eps, shrinking_cost, jnp.zeros_like(gap))
-    return Finding.of(value, jnp.maximum(gap, cost), outside, unbounded=dual.unbounded)
+    gap = jnp.maximum(gap, when(outside > 8 * eps, shrinking_cost, zero))
+    return found(value, gap, outside)
 
 
-def _respect(model: LinearModel, fit: Fit, free: Array) -> _Dual:
-    """Correct θ by the change that a Newton step on the `free` columns would make in it."""
-    loss = model.loss
+def _rounding(model: LinearModel, fit: Fit) -> tuple[Array, Array, Array]:
+    """What rounding does to the value in first and in second order, and to each gradient."""
+    coef, eps, sizes = fit.x[:-1], jnp.finfo(fit.x.dtype).eps, model.column_sizes()
+    curvature = model.loss.hessian(fit.prediction).diagonal
+    # The terms of a prediction can be far larger than it is.
+    terms = jnp.linalg.norm(pad(coef * sizes, fit.x[-1]))
+    errors = jnp.where(curvature > 0, eps / 2 * (jnp.abs(fit.prediction) + terms), 0)
+    first = jnp.linalg.norm(fit.dual * errors)
+    if model.has_intercept:
+        first += jnp.abs(jnp.sum(fit.dual) * fit.x[-1])
+    second = inner(curvature, (errors + model.intercept_rounding(fit.x)) ** 2) / 2
+    return first, second, sizes * (eps * jnp.sum(jnp.abs(fit.dual)) + inner(curvature, errors))
+
+
+def _faint(penalty: ElasticNet, fit: Fit, wobble: Array, scale: Array) -> tuple[Array, Array]:
+    """The columns whose penalty drowns in the `wobble` of their gradient, and whether it does now.
+
+    No float gives such a column the gradient that its penalty asks for. It gets an equality, like
+    an unpenalised one, since the penalty lies above its tangent.
+    """
+    coef, eps = fit.x[:-1], float(jnp.finfo(fit.x.dtype).eps)
+    if penalty.radius is not None:
+        return jnp.zeros(coef.shape, bool), jnp.bool_(False)
+    threshold, ridge = penalty.l1 * penalty.weights, penalty.l2 * penalty.weights
+
+    def costs(miss: Array, share: float) -> Array:
+        kinked = (miss > share**0.5 * threshold) | (miss * jnp.abs(coef) > share * scale)
+        return kinked & (miss > jnp.sqrt(share * scale) * jnp.sqrt(ridge))
+
+    (lower, upper), pull = penalty.limits, jnp.abs(penalty.unblocked(fit.gradient))
+    moving = jnp.where(coef == 0, pull > threshold, (coef > lower) & (coef < upper))
+    faint = moving & (threshold + ridge > 0) & costs(wobble, eps**0.75)
+    miss = jnp.where(faint, jnp.abs(fit.gradient + _slope(penalty, fit)), 0)
+    # The correction costs a Hessian, so it waits until steps can do no more.
+    return faint, jnp.any(costs(miss, eps**0.7)) & jnp.all(miss <= _WOBBLES * wobble)
+
+
+def _slope(penalty: ElasticNet, fit: Fit) -> Array:
+    """A subgradient of the penalty: at zero, the end that the gradient pulls towards."""
+    coef = fit.x[:-1]
+    signs = jnp.sign(jnp.where(coef == 0, -fit.gradient, coef))
+    return penalty.weights * (penalty.l1 * signs + penalty.l2 * coef)
+
+
+def _respect(model: LinearModel, fit: Fit, penalty: ElasticNet, loose: Array) -> _Dual:
+    """Correct θ by the change that a Newton step on the `loose` columns would make in it."""
+    loss, slope = model.loss, pad(_slope(penalty, fit))
     theta, curvature = loss.gradient(fit.prediction), loss.hessian(fit.prediction)
     eps = float(jnp.finfo(theta.dtype).eps)
 
-    def correct(columns: Columns) -> tuple[Array, Array]:
-        solve = hessian_solver(model, columns, curvature, _DAMPING * eps, best_effort=True)
-        step = -solve(columns.adjoint(theta))
+    def correct(columns: Columns) -> tuple[Array, Array, Array, Array]:
+        corrector = Corrector.of(model, columns, curvature)
+        step = -corrector.solve(columns.adjoint(theta) + columns.restrict_gradient(slope))
         shift = columns.apply(step)
         corrected = theta + curvature.times(shift)
+        wanted = -columns.take(slope) - columns.penalty.l2 * columns.penalty.weights * step
+
         # The equalities must hold as well as a sum over the samples can be computed at all.
         size = jnp.abs(theta) + jnp.abs(corrected)
-        terms = magnitudes(size, columns.matrix)
-        rounding = (8 + math.sqrt(len(theta)) / 2) * eps * pad(terms, jnp.sum(size))
-        residual = pad(dot(corrected, columns.matrix), jnp.sum(corrected))
+        rounding = eps * pad(magnitudes(size, columns.matrix), jnp.sum(size))
+        residual = pad(dot(corrected, columns.matrix), jnp.sum(corrected)) - wanted
         binding = pad(columns.indices < columns.width, model.has_intercept)
-        holds = jnp.all(~binding | (jnp.abs(residual) <= rounding))
+        holds = jnp.all(
+            ~binding | (jnp.abs(residual) <= (8 + math.sqrt(len(theta)) / 2) * rounding)
+        )
         # Staying well inside the domain also proves that the optimum is attained.
         holds &= loss.stays_inside(fit.prediction, shift)
+        length = corrector.length(columns.centred_gradient(residual), rounding / 4)
 
         def escapes(direction: Array, ray: Array) -> Array:
             return columns.penalty.recedes(direction) & _escapes(loss.gains(ray))
 
         own = columns.restrict(fit.x)
-        return jnp.where(holds, corrected, 0), escapes(step, shift) | escapes(
-            own, columns.apply(own)
-        )
+        unbounded = escapes(step, shift) | escapes(own, columns.apply(own))
+        length = jnp.where(holds, length, jnp.inf)
+        return jnp.where(holds, corrected, 0), columns.put(wanted)[:-1], length, unbounded
 
     sizes = solve_sizes(model)
     # Few columns are unpenalised, or all of them.
-    corrected, unbounded = on_columns(
-        model, free, curvature, sorted({sizes[0], sizes[-1]}), correct
+    corrected, wanted, length, unbounded = on_columns(
+        model, loose, curvature, sorted({sizes[0], sizes[-1]}), correct
     )
-    return _Dual(corrected, dot(corrected, model.matrix), unbounded)
+    gradient = dot(corrected, model.matrix)
+    leak = jnp.abs(inner(jnp.where(loose, gradient - wanted, 0), fit.x[:-1]))
+    unbounded &= jnp.all(loose == penalty.free)
+    return _Dual(corrected, jnp.where(loose, wanted, gradient), leak, length, unbounded)
 
 
 def _escapes(gain: Array) -> Array:

@@ -15,7 +15,7 @@ from ...convex.penalties import ElasticNet
 from ...core.arrays import as_float, as_shaped
 from ...core.checks import Check, entries, finite, non_negative
 from ...numerics.algebra import dot, ratio
-from ...numerics.matrices.queries import Matrix
+from ...numerics.matrices.queries import Matrix, origin_of
 from ...solvers.working_set.linear_model import LinearModel, pad
 from .by_class import ByClass
 from .multinomial import MultinomialLoss, MultinomialModel
@@ -40,6 +40,14 @@ class Family(abc.ABC):
     @abc.abstractmethod
     def mean(self, eta: Array) -> Array:
         """The expected response."""
+
+    def level(self, y: Array) -> Array:
+        """A constant that may be moved from the responses to the intercept."""
+        return jnp.zeros((), y.dtype)
+
+    def origin(self, glm: Any, centre: Array, level: Array) -> Array:
+        """The `origin` of the model, from those of the features and of the responses."""
+        return pad(centre, level)
 
     def predictor(self, X: Matrix, coef: Array, intercept: Array) -> Array:
         """X·coef + intercept, for any leading axes."""
@@ -70,6 +78,11 @@ class _OnePredictor(Family):
 
     def mean(self, eta: Array) -> Array:
         return self.loss.mean(eta)
+
+
+class _Gaussian(_OnePredictor):
+    def level(self, y: Array) -> Array:
+        return origin_of(y)
 
 
 class _Logistic(_OnePredictor):
@@ -131,6 +144,9 @@ class _Multinomial(Family):
     def mean(self, eta: Array) -> Array:
         return MultinomialLoss.mean(eta)
 
+    def origin(self, glm: Any, centre: Array, level: Array) -> Array:
+        return pad(jnp.repeat(pad(centre), glm.y.shape[1]))
+
     def predictor(self, X: Matrix, coef: Array, intercept: Array) -> Array:
         return super().predictor(X, coef.mT, intercept).mT
 
@@ -142,7 +158,7 @@ class _Multinomial(Family):
         (coef, intercept), penalty = self._matrix(glm).split(x[:-1]), glm.penalty()
         loose = penalty.free & jnp.isinf(penalty.limits[0]) & jnp.isinf(penalty.limits[1])
         coef -= jnp.where(loose, jnp.mean(coef, axis=1), 0)[:, None]
-        return GLMParams(coef, intercept - jnp.mean(intercept))
+        return GLMParams(coef, intercept)
 
     def _matrix(self, glm: Any) -> ByClass:
         return ByClass.of(glm.X, glm.y.shape[1], glm.fit_intercept)
@@ -163,7 +179,7 @@ def _indicators(labels: Any) -> np.ndarray:
 
 FAMILIES: dict[str, Family] = {
     "logistic": _Logistic(LogisticLoss),
-    "gaussian": _OnePredictor(GaussianLoss),
+    "gaussian": _Gaussian(GaussianLoss),
     "poisson": _Poisson(PoissonLoss),
     "multinomial": _Multinomial(),
 }

@@ -9,9 +9,8 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import xlogy
 
-from ...convex.geometry import exp_remainder
+from ...convex.geometry import exp_remainder, shifted_relative_entropy
 from ...convex.losses import MAX_APPROACH, LossHessian
 from ...numerics.algebra import ratio
 from ...solvers.working_set.linear_model import Fit, LinearModel, pad
@@ -74,8 +73,8 @@ class MultinomialLoss(eqx.Module):
         """The divergence from the predicted probabilities of those that `dual` stands for."""
         q = self.shares + ratio(self._rows(dual), self.weights)
         inside, q = q >= -8 * jnp.finfo(q.dtype).eps, jnp.maximum(q, 0)
-        log_p = self._log_p(z)
-        terms = xlogy(q, q) - q * log_p - q + jnp.exp(log_p)
+        excess = ratio(self._rows(dual - self.gradient(z)), self.weights)
+        terms = shifted_relative_entropy(q, self._log_p(z), excess)
         return jnp.sum(jnp.where(inside, self.weights * terms, jnp.inf))
 
     def stays_inside(self, z: Array, shift: Array) -> Array:

@@ -22,13 +22,13 @@ from ...core.solution import unwrapped
 from ...core.solve import run
 from ...core.solver import Solver
 from ...core.status import Status
-from ...numerics.algebra import ratio
-from ...numerics.matrices.queries import Matrix, as_matrix, finite_entries
+from ...numerics.algebra import dot, ratio
+from ...numerics.matrices.queries import Matrix, as_matrix, finite_entries, may_copy, origin_of
 from ...solvers.pdhg.saddle import Saddle
 from ...solvers.working_set import WorkingSet
 from ...solvers.working_set.linear_model import Fit, LinearModel
 from .bounded_elastic_net import BoundedElasticNet
-from .certificate import examine_fit
+from .certificate import examine_fit, least_scale
 from .face import GLMFace
 from .families import FAMILIES
 from .params import GLMParams
@@ -219,6 +219,9 @@ class GLM(Problem):
         model, x = self.linear_model(), self.to_vector(params)
         return examine_fit(model, model.fit_at(x, model.predict(x)))
 
+    def least_scale(self) -> Array:
+        return least_scale(self.linear_model())
+
     def face(self, params: GLMParams) -> Face:
         return GLMFace.at(self.linear_model(), self.to_vector(params))
 
@@ -236,15 +239,36 @@ class GLM(Problem):
         weights = self.sample_weight
         weights = jnp.ones(len(self.y), self.dtype) if weights is None else weights
         offset = jnp.zeros_like(self.y) if self.offset is None else self.offset
-        return FAMILIES[self.family].model(self, weights, offset, self.penalty())
+        family, (centred, centre, level) = FAMILIES[self.family], self._centred()
+        model = family.model(centred, weights, offset, self.penalty())
+        if not self.fit_intercept:
+            return model
+        return dataclasses.replace(model, origin=family.origin(self, centre, level))
+
+    def _centred(self) -> tuple["GLM", Array, Array]:
+        """With the constants taken out of X and y that an intercept makes up for, and those."""
+        X, y = self.X, self.y
+        centre, level = jnp.zeros(X.shape[1], self.dtype), jnp.zeros((), self.dtype)
+        if not self.fit_intercept:
+            return self, centre, level
+        if may_copy(X):
+            centre = origin_of(X)
+            X -= centre[None]
+        level = FAMILIES[self.family].level(y)
+        return eqx.tree_at(lambda glm: (glm.X, glm.y), self, (X, y - level)), centre, level
 
     def to_vector(self, params: GLMParams) -> Array:
         """The point of the `linear_model`."""
-        return FAMILIES[self.family].to_vector(self, params)
+        (centred, centre, level), (coef, intercept) = self._centred(), params
+        params = GLMParams(coef, (intercept - level) + dot(centre, coef))
+        return FAMILIES[self.family].to_vector(centred, params)
 
     def from_vector(self, x: Array) -> GLMParams:
         """The inverse of `to_vector`."""
-        return FAMILIES[self.family].from_vector(self, x)
+        centred, centre, level = self._centred()
+        coef, intercept = FAMILIES[self.family].from_vector(centred, x)
+        intercept = (intercept - dot(centre, coef)) + level
+        return GLMParams(coef, intercept - jnp.mean(intercept) if intercept.ndim else intercept)
 
     def from_fit(self, fit: Fit) -> GLMParams:
         """The `params` of a fit."""
@@ -257,8 +281,8 @@ class GLM(Problem):
     def saddle(self, euclidean: bool | None) -> Saddle:
         """The problem in the form that PDHG takes."""
         if self.radius is None or euclidean:
-            return CoefficientSaddle(self.linear_model(), bool(euclidean))
-        return SimplexSaddle(self.linear_model(), self.radius)
+            return CoefficientSaddle(self, self.linear_model(), bool(euclidean))
+        return SimplexSaddle(self, self.linear_model(), self.radius)
 
 
 @compiled

@@ -1,5 +1,7 @@
 """A GLM as a saddle problem, for PDHG. The dual variable is the gradient of the loss."""
 
+from typing import Any
+
 import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
@@ -19,6 +21,7 @@ from .params import GLMParams
 class CoefficientSaddle(Saddle):
     """x is the coefficients, and the intercept if there is one, in the Euclidean geometry."""
 
+    problem: Any
     model: LinearModel
     euclidean: bool = eqx.field(static=True)
 
@@ -41,15 +44,14 @@ class CoefficientSaddle(Saddle):
 
     def start(self, params: GLMParams | None) -> tuple[Array, Array]:
         model = self.model
-        x, prediction = _start(model, params)
+        x, prediction = _start(self.problem, model, params)
         y = (model.loss.gradient if self.euclidean else model.loss.dual().coordinates_at)(
             prediction
         )
         return x if model.has_intercept else x[:-1], y
 
     def params(self, x: Array, y: Array) -> GLMParams:
-        x = x if self.model.has_intercept else pad(x)
-        return GLMParams(x[:-1], x[-1])
+        return self.problem.from_vector(x if self.model.has_intercept else pad(x))
 
 
 class _WithIntercept(LinearOperator):
@@ -74,6 +76,7 @@ class SimplexSaddle(Saddle):
     of y, through which `l2` acts.
     """
 
+    problem: Any
     model: LinearModel
     radius: Array
 
@@ -98,7 +101,7 @@ class SimplexSaddle(Saddle):
         return jnp.sqrt(on_simplex + jnp.sum(unpenalised))
 
     def start(self, params: GLMParams | None) -> tuple[PyTree, PyTree]:
-        x, prediction = _start(self.model, params)
+        x, prediction = _start(self.problem, self.model, params)
         shares = ratio(x[:-1], self._reach)
         vertices = pad(jnp.concatenate([jnp.maximum(shares, 0), jnp.maximum(-shares, 0)]))
         # What is left over is spread evenly, where it cancels. Some always is, since a vertex
@@ -111,8 +114,7 @@ class SimplexSaddle(Saddle):
         return primal, (self.model.loss.dual().coordinates_at(prediction), ridge)
 
     def params(self, x: PyTree, y: PyTree) -> GLMParams:
-        vector = self._vector(x)
-        return GLMParams(vector[:-1], vector[-1])
+        return self.problem.from_vector(self._vector(x))
 
     def _vector(self, x: PyTree) -> Array:
         plus, minus = jnp.split(x[0][:-1], 2)
@@ -155,10 +157,10 @@ class _SimplexOperator(LinearOperator):
         return pad(jnp.tile(zeros, 2)), pad(zeros)
 
 
-def _start(model: LinearModel, params: GLMParams | None) -> tuple[Array, Array]:
+def _start(problem: Any, model: LinearModel, params: GLMParams | None) -> tuple[Array, Array]:
     """The starting vector and its prediction."""
     if params is None:
         fit = model.null_fit()
         return fit.x, fit.prediction
-    x = model.padded_penalty().into_domain(pad(params.coef, params.intercept))
+    x = model.padded_penalty().into_domain(problem.to_vector(params))
     return x, model.predict(x)

@@ -4,6 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...core.certificate import resolvable
 from ...core.checks import Check, non_negative
 from ...numerics.algebra import dot, ratio, sum_rounding
 
@@ -16,6 +17,11 @@ def floor(x: Array) -> float:
 def safe_log(x: Array) -> Array:
     """A logarithm with which 0·log 0 is 0, and has finite derivatives."""
     return jnp.log(x + floor(x))
+
+
+def least_information(dtype: jnp.dtype) -> Array:
+    """The least scale of a mutual information, which is a difference of entropies of about one."""
+    return resolvable(jnp.asarray(4 * jnp.finfo(dtype).eps, dtype))
 
 
 def row_sums(x: Array) -> Array:

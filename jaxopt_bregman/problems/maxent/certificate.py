@@ -6,8 +6,9 @@ With p the distribution of the weights w, every distribution q bounds the error 
 
 Under a ridge, q = p will do. Otherwise penalty* is infinite unless r meets constraints, such as
 |r| <= l1. Then q is p corrected by a Newton step, to which the moments respond exactly linearly, so
-that the constraints hold to rounding. Until that succeeds, the bound is the largest divergence that
-any distribution has from the prior.
+that the constraints hold to rounding. What is left is priced by the weights that it could call for,
+which are large if the features are nearly dependent. Until that succeeds, the bound is the largest
+divergence that any distribution has from the prior.
 """
 
 import dataclasses
@@ -21,16 +22,17 @@ from jax.scipy.special import xlogy
 from ...convex.envelope import supporting
 from ...convex.function import ConvexFunction
 from ...convex.losses import LossHessian
+from ...convex.penalties import ElasticNet
 from ...core.certificate import Finding
 from ...core.control_flow import when
 from ...numerics.algebra import count, dot, inner, ratio, sum_rounding
-from ...numerics.matrices.queries import column, is_plain, magnitudes
+from ...numerics.matrices.queries import column
 from ...solvers.working_set.columns import Columns, on_columns
+from ...solvers.working_set.correction import Corrector
 from ...solvers.working_set.linear_model import Fit, pad
-from ...solvers.working_set.normal_equations import gram_limit, hessian_solver, solve_sizes
+from ...solvers.working_set.normal_equations import gram_limit, solve_sizes
 from .model import GibbsModel
 
-_SAMPLED_POINTS = 64  # They give each feature its scale, without a pass over the matrix.
 _MAX_CORRECTIONS = 8
 # A correction costs as much as a Newton step, so it waits until the violation is this small.
 _NEARLY = 1e-3
@@ -40,16 +42,21 @@ def examine_fit(model: GibbsModel, penalty: ConvexFunction, fit: Fit) -> Finding
     """Certify a fit of `model`, under `penalty` in place of the model's own."""
     w, residual = fit.x[:-1], -fit.gradient
     value = inner(model.tilt, fit.x) - penalty.value(w)
-    gap = penalty.value(w) + penalty.conjugate(residual) - inner(residual, w)
+    terms = jnp.stack([penalty.value(w), penalty.conjugate(residual), -inner(residual, w)])
+    gap, eps = jnp.sum(terms), jnp.finfo(value.dtype).eps
+    contradicted = gap < -(eps**0.5) * (1 + jnp.sum(jnp.abs(terms)) + inner(abs(residual), abs(w)))
     plain = gap, jnp.zeros_like(gap), jnp.bool_(False)
     gap, violation, infeasible = when(
         jnp.isinf(gap), lambda: _under_constraints(model, penalty, fit, value), plain
     )
     # Large weights cancel in the value, and leave their rounding behind.
-    gap = jnp.maximum(gap, 2 * jnp.finfo(gap.dtype).eps * jnp.linalg.norm(model.tilt * fit.x))
+    sizes = jnp.abs(model.tilt) + pad(model.column_sizes())
+    noise = eps * (1 + 2 * jnp.linalg.norm(sizes * fit.x))
     # A NaN or an infinity anywhere in the matrix reaches the residual, and must not be lost.
     gap = jnp.where(jnp.all(jnp.isfinite(residual)), gap, jnp.nan)
-    return Finding.of(value, gap, violation, infeasible=infeasible)
+    return Finding.of(
+        value, gap, violation, infeasible=infeasible, contradicted=contradicted, noise=noise
+    )
 
 
 def _under_constraints(
@@ -79,12 +86,7 @@ def _under_constraints(
 
 def feature_scales(model: GibbsModel) -> Array:
     """The size of each feature's target plus that of its typical value."""
-    matrix, weights = model.matrix, model.loss.weights
-    if is_plain(matrix):
-        stride = -(-len(matrix) // _SAMPLED_POINTS)
-        matrix, weights = matrix[::stride], weights[::stride]
-    typical = ratio(magnitudes(weights, matrix), jnp.sum(weights))
-    scales = jnp.abs(model.targets) + typical
+    scales = jnp.abs(model.targets) + model.column_sizes() + 2 * jnp.abs(model.column_origins)
     return jnp.where(scales > 0, scales, 1)
 
 
@@ -113,6 +115,7 @@ class FeasiblePoint(NamedTuple):
     point: Array
     slope: Array
     miss: Array  # The residual less the subgradient.
+    length: Array  # √(missᵀ·covariance⁺·miss), with its rounding.
     last_violation: Array
     corrections: Array
 
@@ -124,17 +127,23 @@ def _corrected_gap(model: GibbsModel, penalty: ConvexFunction, fit: Fit, scales:
     step = jnp.where(step > 0, step, 1)
     covariance = dataclasses.replace(model, penalty=dataclasses.replace(model.penalty, l2=0.0))
     sizes = solve_sizes(model)
+    # Even a miss within rounding must be corrected once, to learn what it could be worth.
+    noise = jnp.finfo(w.dtype).eps * (jnp.abs(model.targets) + model.column_sizes())
+    pure = isinstance(penalty, ElasticNet)
     affordable = max(len(model.matrix), gram_limit(model))
 
     def violation(candidate: FeasiblePoint) -> Array:
         return jnp.max(jnp.abs(candidate.miss) / scales)
 
     def involved(candidate: FeasiblePoint) -> Array:
-        return (candidate.point != 0) | (jnp.abs(candidate.miss) > rounding * scales)
+        return (
+            (candidate.point != 0) | (jnp.abs(candidate.miss) > noise) | model.penalty.free & pure
+        )
 
     def worth_correcting(candidate: FeasiblePoint) -> Array:
         now = violation(candidate)
         helps = (now > rounding) & (now < candidate.last_violation / 2)
+        helps |= jnp.isinf(candidate.last_violation) & jnp.any(involved(candidate))
         return (
             helps
             & (candidate.corrections < _MAX_CORRECTIONS)
@@ -144,24 +153,31 @@ def _corrected_gap(model: GibbsModel, penalty: ConvexFunction, fit: Fit, scales:
     def correct(old: FeasiblePoint) -> FeasiblePoint:
         curvature = LossHessian(old.q)
 
-        def shift(columns: Columns) -> Array:
-            solve = hessian_solver(covariance, columns, curvature, best_effort=True)
-            return columns.apply(solve(columns.restrict_gradient(pad(old.miss))))
+        def shift(columns: Columns) -> tuple[Array, Array]:
+            corrector = Corrector.of(covariance, columns, curvature)
+            wanted = columns.restrict_gradient(pad(old.miss))
+            # Where the targets lie on the boundary, the points off it drop out here.
+            q = old.q * jnp.maximum(1 + columns.apply(corrector.solve(wanted)), 0)
+            q /= jnp.sum(q)
+            left = wanted - columns.adjoint(q - old.q)
+            return q, corrector.length(left, columns.take(pad(noise)))
 
-        # Where the targets lie on the boundary, the points off it drop out here.
-        growth = on_columns(covariance, involved(old), curvature, sizes, shift)
-        q = old.q * jnp.maximum(1 + growth, 0)
-        q /= jnp.sum(q)
+        q, length = on_columns(covariance, involved(old), curvature, sizes, shift)
         residual = model.targets - dot(q, model.matrix)
         point, slope = supporting(penalty, old.point, residual, step)
-        return FeasiblePoint(q, point, slope, residual - slope, violation(old), old.corrections + 1)
+        return FeasiblePoint(
+            q, point, slope, residual - slope, length, violation(old), old.corrections + 1
+        )
 
     point, slope = supporting(penalty, w, -fit.gradient, step)
     never = jnp.full_like(step, jnp.inf)
-    start = FeasiblePoint(fit.dual, point, slope, -fit.gradient - slope, never, jnp.int32(0))
-    end = jax.lax.while_loop(worth_correcting, correct, start)
-    gap = jnp.sum(xlogy(end.q, ratio(end.q, fit.dual, 1)) - end.q + fit.dual)
-    gap += penalty.value(w) - penalty.value(end.point) - inner(end.slope, w - end.point)
-    return jnp.where(
-        violation(end) <= rounding, gap + inner(jnp.abs(end.miss), jnp.abs(w)), jnp.inf
+    start = FeasiblePoint(
+        fit.dual, point, slope, -fit.gradient - slope, 0 * step, never, jnp.int32(0)
     )
+    end = jax.lax.while_loop(worth_correcting, correct, start)
+    gap = jnp.sum(xlogy(end.q, ratio(end.q, fit.dual, 1)) - (end.q - fit.dual))
+    gap += penalty.value(w) - penalty.value(end.point) - inner(end.slope, w - end.point)
+    gap += inner(jnp.abs(end.miss), jnp.abs(w))
+    gap += end.length * (end.length + jnp.sqrt(2 * jnp.abs(gap)))
+    priced = (end.corrections > 0) | ~jnp.any(jnp.abs(end.miss) > noise)
+    return jnp.where((violation(end) <= rounding) & priced, gap, jnp.inf)

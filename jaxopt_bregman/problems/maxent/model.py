@@ -14,7 +14,7 @@ from jax import Array
 from ...convex.losses import PoissonLoss
 from ...convex.penalties import ElasticNet
 from ...numerics.algebra import dot, inner
-from ...numerics.matrices.queries import Matrix
+from ...numerics.matrices.queries import Matrix, may_copy, origin_of
 from ...solvers.working_set.linear_model import Fit, LinearModel, pad
 
 
@@ -31,7 +31,12 @@ class GibbsModel(LinearModel):
         possible = prior > 0
         log_prior = jnp.log(jnp.where(possible, prior, 1))
         loss = PoissonLoss(jnp.zeros_like(prior), possible.astype(prior.dtype), log_prior)
-        return cls(features, loss, penalty, True, targets)
+        if not may_copy(features):
+            return cls(features, loss, penalty, True, targets)
+        centre = origin_of(features)  # A shift of a feature and its target changes nothing.
+        return cls(
+            features - centre[None], loss, penalty, True, targets - centre, origin=pad(centre)
+        )
 
     @property
     def tilt(self) -> Array:
@@ -52,6 +57,9 @@ class GibbsModel(LinearModel):
 
     def objective(self, fit: Fit) -> Array:
         return jnp.sum(self.penalty.terms(fit.x[:-1])) - inner(self.tilt, fit.x)
+
+    def scale(self, fit: Fit) -> Array:
+        return jnp.abs(self.objective(fit))
 
     def fit_at(self, x: Array, prediction: Array) -> Fit:
         excess, p = self.log_partition(prediction), self.distribution(prediction)

@@ -16,14 +16,14 @@ from ...convex.penalties import ElasticNet
 from ...convex.transforms import WithRidge
 from ...convex.validation import as_function, function_checks
 from ...core.arrays import as_float, as_scalar, as_shaped
-from ...core.certificate import Finding
+from ...core.certificate import Finding, resolvable
 from ...core.checks import Check, entries, finite, non_negative
 from ...core.path import falling_factors
 from ...core.problem import Face, Problem
 from ...core.solution import field_of
 from ...core.solver import Solver
 from ...core.status import Status
-from ...numerics.algebra import dot, ratio
+from ...numerics.algebra import dot, inner, ratio
 from ...numerics.matrices.queries import Matrix, as_matrix, extremes, finite_entries
 from ...solvers.pdhg import PDHG
 from ...solvers.pdhg.saddle import Saddle
@@ -218,11 +218,12 @@ class MaxEnt(Problem):
 
     def examine(self, params: MaxEntParams) -> Finding:
         fit = self._fit(params)
-        finding = self.examine_fit(fit)
-        value, gap, infeasibility = finding.certificate
         # The gap speaks of the weights, so a distribution that is not theirs violates a constraint.
-        infeasibility = jnp.maximum(infeasibility, jnp.max(jnp.abs(params.distribution - fit.dual)))
-        return Finding.of(value, gap, infeasibility, infeasible=finding.infeasible)
+        return self.examine_fit(fit).violating(jnp.max(jnp.abs(params.distribution - fit.dual)))
+
+    def least_scale(self) -> Array:
+        # The logarithm of a sum near one has an absolute error.
+        return resolvable(jnp.asarray(jnp.finfo(self.dtype).eps))
 
     def face(self, params: MaxEntParams) -> Face:
         kind = SupportFace if self.has_elastic_net else PotentialFace
@@ -258,9 +259,11 @@ class MaxEnt(Problem):
 
     def gibbs(self, weights: Array) -> tuple[Array, Array]:
         """log Σ prior·exp(features·weights), and the distribution in proportion to its terms."""
-        scores = dot(self.features, weights)
-        shift = jax.lax.stop_gradient(self.linear_model().log_partition(scores))
+        model = self.linear_model()
+        scores = dot(model.matrix, weights)
+        shift = jax.lax.stop_gradient(model.log_partition(scores))
         terms = masses(self.normalised_prior(), scores - shift)
+        shift += inner(model.column_origins, weights)
         return shift + jnp.log(jnp.sum(terms)), terms / jnp.sum(terms)
 
     def examine_fit(self, fit: Fit) -> Finding:

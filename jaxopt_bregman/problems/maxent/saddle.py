@@ -32,18 +32,18 @@ class MaxEntSaddle(Saddle):
 
     @property
     def dual(self) -> ConvexFunction:
-        return Tilted(InEuclidean(self.problem.penalty()), -self.problem.targets)
+        return Tilted(InEuclidean(self.problem.penalty()), -self.problem.linear_model().targets)
 
     @property
     def operator(self) -> LinearOperator:
-        return _NegativeMoments(self.problem.features)
+        return _NegativeMoments(self.problem.linear_model().matrix)
 
     @property
     def dual_first(self) -> bool:
         return False
 
     def norm(self) -> Array:
-        features = MatrixOperator(self.problem.features)
+        features = MatrixOperator(self.problem.linear_model().matrix)
         return features.norm(2, 2) if self.euclidean else jnp.max(features.row_norms(2))
 
     def start(self, params: MaxEntParams | None) -> tuple[Array, Array]:

@@ -47,10 +47,16 @@ class ProjectionProblem(Problem):
         inside = model.objective.clip(x)
         finding = certify_point(model, model.pair(inside, y)).finding
         outside = jnp.max(ratio(jnp.abs(x - inside), jnp.maximum(jnp.abs(x), jnp.mean(abs(x)))))
-        value, gap, violation = finding.certificate
-        return Finding.of(
-            value, gap, jnp.maximum(violation, outside), infeasible=finding.infeasible
-        )
+        return finding.violating(outside)
+
+    def least_scale(self) -> Array:
+        objective = self.stated().objective
+        return jnp.sum(objective.weights * objective.divergence.least_scale(objective.reference))
+
+    def sensitivity(self, params: Any) -> Array:
+        # Rows that are redundant but for their rounding get huge multipliers.
+        model, y = self.stated(), self.unpack(params)[1]
+        return jnp.linalg.norm(y * model.bound(y)) / 2
 
     def face(self, params: Any) -> Face:
         return ProjectionFace.at(self.projection(), self.unpack(params)[1])

@@ -8,6 +8,9 @@ The gap is the larger distance from the value D(x ‖ r) to these two. Dual meth
 point only in the limit, so x̂ is x + H⁻¹·Aᵀδ, with H the Hessian of D and δ a Newton step. The
 constraints respond to that exactly linearly, and then hold to rounding, unless the move leaves the
 box. If they cannot hold, the repeated steps δ turn into a separating direction.
+
+A miss r within rounding is not free. It is priced at |y|·|r| + rᵀ(A·H⁻¹·Aᵀ)⁺r, whose second term
+stands for the multipliers that it could call for. That is large if the rows are nearly dependent.
 """
 
 from typing import NamedTuple
@@ -57,18 +60,29 @@ def certify_point(
     violation, rounding = model.violation(point.activity, point.scale), model.rounding
     below = jnp.minimum(model.duality_gap(point), point.value)  # No divergence is negative.
     owed = inner(jnp.abs(point.y), jnp.abs(model.miss(point.activity)))
-    above = jnp.where(violation <= rounding, owed, model.excess(point))
-
+    met, excess, yardstick = violation <= rounding, model.excess(point), model.yardstick(point)
     small, formed = _is_small(point), curvature is not None and curvature.gram is not None
     decisive = violation <= jnp.maximum(tol, _NOISY * rounding)
-    decisive &= above > tol * jnp.maximum(1, point.value)
-    never, steps = jnp.full_like(above, jnp.inf), jnp.zeros((2, len(point.y)), above.dtype)
+    decisive &= jnp.where(met, owed, excess) > tol * yardstick
     # A miss within rounding still counts: the multipliers that it calls for may be far from y.
     inexact = violation > _EXACT * jnp.finfo(violation.dtype).eps
-    rise, steps, scale = when(
-        inexact & (small | formed | decisive | jnp.isinf(tol)),
-        lambda: _correction(model, point, curvature or DualHessian.at(model, point.x)),
-        _Correction(never, steps, point.scale),
+    correcting = inexact & (small | formed | decisive | jnp.isinf(tol))
+    never, steps = jnp.full_like(owed, jnp.inf), jnp.zeros((2, len(point.y)), owed.dtype)
+    idle = _Correction(never, steps, point.scale, model.miss(point.activity))
+
+    def priced() -> tuple[_Correction, Array]:
+        local = curvature or DualHessian.at(model, point.x).whitened(model, point)
+        found = when(correcting, lambda: _correction(model, point, local), idle)
+        reached = jnp.isfinite(found.rise)
+        miss = jnp.where(reached, found.miss, idle.miss)
+        return found, when(
+            met | reached, lambda: local.length(model, point, miss), jnp.zeros_like(owed)
+        )
+
+    (rise, steps, scale, _), length = when(
+        correcting | (met & model.rows.may_be_nearly_dependent),
+        priced,
+        (idle, jnp.zeros_like(owed)),
     )
 
     tried = jnp.stack([model.suspect(point), *steps, point.y, *([] if drift is None else [drift])])
@@ -77,12 +91,24 @@ def certify_point(
         wanted &= is_flat(curvature, tried).at[0].set(True)
     direction, infeasible = first_separating(model, tried, wanted, scale)
 
-    above = jnp.where((violation <= rounding) & jnp.isfinite(rise), rise, jnp.fmin(above, rise))
-    gap = jnp.maximum(jnp.maximum(below, above), _noise(point.y, point.scale))
+    rise = jnp.where(met & jnp.isinf(rise), owed, rise)
+    # The rounding of the value itself is accounted for elsewhere.
+    noise = _noise(point.y, point.scale) - 2 * jnp.finfo(owed.dtype).eps * jnp.abs(point.value)
+    least = jnp.maximum(below, 0)
+    gap = jnp.maximum(least, jnp.fmin(excess, rise + length**2))
+    estimate = jnp.where(jnp.isinf(length), jnp.maximum(least, rise), gap)
     # A NaN or an infinity anywhere in the matrix reaches the activity, and must not be lost.
     gap = jnp.where(jnp.all(jnp.isfinite(point.activity)), gap, jnp.nan)
     gap = jnp.where(infeasible, jnp.inf, gap)
-    finding = Finding.of(point.value, gap, violation, infeasible=infeasible)
+    finding = Finding.of(
+        point.value,
+        gap,
+        violation,
+        scale=yardstick,
+        infeasible=infeasible,
+        estimate=estimate,
+        noise=noise,
+    )
     return CertifiedPoint(finding, jnp.where(infeasible, direction, point.y))
 
 
@@ -113,7 +139,7 @@ def corrected(model: Projection, point: Point, curvature: DualHessian) -> Feasib
         if small:  # It is cheap to leave out the entries that have run into a bound.
             free = objective.is_free(old.x) | (old.corrections < 2)
             local = DualHessian.of(model.rows, curvature.inverse_hessian, free)
-            local = local._replace(units=curvature.units)
+            local = local._replace(units=curvature.units, whitening=curvature.whitening)
         step = newton_step(model, local, old.y, old.activity)
         moved = old.x + local.inverse_hessian * model.rows.adjoint(step)
         x = jnp.where(old.corrections == 0, moved, objective.clip(moved))
@@ -141,6 +167,7 @@ class _Correction(NamedTuple):
     rise: Array  # How far a feasible point's value is above the point's. Infinite without one.
     steps: Array
     scale: Array  # That of each row, at the larger of the two points.
+    miss: Array
 
 
 def _correction(model: Projection, point: Point, curvature: DualHessian) -> _Correction:
@@ -154,7 +181,8 @@ def _correction(model: Projection, point: Point, curvature: DualHessian) -> _Cor
         return jnp.sum(model.objective.terms(end.x)) - point.value + owed
 
     never = jnp.full_like(owed, jnp.inf)
-    return _Correction(when(feasible, rise, never), end.steps, jnp.fmax(scale, point.scale))
+    scale = jnp.fmax(scale, point.scale)
+    return _Correction(when(feasible, rise, never), end.steps, scale, model.miss(activity))
 
 
 def _noise(y: Array, scale: Array) -> Array:

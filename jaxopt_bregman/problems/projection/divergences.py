@@ -25,6 +25,7 @@ from ...convex.geometry import (
 )
 from ...convex.validation import in_precision
 from ...core.arrays import as_float, as_scalar
+from ...core.certificate import resolvable
 from ...core.checks import Check, entries, finite, non_negative
 from ...numerics.algebra import Real, centred_logs, ratio
 
@@ -66,6 +67,19 @@ class Divergence(eqx.Module):
         """The largest s·x − d(x ‖ r)."""
         x = self.point(s, r)
         return s * x - self.terms(x, r)
+
+    def yardstick(self, value: Array, mass: Array, work: Array) -> Array:
+        """The scale of a gap, given D(x ‖ r), the weighted sum of x, and the gradient times x."""
+        return jnp.abs(value)
+
+    def least_scale(self, r: Array) -> Array:
+        """That for an r which nearly meets the constraints: a trace of the cost of doubling it.
+
+        A row's rounding costs about eps·√(value·that cost), which is a small share of this.
+        """
+        x = self.point(jnp.zeros_like(r), r)
+        cost = x * ratio(x, self.inverse_hessian(x, r))
+        return jnp.finfo(r.dtype).eps ** 0.5 * jnp.where(jnp.isfinite(cost), cost, 0)
 
     def checks(self, name: str, r: Array) -> list[Check]:
         """Conditions on the parameters, and on the reference, which is called `name`."""
@@ -109,6 +123,14 @@ class KL(Divergence):
 
     def conjugate(self, s: Array, r: Array) -> Array:
         return self.point(s, r) - r
+
+    def yardstick(self, value: Array, mass: Array, work: Array) -> Array:
+        # The value includes the sum of r, which must not set the scale if it dwarfs that of x.
+        most = jnp.where(mass > 0, mass + jnp.abs(work), jnp.inf)
+        return jnp.clip(value, jnp.finfo(value.dtype).eps ** 0.5 * mass, most)
+
+    def least_scale(self, r: Array) -> Array:
+        return jnp.zeros_like(r)
 
 
 class LogKL(KL):
@@ -163,6 +185,11 @@ class SquaredEuclidean(Divergence):
 
     def domain(self, r: Array) -> tuple[Real, Real]:
         return -jnp.inf, jnp.inf
+
+    def least_scale(self, r: Array) -> Array:
+        # A constant in r counts only by its rounding.
+        eps = jnp.finfo(r.dtype).eps
+        return eps**0.5 * (r - jnp.mean(r)) ** 2 + resolvable((4 * eps * r) ** 2)
 
     def checks(self, name: str, r: Array) -> list[Check]:
         return [finite(name, r)]

@@ -4,12 +4,14 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from typing import ClassVar
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...numerics.algebra import dot
+from ...numerics.algebra import dot, ratio
 from .rows import Rows
 
 
@@ -23,6 +25,8 @@ class Margins(Rows):
     shape: tuple[int, ...] = eqx.field(static=True)
     axes: tuple[tuple[int, ...], ...] = eqx.field(static=True)
     dtype: jnp.dtype = eqx.field(static=True)
+
+    may_be_nearly_dependent: ClassVar[bool] = False
 
     @property
     def disjoint(self) -> bool:
@@ -106,6 +110,19 @@ class Margins(Rows):
         """Each pair of margins i < j, with the axes to sum over to leave what both fix."""
         for i, j in itertools.combinations(range(len(self.axes)), 2):
             yield i, j, tuple(sorted({*self.summed(i), *self.summed(j)}))
+
+    def reconciled(self, totals: Array, rounding: float) -> Array:
+        """Later margins are scaled to agree with earlier ones, where only `rounding` is between."""
+
+        def sweep(_: Array, totals: Array) -> Array:
+            blocks = self.split(totals)
+            for i, j, summed in self.overlaps():
+                factor = ratio(*(jnp.sum(blocks[k], summed, keepdims=True) for k in (i, j)), 1)
+                blocks[j] *= jnp.where(jnp.abs(factor - 1) <= rounding, factor, 1)
+            return self.join(blocks)
+
+        # Where margins overlap, mending one pair disturbs another, less with every sweep.
+        return jax.lax.fori_loop(0, 1 if self.disjoint else 40, sweep, totals)
 
     def canonical(self, y: Array) -> Array:
         """Multipliers with the same effect, in which each shared effect is in its first margin."""

@@ -97,6 +97,18 @@ class Projection(eqx.Module):
         """What each row must gain to be met."""
         return jnp.clip(activity, self.lower, self.upper) - activity
 
+    def may_bind(self, point: Point) -> Array:
+        """The rows that have a multiplier, or are not clearly inside their limits."""
+        room = jnp.minimum(point.activity - self.lower, self.upper - point.activity)
+        return (point.y != 0) | (room <= self.rounding * point.scale)
+
+    def yardstick(self, point: Point) -> Array:
+        """The scale of the gap: the value, within the limits that the divergence sets."""
+        objective = self.objective
+        return objective.divergence.yardstick(
+            point.value, jnp.sum(objective.weights * point.x), inner(point.y, point.activity)
+        )
+
     def violation(self, activity: Array, scale: Array) -> Array:
         """The largest miss, each on its row's scale."""
         miss = jnp.abs(self.miss(activity))

@@ -16,7 +16,8 @@ from ...core.control_flow import when
 from ...numerics.algebra import dot, inner, ratio
 from ...numerics.cholesky import cholesky_solver
 from ...numerics.conjugate_gradients import conjugate_gradients
-from .model import Projection
+from ...numerics.whitening import Whitening, hides_a_direction, whiten
+from .model import Point, Projection
 from .rows import Rows
 
 _MAX_CG_STEPS = 500
@@ -31,6 +32,7 @@ class DualHessian(NamedTuple):
     gram: Array | None
     diagonal: Array
     units: Array  # The diagonal if no entry were at a bound. Damping is relative to it.
+    whitening: Whitening | None = None  # Of the rows that may bind, if H is formed.
 
     @classmethod
     def at(cls, model: Projection, x: Array, free: Array | None = None) -> "DualHessian":
@@ -47,6 +49,35 @@ class DualHessian(NamedTuple):
         units = when(jnp.any(soft != inverse_hessian), lambda: rows.diagonal(soft), diagonal)
         return cls(inverse_hessian, gram, diagonal, units)
 
+    def whitened(self, model: Projection, point: Point) -> "DualHessian":
+        """With the directions in which the rows that may bind at `point` are nearly dependent."""
+        if self.gram is None:
+            return self
+        rows, soft = model.rows, model.objective.inverse_hessian(point.x)
+        gram = when(jnp.any(self.units != self.diagonal), lambda: rows.gram(soft), self.gram)
+        assert gram is not None
+
+        def times(v: Array) -> Array:
+            return rows.apply(soft * rows.adjoint(v))
+
+        return self._replace(whitening=whiten(gram, times, model.may_bind(point))[0])
+
+    def length(self, model: Projection, point: Point, miss: Array) -> Array:
+        """√(rᵀH⁺r), for a `miss` r and its rounding. It is infinite where H⁺ cannot be told.
+
+        Half its square is what meeting the rows costs beyond the price of the current multipliers.
+        """
+        eps, binding = float(jnp.finfo(miss.dtype).eps), model.may_bind(point)
+        if self.whitening is not None:
+            length = self.whitening.length(miss, eps * point.scale)
+            return jnp.where(self.whitening.doubtful, jnp.inf, length)
+        if not model.rows.may_be_nearly_dependent:
+            return jnp.zeros((), miss.dtype)
+        solve = self.solver(model.rows, binding, eps**0.75 * self.units, eps**0.6)
+        unit = jnp.where(binding, jnp.sqrt(ratio(1, self.diagonal)), 0)
+        hides = hides_a_direction(lambda v: self.times(model.rows, v), solve, unit)
+        return jnp.where(hides, jnp.inf, jnp.zeros((), miss.dtype))
+
     def times(self, rows: Rows, v: Array) -> Array:
         """H v."""
         if self.gram is None:
@@ -59,7 +90,8 @@ class DualHessian(NamedTuple):
         """Solve with the `active` block of H + diag(ridge); if iteratively, to `accuracy`."""
         if self.gram is not None:
             eps = float(jnp.finfo(ridge.dtype).eps)
-            return cholesky_solver(self.gram + jnp.diag(ridge), active, eps)
+            damped = cholesky_solver(self.gram + jnp.diag(ridge), active, eps)
+            return lambda rhs: self._undamped(damped(rhs), active, ridge)
         unit = jnp.where(active, jnp.sqrt(ratio(1, self.diagonal + ridge)), 0)
 
         def scaled(u: Array) -> Array:
@@ -70,6 +102,13 @@ class DualHessian(NamedTuple):
             return unit * found.x  # A line search or the certificate judges the step.
 
         return solve
+
+    def _undamped(self, step: Array, active: Array, ridge: Array) -> Array:
+        """The damping leaves a residual of ridge·step, most of it along the weak directions."""
+        if self.whitening is None:
+            return step
+        rest = self.whitening.along_weak(ridge * step)
+        return step + jnp.where(jnp.all(active | (rest == 0)), rest, 0)
 
 
 def newton_step(

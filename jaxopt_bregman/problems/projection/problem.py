@@ -9,11 +9,13 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from ...core.arrays import as_limits, as_shaped, as_spread, shared_dtype
+from ...core.arrays import as_limits, as_shaped, as_spread, is_narrower, shared_dtype
 from ...core.checks import Check, entries, finite, no_nan, positive
 from ...core.compilation import compiled
+from ...core.problem import constant
 from ...core.status import Status
 from ...numerics.matrices import queries
+from ...numerics.whitening import reconciled
 from .base import ProjectionProblem, completed
 from .conflict import explain_rows, listed
 from .divergences import KL, Divergence, as_divergence
@@ -89,6 +91,8 @@ class BregmanProjection(ProjectionProblem):
         self.divergence = as_divergence(divergence, dtype)
         if self.divergence.weights is not None:
             per_column("weights", self.divergence.weights)
+        if self.b is not None and is_narrower(b, dtype):
+            self.b = _consistent(MatrixRows(self.A), self.b)
         self.names = None if names is None else tuple(map(str, names))
         if self.names is not None and len(self.names) != rows:
             raise ValueError(
@@ -98,6 +102,11 @@ class BregmanProjection(ProjectionProblem):
     @property
     def dtype(self) -> jnp.dtype:
         return self.A.dtype
+
+    def widened(self) -> "BregmanProjection":
+        if self.b is None:
+            return self
+        return eqx.tree_at(lambda own: own.b, self, _consistent(MatrixRows(self.A), self.b))
 
     def stated(self) -> Projection:
         def side(given: Array | None, default: float) -> Array:
@@ -179,11 +188,21 @@ class BregmanProjection(ProjectionProblem):
 
 
 @compiled
+def _consistent(rows: MatrixRows, b: Array) -> Array:
+    """A b that has been through float32, with what that has cost redundant rows put right."""
+    fixed, ones = constant(rows), jnp.ones_like(rows.input_zeros())
+    gram = fixed.gram(ones)
+    if gram is None or b.ndim == 0:
+        return b
+    return reconciled(gram, lambda v: fixed.apply(fixed.adjoint(v)), b, np.float32)
+
+
+@compiled
 def _room(problem: BregmanProjection) -> tuple[Array, Array, Array]:
     """The entries that have room, those that are pinned, and the rows that pin them."""
     model = problem.projection()
     objective = model.objective
-    finite_at_best = ~jnp.isinf(objective.terms(objective.clip(problem.reference)))
+    finite_at_best = ~jnp.isinf(objective.terms(objective.point(jnp.zeros_like(problem.reference))))
     return (objective.lower <= objective.upper) & finite_at_best, objective.pinned, model.forcing()
 
 

@@ -1,7 +1,7 @@
 """The left-hand sides of linear constraints, as a map from x to a vector."""
 
 import abc
-from typing import Any
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 from jax import Array
@@ -20,6 +20,8 @@ _SAMPLED_COLUMNS = 256  # They show both signs of most rows that have both, and 
 
 class Rows(LinearOperator):
     """A matrix A, with the few things beyond products that Newton's method needs."""
+
+    may_be_nearly_dependent: ClassVar[bool] = True
 
     @abc.abstractmethod
     def magnitudes(self, x: Array) -> Array:

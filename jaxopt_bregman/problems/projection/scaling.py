@@ -8,10 +8,12 @@ import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
 
-from ...core.arrays import as_float, as_shaped, shared_dtype
+from ...core.arrays import as_float, as_shaped, is_narrower, shared_dtype
 from ...core.checks import Check, non_negative
+from ...core.compilation import compiled
 from ...core.frames import in_order
 from ...core.solver import Solver
+from ...numerics.algebra import sum_rounding
 from .base import ProjectionProblem, completed
 from .divergences import KL, LogKL
 from .layout import Key, Layout
@@ -61,6 +63,11 @@ class MatrixScaling(ProjectionProblem):
             kept[0] if single else kept: self._as_margin(f"margins[{key}]", totals, kept, labels)
             for kept, (key, totals) in zip(axes, margins.items(), strict=True)
         }
+        if any(is_narrower(totals, dtype) for totals in margins.values()):
+            self.margins = _reconciled(self.table, self.margins)
+
+    def widened(self) -> "MatrixScaling":
+        return eqx.tree_at(lambda own: own.margins, self, _reconciled(self.table, self.margins))
 
     def _as_margin(self, name: str, value: Any, axes: tuple[int, ...], labels: Any = None) -> Array:
         for own, axis in enumerate(axes if labels else ()):
@@ -119,6 +126,14 @@ class MatrixScaling(ProjectionProblem):
         layout = self._layout()
         message, direction = explain_margins(self.projection(), layout, self.unpack(params)[1])
         return message, layout.split(direction)
+
+
+@compiled
+def _reconciled(table: Array, margins: dict[Key, Array]) -> dict[Key, Array]:
+    """Margins that have been through float32 agree only to its rounding."""
+    layout = Layout.of(table, margins)
+    rounding = 2 * sum_rounding(table.size, jnp.dtype(jnp.float32))
+    return layout.split(layout.rows.reconciled(layout.join(margins), rounding))
 
 
 def _as_axes(key: Any, ndim: int) -> tuple[int, ...]:

@@ -37,7 +37,6 @@ class TableProjection(Projection):
         """Pin the cells of zero margins, and take stock of the rest."""
         objective, rows, b = stated.objective, stated.rows, stated.lower
         assert isinstance(rows, Margins) and isinstance(objective.divergence, KL)
-        objective = dataclasses.replace(objective, pins=tuple(rows.split(b == 0)))
         reference, divergence = objective.reference, objective.divergence
 
         def log_of(cell: Array) -> Array:
@@ -51,7 +50,11 @@ class TableProjection(Projection):
                 live | objective.pinned
             )
 
-        least = log_of(jnp.min(reference))
+        least, info = log_of(jnp.min(reference)), jnp.finfo(b.dtype)
+        # The cells of a total near the smallest float would underflow. Beside the rest, it is zero.
+        negligible = jnp.minimum(info.tiny / info.eps, info.eps**2 * jnp.max(b))
+        b = jnp.where((b < negligible) & (least > -jnp.inf) & rows.disjoint, 0, b)
+        objective = dataclasses.replace(objective, pins=tuple(rows.split(b == 0)))
         least, full = when(least == -jnp.inf, with_zeros, (least, jnp.bool_(True)))
         mass = jnp.sum(jnp.exp(reference) if isinstance(divergence, LogKL) else reference)
         return cls(objective, rows, b, b, True, mass, least, full & rows.disjoint)
@@ -110,6 +113,13 @@ class TableProjection(Projection):
 
     def measure(self, x: Array) -> tuple[Array, Array]:
         return self.rows.apply(x), self.lower
+
+    def yardstick(self, point: Point) -> Array:
+        return self.yardstick_at(point.value)
+
+    def yardstick_at(self, value: Array) -> Array:
+        """A constant in the value does no harm here: the margins alone determine the table."""
+        return jnp.maximum(value, jnp.finfo(value.dtype).eps ** 0.5 * self.mass)
 
     def ceiling(self, mass: Array) -> Array:
         """The largest divergence of any table with this total: that of all in the smallest cell."""

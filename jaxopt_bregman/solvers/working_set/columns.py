@@ -60,14 +60,14 @@ class Columns(eqx.Module):
 
     def adjoint(self, dual: Array) -> Array:
         """The transpose of `apply`, on the movable entries."""
-        return self._centre_gradient(pad(dot(dual, self.matrix), jnp.sum(dual)))
+        return self.centred_gradient(pad(dot(dual, self.matrix), jnp.sum(dual)))
 
     def gradient(self, dual: Array) -> Array:
         """The gradient of the smooth part of the objective, given that of the loss."""
         gradient = pad(dot(dual, self.matrix), jnp.sum(dual))
         if self.tilt is not None:
             gradient -= self.take(self.tilt)
-        return self._centre_gradient(gradient)
+        return self.centred_gradient(gradient)
 
     def hessian(self, curvature: LossHessian, x: Array) -> Array:
         """The Hessian of the loss, times x."""
@@ -98,7 +98,7 @@ class Columns(eqx.Module):
 
     def restrict_gradient(self, gradient: Array) -> Array:
         """The transpose of `extend`."""
-        return self._centre_gradient(self.take(gradient))
+        return self.centred_gradient(self.take(gradient))
 
     def take(self, vector: Array) -> Array:
         """Our entries of a vector with one for each of the model's columns and the intercept."""
@@ -109,7 +109,8 @@ class Columns(eqx.Module):
         blank = jnp.zeros(self.width, vector.dtype)
         return pad(blank.at[self.indices].set(vector[:-1], mode="drop"), vector[-1])
 
-    def _centre_gradient(self, gradient: Array) -> Array:
+    def centred_gradient(self, gradient: Array) -> Array:
+        """A gradient in these columns and the intercept, in the centred coordinates."""
         return jnp.where(self.movable, gradient - pad(self.centre) * gradient[-1], 0)
 
 

@@ -9,7 +9,7 @@ from jaxtyping import Float
 
 from ...convex.penalties import ElasticNet
 from ...numerics.algebra import Real, dot, ratio
-from ...numerics.matrices.queries import Matrix
+from ...numerics.matrices.queries import Matrix, column_sizes
 
 # A coefficient whose gradient is this close to its threshold counts as active, however small.
 _ON_THRESHOLD = 1e-3
@@ -30,12 +30,37 @@ class Fit(NamedTuple):
 
 
 class LinearModel(eqx.Module):
-    """A penalised linear model. The penalty has one weight per column."""
+    """A penalised linear model. The penalty has one weight per column.
+
+    `origin` is what has been subtracted from each of the user's columns, and then from the
+    responses. The model's intercept is the user's, shifted to match.
+    """
 
     matrix: Matrix
     loss: Any  # A `Loss`, or a `MultinomialLoss`.
     penalty: ElasticNet
     has_intercept: bool = eqx.field(static=True)
+    origin: Array | None = eqx.field(default=None, kw_only=True)
+
+    @property
+    def column_origins(self) -> Array:
+        """What has been subtracted from each column."""
+        zeros = jnp.zeros(self.matrix.shape[1], self.matrix.dtype)
+        return zeros if self.origin is None else self.origin[:-1]
+
+    def column_sizes(self) -> Array:
+        """About the mean magnitude of each column, on the samples that count."""
+        used = jnp.broadcast_to(self.loss.weights > 0, self.loss.offset.shape)
+        return column_sizes(self.matrix, used.ravel().astype(self.matrix.dtype))
+
+    def intercept_rounding(self, x: Array) -> Array | float:
+        """How far the user's intercept, once rounded, can be from that of x."""
+        if self.origin is None:
+            return 0.0
+        moved = jnp.sum(jnp.abs(self.origin[:-1] * x[:-1]))
+        level = jnp.abs(self.origin[-1])
+        eps = jnp.finfo(x.dtype).eps
+        return eps / 2 * moved + jnp.minimum(eps / 2 * level, moved + jnp.abs(x[-1]))
 
     @property
     def tilt(self) -> Array | None:
@@ -45,6 +70,11 @@ class LinearModel(eqx.Module):
     def objective(self, fit: Fit) -> Array:
         """The loss and the penalty, leaving out any ball."""
         return self.loss.value(fit.prediction) + jnp.sum(self.penalty.terms(fit.x[:-1]))
+
+    def scale(self, fit: Fit) -> Array:
+        """The objective above the least possible loss: half the mean deviance, and the penalty."""
+        deviance = self.loss.fenchel_gap(fit.prediction, jnp.zeros_like(fit.dual))
+        return deviance + jnp.sum(self.penalty.terms(fit.x[:-1]))
 
     def predict(self, x: Array) -> Array:
         """X·coef + intercept."""

@@ -50,6 +50,8 @@ class HasLinearModel(Protocol):
 
     def linear_model(self) -> LinearModel: ...
 
+    def least_scale(self) -> Array | float: ...
+
     def to_vector(self, params: PyTree) -> Array: ...
 
     def from_fit(self, fit: Fit) -> PyTree: ...
@@ -104,9 +106,8 @@ class WorkingSet(Solver):
 
     def step(self, problem: HasLinearModel, state: WorkingSetState) -> WorkingSetState:
         model, fit = problem.linear_model(), state.fit
-        value = model.objective(fit)
         excess = model.loss.fenchel_gap(fit.prediction, jnp.zeros_like(fit.dual))
-        goal = _SAFETY * state.tol * jnp.maximum(1, jnp.abs(value))
+        goal = _SAFETY * state.tol * jnp.maximum(model.scale(fit), problem.least_scale())
         progress, target = _gradient_stage(model, fit, excess, goal)
         progress = _newton_stage(model, progress, excess, target)
         return state._replace(fit=model.fit_at(progress.x, progress.prediction))

@@ -16,7 +16,7 @@ from ....core.problem import Face, Problem
 from ....core.solver import Solver
 from ....core.status import Status
 from ....numerics.algebra import dot
-from ..distributions import normalised, stochastic
+from ..distributions import least_information, normalised, stochastic
 from ..kkt.face import KKTFace
 from ..solvers.barrier_newton import BarrierNewton
 from ..solvers.spectral_newton import SpectralNewton
@@ -142,6 +142,9 @@ class ChannelCapacity(Problem):
 
     def examine(self, params: CapacityParams) -> Finding:
         return self.game().examine(params)
+
+    def least_scale(self) -> Array:
+        return least_information(self.dtype)
 
     def face(self, params: CapacityParams) -> Face:
         return KKTFace.at(self.conditions(), params)

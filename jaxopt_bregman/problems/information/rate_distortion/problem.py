@@ -15,7 +15,7 @@ from ....core.problem import Face, Problem
 from ....core.solver import Solver
 from ....core.status import Status
 from ....numerics.algebra import dot
-from ..distributions import normalised, stochastic
+from ..distributions import least_information, normalised, stochastic
 from ..kkt.face import KKTFace
 from ..solvers.barrier_newton import BarrierNewton
 from .model import RateDistortionParams, RateModel, least_distortion
@@ -105,6 +105,9 @@ class RateDistortion(Problem):
 
     def examine(self, params: RateDistortionParams) -> Finding:
         return self.conditions().examine(params)
+
+    def least_scale(self) -> Array:
+        return least_information(self.dtype)
 
     def face(self, params: RateDistortionParams) -> Face:
         return KKTFace.at(self.conditions(), params)

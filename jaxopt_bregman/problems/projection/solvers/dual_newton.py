@@ -46,14 +46,14 @@ class DualNewton(Solver):
         model = problem.projection()
         point = model.at(starting_multipliers(problem, model, params))
         tol = jnp.asarray(problem.default_tol if tol is None else tol, problem.dtype)
-        return _State(point, DualHessian.at(model, point.x), jnp.zeros_like(point.y), tol)
+        return _State(point, _curvature(model, point), jnp.zeros_like(point.y), tol)
 
     def step(self, problem: Any, state: _State) -> _State:
         model, old = problem.projection(), state.point
         steps = _REUSES if _costly(old) and state.curvature.gram is not None else 1
         point, delta = ascend(model, old, state.curvature, steps, state.tol / 8)
         curvature = when(
-            _outdated(model, old, point), lambda: DualHessian.at(model, point.x), state.curvature
+            _outdated(model, old, point), lambda: _curvature(model, point), state.curvature
         )
         return _State(point, curvature, delta, state.tol)
 
@@ -71,6 +71,10 @@ class DualNewton(Solver):
         return problem.pack(state.point.x, y), finding
 
 
+def _curvature(model: Projection, point: Point) -> DualHessian:
+    return DualHessian.at(model, point.x).whitened(model, point)
+
+
 def _costly(point: Point) -> bool:
     return len(point.y) ** 2 * point.x.size >= _COSTLY
 
@@ -78,5 +82,5 @@ def _costly(point: Point) -> bool:
 def _outdated(model: Projection, old: Point, new: Point) -> Array:
     """Whether the curvature must be formed again. Any will do for the certificate."""
     before, after = (model.violation(point.activity, point.scale) for point in (old, new))
-    close = jnp.abs(model.duality_gap(new)) <= _CLOSE * jnp.maximum(1, new.value)
+    close = jnp.abs(model.duality_gap(new)) <= _CLOSE * model.yardstick(new)
     return ~(_costly(new) & close & (after < jnp.minimum(_CLOSE, before / 30)))

@@ -178,4 +178,4 @@ def _target(model: TableProjection, y: Array, tol: Array) -> Array:
     """The violation at which the certificate will pass."""
     value = inner(model.lower, y) - model.mass + model.reference_mass
     room = jnp.maximum(model.ceiling(2 * model.mass), model.reference_mass) - value
-    return jnp.where(model.mixable, tol * jnp.minimum(1, jnp.maximum(1, value) / room) / 2, 0)
+    return jnp.where(model.mixable, tol * jnp.minimum(1, model.yardstick_at(value) / room) / 2, 0)

@@ -80,7 +80,9 @@ class ProximalBlockDescent(Solver):
         inner = self.inner.init(problem, params)
         dtype = inner.densities.dtype
         rounding = 16 * jnp.finfo(dtype).eps
-        tol = jnp.maximum(jnp.asarray(0 if tol is None else tol, dtype), rounding)
+        scale = self.inner.propose(problem, inner)[1].certificate.scale
+        scale = jnp.where(jnp.isfinite(scale), jnp.maximum(scale, problem.least_scale()), 1)
+        tol = scale * jnp.maximum(jnp.asarray(0 if tol is None else tol, dtype), rounding)
         return ProximalState(inner, tol, jnp.int32(0))
 
     def step(self, problem: HasBands, state: ProximalState) -> ProximalState:

@@ -1,5 +1,6 @@
 """The Newton system of a game, reduced to the player with fewer actions."""
 
+import dataclasses
 import functools
 from collections.abc import Callable
 
@@ -20,7 +21,7 @@ def newton_solver(game: ZeroSumGame, weights: Pair) -> Callable[[Pair], Pair]:
     """Solve dp/weights + costs(dp) + g = constant with Σ dp = 0 for both players, given g."""
     if game.payoff.shape[0] < game.payoff.shape[1]:
         swapped = newton_solver(
-            ZeroSumGame(-game.payoff.T, game.temperatures), Pair(*weights[::-1])
+            dataclasses.replace(game, payoff=-game.payoff.T), Pair(*weights[::-1])
         )
         return lambda g: Pair(*swapped(Pair(*g[::-1]))[::-1])
 
