@@ -23,25 +23,25 @@ def test_unstandardised_columns(dtype):
     assert_brackets(solution, conic_optimum(X, y, l1=0.01))
 
 
-def test_features_of_size_1e80_are_fitted_but_not_certified_and_say_so_at_once():
+def test_features_of_size_1e80_are_fitted_at_once():
     data = sample("logistic")
-    # At that size a column's penalty is nil. A single one is certified if its gradient happens to
-    # round to exactly zero.
+    # At that size a column's penalty is nil.
     optimum = conic_optimum(**data, l1=0.02, penalty_factor=np.r_[0, 0, 0, np.ones(3)])
     data["X"][:, :3] *= 1e80
-    with pytest.warns(jb.ConvergenceWarning, match="common scale"):
-        solution = jb.solve(jb.GLM(**data, l1=0.02))
-    assert solution.status == jb.Status.STALLED and solution.num_steps < 20
+    solution = jb.solve(jb.GLM(**data, l1=0.02))
+    assert solution.converged and solution.num_steps < 20
     assert solution.value == pytest.approx(optimum, abs=1e-6)
     assert_brackets(solution, optimum)
 
 
-def test_a_feature_beyond_float32_is_refused():
+def test_a_feature_whose_square_is_beyond_float32_is_fitted_by_a_plain_call():
     data = sample("logistic")
+    optimum = conic_optimum(**data, l1=0.02, penalty_factor=np.r_[0, np.ones(5)])
     data["X"] = data["X"].astype(np.float32)
     data["X"][:, 0] *= np.float32(1e30)
-    with pytest.warns(jb.ConvergenceWarning, match="float64"):
-        assert jb.solve(jb.GLM(**data, l1=0.02)).num_steps < 20
+    solution = jb.solve(jb.GLM(**data, l1=0.02))
+    assert solution.converged and solution.num_steps < 20 and solution.value.dtype == np.float32
+    assert_brackets(solution, optimum)
 
 
 def test_separable_classes_along_ten_decades():
@@ -50,8 +50,12 @@ def test_separable_classes_along_ten_decades():
     fits = jb.path(jb.GLM(X, y), over={"l1": grid})
     assert fits.converged.all()
     for index in range(0, 21, 4):
-        optimum = conic_optimum(X, y, l1=grid[index])
-        assert -2e-8 <= fits.value[index] - optimum <= fits.gap[index] + 2e-8
+        # At the smallest penalties the conic solver is the less accurate, so it only bounds above.
+        coef, intercept = (np.asarray(x[index]) for x in fits.params)
+        loss = np.logaddexp(0, (1 - 2 * y) * (X @ coef + intercept)).mean()
+        objective = loss + grid[index] * np.abs(coef).sum()
+        assert fits.value[index] == pytest.approx(objective, rel=1e-9, abs=0)
+        assert objective - conic_optimum(X, y, l1=grid[index]) <= fits.gap[index] + 2e-8
 
 
 @pytest.mark.parametrize("solver", [None, jb.PDHG()])
