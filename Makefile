@@ -9,7 +9,7 @@ NEWEST ?= $(shell for minor in 19 18 17 16 15 14 13 12 11; do \
 
 PYTEST := $(BIN)/python -m pytest -q -n 2 --dist worksteal
 
-.PHONY: demo test test-rest test-all test-oldest test-newest lint docs bench clean
+.PHONY: demo test test-rest test-all test-oldest test-newest soak lint docs bench clean
 
 demo: $(VENV)/.has-cli
 	$(BIN)/python examples/export_breast_cancer.py out/breast_cancer.csv
@@ -35,6 +35,10 @@ test-oldest:
 test-newest:
 	rm -rf $(VENV)-newest
 	$(MAKE) test PYTHON=$(NEWEST) VENV=$(VENV)-newest
+
+# 100,000 raw-looking problems in both precisions, each judged by independent code.
+soak: $(VENV)/.has-test
+	$(BIN)/python -m tests.soak $(ARGS)
 
 docs: $(VENV)/.has-docs
 	$(BIN)/mkdocs build --strict

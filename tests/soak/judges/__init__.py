@@ -1,0 +1,1 @@
+"""Small solvers in NumPy that share no code with the library."""
