@@ -4,6 +4,16 @@ from tests.soak.cases import CASES
 kind, arrays, _ = CASES["glm-poisson"].draw(17, "float32")
 """
 
-from tests.soak.families import models, projections
+from tests.soak.families import (
+    bands,
+    games,
+    information,
+    models,
+    programmes,
+    projections,
+    signals,
+    tables,
+)
 
-CASES = {case.name: case for family in (models, projections) for case in family.CASES}
+FAMILIES = models, programmes, projections, tables, bands, games, information, signals
+CASES = {case.name: case for family in FAMILIES for case in family.CASES}

@@ -54,7 +54,7 @@ class Counts(NamedTuple):
 
 
 def table(trials, seconds):
-    """A row for each case and one for all. The shares are those of the well-posed that converged."""
+    """A row for each case and one for all. Shares are those of the well-posed that converged."""
 
     def row(name, chosen, time):
         counts = Counts.of(chosen)
@@ -68,7 +68,7 @@ def table(trials, seconds):
 
 
 def by_kind(trials):
-    """Lines on the well-posed problems whose last call did not converge, for each part of a kind."""
+    """Lines on the well-posed problems whose last call did not converge, by each part of a kind."""
     groups = collections.defaultdict(list)
     for t in trials:
         for place, part in enumerate(t.kind.split(", ") if t.well_posed else ()):

@@ -1,5 +1,6 @@
 """Linear models and maximum entropy, and least squares and the lasso as a `SaddlePoint`."""
 
+import dataclasses
 from functools import partial
 
 import numpy as np
@@ -118,6 +119,13 @@ def glm(family):
     return Case(f"glm-{family}", *parts)
 
 
+def solve_layer(X, y, l1, l2):
+    def build(penalties, X, y):
+        return jb.GLM(X, y, family="gaussian", **penalties)
+
+    return jb.layers.Argmin(build, {"l1": l1, "l2": l2}).solve(X, y)
+
+
 def draw_maxent(rng, dtype):
     (design, features), (mass, prior) = raw.columns(rng, 30, 4), raw.masses(rng, 30, dtype)
     # A sample may fall where the prior expects almost nothing.
@@ -178,6 +186,7 @@ def regression(name, penalised):
 
 CASES = [
     *map(glm, RESPONSES),
+    dataclasses.replace(glm("gaussian"), name="layer-argmin", solve=solve_layer),
     Case("maxent", draw_maxent, lambda **arrays: jb.solve(jb.MaxEnt(**arrays)), judge_maxent),
     regression("saddle-least-squares", penalised=False),
     regression("saddle-lasso", penalised=True),

@@ -56,7 +56,8 @@ def by_duality(eps, loss, A, lower, upper, constant=0.0, start=None):
     x = loss(z)[1]
     # The sides of dependent rows agree only to a rounding, and any one of them may give way.
     misses = np.abs(found.residual) / np.abs(A).max(1).clip(1e-300)
-    slack = 2 * misses.sum() * np.abs(z).max() + 8 * WIDE_EPS * abs(constant)
+    prices = np.abs(z[np.abs(x) >= eps * np.abs(x).max()])
+    slack = 2 * misses.sum() * prices.max(initial=0) + 8 * WIDE_EPS * abs(constant)
     doubtful = conditioning.is_doubtful(A.T, eps)
     solvable = found.attained and not doubtful and misses.max() < (4 * eps + 1e-8) * np.abs(x).sum()
     low = 0.0 if doubtful else max(constant - found.high - slack, 0.0)

@@ -120,7 +120,7 @@ class _Model:
         return _Step(basis @ move, -reduced @ move, residual, hessian, reduced)
 
     def search(self, point, step, noise):
-        """Backtrack, or go further while that helps: Newton's steps down an exponential are short."""
+        """Backtrack, or go on while that helps: Newton's steps down an exponential are short."""
         theta, move = point.theta, step.move
         ends = np.where(self.kinked & (theta * move < 0), -theta / move, np.inf)
         span = np.abs(self.Z @ move).max()
@@ -151,11 +151,11 @@ def minimise(loss, Z, *, down=0.0, up=0.0, ridge=0.0, start=None, floor=-np.inf)
         if not np.isfinite(step.gain) or point.value < floor + 1e-40:
             break
         if step.hessian is not None and step.gain <= noise:
-            bends = np.linalg.eigvalsh(step.hessian)
-            flat = not bends[0] > FLAT * bends[-1]
-            low = point.value - 3 * noise - flat * FAR * np.abs(step.reduced).sum()
+            bends, axes = np.linalg.eigh(step.hessian)
+            flat = ~(bends > FLAT * bends[-1])
+            low = point.value - 3 * noise - FAR * np.abs(step.reduced @ axes[:, flat]).sum()
             low, high = max(low, floor), point.value + noise
-            return Minimum(point.theta, low, high, not flat, step.residual)
+            return Minimum(point.theta, low, high, not flat.any(), step.residual)
         if (new := model.search(point, step, noise)) is None:
             break
         point = new
