@@ -23,6 +23,7 @@ from .core.solution import Solution
 from .core.solve import solve
 from .core.solver import Solver
 from .core.status import has_answer
+from .numerics.matrices.queries import origin_of
 from .problems.games import MatrixGame
 from .problems.hamilton_jacobi import Denoise
 from .problems.projection import BregmanProjection, MatrixScaling
@@ -160,13 +161,14 @@ class ConstrainedSoftmax(_Layer):
             )
         # Selecting keeps the NaN of a bad example out of the gradient of the layers before.
         logits = jnp.where(jnp.isfinite(jnp.max(logits)), logits, constant(logits))
-        rows = jnp.ones((1, len(logits)), logits.dtype)
-        rows = rows if own.A is None else jnp.vstack([own.A.astype(logits.dtype), rows])
+        A = jnp.zeros((0, len(logits)), logits.dtype) if own.A is None else own.A
+        origin = origin_of(A.T)  # As p sums to one, a constant can move from a row to its limits.
+        rows = jnp.vstack([(A - origin[:, None]).astype(logits.dtype), jnp.ones_like(logits)[None]])
         return BregmanProjection(
             jax.nn.log_softmax(logits),
             rows,
-            lower=jnp.append(own.lower, 1.0),
-            upper=jnp.append(own.upper, 1.0),
+            lower=jnp.append(own.lower - origin.astype(own.lower.dtype), 1.0),
+            upper=jnp.append(own.upper - origin.astype(own.upper.dtype), 1.0),
             bounds=own.bounds,
             divergence=LogKL(),
         )

@@ -67,7 +67,7 @@ class Finding(NamedTuple):
         estimate: What the gap would be if small residuals did no harm. It ranks the iterates and
             shows progress while there is no proof, and never ends a run as converged.
         contradicted: Whether weak duality fails, as it can only for a function that is wrong.
-        noise: How much rounding does to the value. The gap is never below it.
+        noise: How much rounding does to the value. It is part of the gap.
     """
 
     certificate: Certificate
@@ -94,12 +94,19 @@ class Finding(NamedTuple):
         """Build one. The `scale` defaults to |value|. A negative gap shows as much rounding."""
         scale = jnp.abs(value) if scale is None else scale
         rounding = jnp.finfo(value.dtype).eps * jnp.minimum(jnp.abs(value), _DOMINATED * scale)
-        rounding = jnp.fmax(rounding, noise)
-        gap = jnp.maximum(jnp.abs(gap), rounding)
-        estimate = gap if estimate is None else jnp.fmin(gap, jnp.maximum(estimate, rounding))
+        noise = jnp.fmax(jnp.asarray(noise, value.dtype), 0)
+        gap = jnp.maximum(jnp.abs(gap) + noise, rounding)
+        if estimate is not None:
+            estimate = jnp.fmin(gap, jnp.maximum(estimate + noise, rounding))
         certificate = Certificate(value, gap, jnp.asarray(infeasibility, value.dtype), scale)
         flags = jnp.asarray(unbounded), jnp.asarray(infeasible)
-        return cls(certificate, *flags, estimate, jnp.asarray(contradicted), rounding)
+        return cls(
+            certificate,
+            *flags,
+            gap if estimate is None else estimate,
+            jnp.asarray(contradicted),
+            noise,
+        )
 
     @property
     def estimated_error(self) -> Array:

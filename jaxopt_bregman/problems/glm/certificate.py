@@ -31,6 +31,7 @@ from ...solvers.working_set.normal_equations import solve_sizes
 
 _PERFECT = 1e-6  # A fit that leaves less than this share of the null deviance is judged as if not.
 _WOBBLES = 64  # A gradient within so many of its roundings is as small as steps can make it.
+_DEVIATIONS = 4  # The errors of the samples are independent, and their sum stays within so many.
 
 
 class _Dual(NamedTuple):
@@ -81,7 +82,8 @@ def examine_fit(model: LinearModel, fit: Fit) -> Finding:
     gaps = jax.vmap(gap_at)(jnp.stack([zero, shrunk, jnp.ones_like(shrunk)]))
     # A NaN or an infinity anywhere in the matrix reaches the gradient, and must not be lost.
     gap = jnp.where(jnp.all(jnp.isfinite(fit.gradient)), jnp.abs(jnp.nanmin(gaps)), jnp.nan)
-    # As a power of two the noise ties among the last iterates, and the latest of them is kept.
+    gap += jnp.where(gap < jnp.inf, 2 * jnp.sqrt(gap) * jnp.sqrt(second), 0)  # The cross term.
+    # As a power of two the noise ties among the last iterates, and leaves the choice to the gap.
     noise = jnp.maximum(first - eps * jnp.abs(value), 0) + second
     noise = jnp.where(noise > 0, jnp.exp2(jnp.ceil(jnp.log2(noise))), 0)
     # A loss that overflows at a finite prediction blames the point, and the next may be better.
@@ -109,7 +111,7 @@ def _rounding(model: LinearModel, fit: Fit) -> tuple[Array, Array, Array]:
     # The terms of a prediction can be far larger than it is.
     terms = jnp.linalg.norm(pad(coef * sizes, fit.x[-1]))
     errors = jnp.where(curvature > 0, eps / 2 * (jnp.abs(fit.prediction) + terms), 0)
-    first = jnp.linalg.norm(fit.dual * errors)
+    first = _DEVIATIONS * jnp.linalg.norm(fit.dual * errors)
     if model.has_intercept:
         first += jnp.abs(jnp.sum(fit.dual) * fit.x[-1])
     second = inner(curvature, (errors + model.intercept_rounding(fit.x)) ** 2) / 2

@@ -54,8 +54,10 @@ class MultinomialLoss(eqx.Module):
     def gradient(self, z: Array) -> Array:
         """The gradient of `value`, accurate also where a probability rounds to one."""
         log_p = self._log_p(z)
-        slope = jnp.where(self.shares == 1, jnp.expm1(log_p), jnp.exp(log_p) - self.shares)
-        return (self.weights * slope).ravel()
+        # The likeliest class takes what makes a row sum to zero, however small its entries are.
+        top = _top(log_p)
+        rest = jnp.where(top, 0, jnp.exp(log_p) - self.shares)
+        return (self.weights * jnp.where(top, -jnp.sum(rest, axis=1, keepdims=True), rest)).ravel()
 
     def hessian(self, z: Array) -> LossHessian:
         """The Hessian of `value`."""

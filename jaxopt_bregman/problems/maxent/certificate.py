@@ -49,9 +49,9 @@ def examine_fit(model: GibbsModel, penalty: ConvexFunction, fit: Fit) -> Finding
     gap, violation, infeasible = when(
         jnp.isinf(gap), lambda: _under_constraints(model, penalty, fit, value), plain
     )
-    # Large weights cancel in the value, and leave their rounding behind.
+    # Large weights cancel in the value, and leave their rounding behind, as do the logarithms.
     sizes = jnp.abs(model.tilt) + pad(model.column_sizes())
-    noise = eps * (1 + 2 * jnp.linalg.norm(sizes * fit.x))
+    noise = eps * (2 + 2 * jnp.linalg.norm(sizes * fit.x) - inner(fit.dual, model.loss.offset))
     # A NaN or an infinity anywhere in the matrix reaches the residual, and must not be lost.
     gap = jnp.where(jnp.all(jnp.isfinite(residual)), gap, jnp.nan)
     return Finding.of(

@@ -1,5 +1,6 @@
 """Regularised maximum entropy (Langlois, 2022, section 3.3)."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal
 
@@ -223,7 +224,11 @@ class MaxEnt(Problem):
 
     def least_scale(self) -> Array:
         # The logarithm of a sum near one has an absolute error.
-        return resolvable(jnp.asarray(jnp.finfo(self.dtype).eps))
+        return resolvable(
+            jnp.asarray(
+                jnp.finfo(self.dtype).eps * (1 + math.log(len(self.features)) / 2), self.dtype
+            )
+        )
 
     def face(self, params: MaxEntParams) -> Face:
         kind = SupportFace if self.has_elastic_net else PotentialFace

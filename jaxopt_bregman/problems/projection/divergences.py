@@ -138,7 +138,7 @@ class LogKL(KL):
 
     def terms(self, x: Array, r: Array) -> Array:
         log_x = Entropy().encode(jnp.where(x > 0, x, 1))
-        return jnp.where(x > 0, x * (log_x - jnp.where(x > 0, r, 0)) - x, 0) + jnp.exp(r)
+        return jnp.where(x > 0, relative_entropy(log_x, jnp.where(x > 0, r, 0)), jnp.exp(r))
 
     def terms_at(self, s: Array, x: Array, r: Array) -> Array:
         return known_relative_entropy(x, jnp.exp(r), s)

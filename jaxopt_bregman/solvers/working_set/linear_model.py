@@ -60,7 +60,7 @@ class LinearModel(eqx.Module):
         moved = jnp.sum(jnp.abs(self.origin[:-1] * x[:-1]))
         level = jnp.abs(self.origin[-1])
         eps = jnp.finfo(x.dtype).eps
-        return eps / 2 * moved + jnp.minimum(eps / 2 * level, moved + jnp.abs(x[-1]))
+        return eps * moved + jnp.minimum(eps / 2 * level, moved + jnp.abs(x[-1]))
 
     @property
     def tilt(self) -> Array | None:
