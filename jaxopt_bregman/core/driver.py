@@ -41,7 +41,7 @@ class Run(NamedTuple):
     state: Any
     params: PyTree
     best: Certificate
-    best_estimate: Array  # The estimated error of `params`.
+    best_estimate: Array  # The estimated gap of `params`.
     status: Array
     steps: Array
     rounds: Array
@@ -121,11 +121,15 @@ def begin(problem: Problem, solver: Solver, state: Any, options: Options) -> Run
 
 def _record(run: Run, params: PyTree, finding: Finding, solver: Solver, tol: Array) -> Run:
     """Take note of a new certificate."""
-    new, estimate = finding.certificate, finding.estimated_error
+    new = finding.certificate
+    # Both on one scale, or a gap that falls along with the value would seem to stand still.
+    scale = jnp.fmin(new.scale, run.best.scale)
+    error = new._replace(gap=finding.estimate, scale=scale).error
+    best_error = run.best._replace(gap=run.best_estimate, scale=scale).error
     rounding = jnp.finfo(new.value.dtype).eps * jnp.maximum(new.scale, jnp.abs(new.value))
     moving = jnp.abs(new.value - run.last_value) > _SETTLED * rounding + _NOISY * finding.noise
-    progressed = (moving & solver.value_shows_progress) | (estimate < _PROGRESS * run.best_estimate)
-    keep = (estimate <= run.best_estimate) & (jnp.isfinite(new.value) | (run.rounds == 0))
+    progressed = (moving & solver.value_shows_progress) | (error < _PROGRESS * best_error)
+    keep = (error <= best_error) & (jnp.isfinite(new.value) | (run.rounds == 0))
     keep |= finding.unbounded | finding.infeasible | (new.error <= tol)
     history = run.history
     if history is not None:
@@ -135,7 +139,7 @@ def _record(run: Run, params: PyTree, finding: Finding, solver: Solver, tol: Arr
     return run._replace(
         params=select(keep, params, run.params),
         best=select(keep, new, run.best),
-        best_estimate=jnp.where(keep, estimate, run.best_estimate),
+        best_estimate=jnp.where(keep, finding.estimate, run.best_estimate),
         rounds=run.rounds + 1,
         last_value=new.value,
         last_progress=jnp.where(progressed, run.rounds, run.last_progress),
@@ -150,13 +154,14 @@ def _status_after(run: Run, finding: Finding, solver: Solver, options: Options) 
     idle = run.rounds - 1 - run.last_progress
     stalled = idle >= solver.patience + run.last_progress // 4
     spent = run.steps >= options.max_steps
+    estimated = run.best._replace(gap=run.best_estimate)
     rules = {
         Status.INVALID_INPUT: finding.contradicted,
         Status.NON_FINITE: jnp.isnan(new.value) | jnp.isnan(new.gap),
         Status.INFEASIBLE: finding.infeasible,
         Status.UNBOUNDED: finding.unbounded,
         Status.CONVERGED: run.best.error <= options.tol,
-        Status.UNPROVEN: (stalled | spent) & (run.best_estimate <= options.tol),
+        Status.UNPROVEN: (stalled | spent) & (estimated.error <= options.tol),
         Status.STALLED: stalled,
         Status.OUT_OF_STEPS: spent,
     }

@@ -31,7 +31,7 @@ def examine_inside(model: BandModel, params: BandParams, plane: Plane | None = N
     # A constant in f must not set the scale, so that is at most what the densities contribute.
     work = jnp.sum(bands.integrate(jnp.where(x > 0, jnp.abs(slopes) * x, 0)))
     scale = jnp.maximum(jnp.fmin(jnp.abs(value), work), resolvable(eps * jnp.sum(prices)))
-    return Finding.of(value, jnp.maximum(gap, priced), jnp.max(errors), scale=scale)
+    return Finding.of(value, gap, jnp.max(errors), scale=scale, noise=priced)
 
 
 def least_scale(model: BandModel) -> Array:

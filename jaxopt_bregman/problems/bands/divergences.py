@@ -5,6 +5,7 @@ and the best density given the others is a multiple of a known shape, clipped to
 """
 
 import abc
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -47,14 +48,16 @@ class WeightedKL(PerspectiveSum):
         return [non_negative("alpha", self.alpha), positive, support]
 
     def values(self, grid: Array, x: Densities) -> Array:
-        terms = self._weights(x) * x[-1:] * jnp.log(_ratios(x))
+        # Derivatives take the bounded ratios, whose squares are finite.
+        logs = jnp.log(_ratios(x))
+        logs += jax.lax.stop_gradient(_log_ratios(x, _ratios(x)) - logs)
+        terms = self._weights(x) * x[-1:] * logs
         return jnp.where(self._forbidden(x) & (x[-1] > 0), jnp.inf, across(terms)[0])
 
     def values_given(self, grid: Array, x: Densities, slopes: Densities) -> Array:
-        # Euler's identity spares a second round of logarithms.
-        return jnp.where(
-            self._forbidden(x) & (x[-1] > 0), jnp.inf, across(jnp.where(x > 0, slopes * x, 0))[0]
-        )
+        # The last slope spares a second round of logarithms.
+        values = jnp.where(x[-1] > 0, x[-1] * (slopes[-1] - jnp.sum(self._weights(x))), 0)
+        return jnp.where(self._forbidden(x) & (x[-1] > 0), jnp.inf, values)
 
     def slopes(self, grid: Array, x: Densities) -> Densities:
         return self._tangent(_ratios(x))
@@ -66,7 +69,12 @@ class WeightedKL(PerspectiveSum):
         alpha = self._weights(x)
         matching = ratio(jnp.maximum(-multipliers[:-1, None], 0), alpha)
         empty = (x[:-1] == 0) & (x[-1:] == 0)
-        slopes = self._tangent(jnp.where(empty, _bounded(matching), _ratios(x)))
+        ratios = jnp.where(empty, _bounded(matching), _ratios(x))
+        # Far out in a tail, the true ratio is beyond those bounds.
+        most = jnp.finfo(x.dtype).max / 16 / jnp.maximum(jnp.sum(alpha), 1)
+        steep = jnp.clip(ratio(x[-1:], x[:-1]), ratios, most)
+        hub = across(alpha * (1 + _log_ratios(x, ratios)))
+        slopes = jnp.concatenate([-alpha * steep, hub])
         # Where a band forbids one of the others, any mass of the last density costs infinitely.
         forbidden = self._forbidden(bands.upper)
         return slopes.at[-1].set(jnp.where(forbidden, jnp.inf, slopes[-1])), jnp.zeros_like(x[0])
@@ -159,6 +167,14 @@ class ChiSquared(FDivergence):
     def values_inside(self, grid: Array, x: Densities) -> Array:
         return super().values(grid, x)
 
+    def minorant(
+        self, grid: Array, x: Densities, bands: Bands, multipliers: PerDensity
+    ) -> tuple[Densities, Array]:
+        # The tangent at a bounded ratio lies well below a divergence that grows this fast.
+        slopes, _ = super().minorant(grid, x, bands, multipliers)
+        bounded = x[1] < x[0] * _bounded(jnp.zeros((), x.dtype))
+        return slopes, jnp.where(bounded, self.values(grid, x) - across(slopes * x)[0], 0)
+
     def tangent(self, r: Array) -> tuple[Array, Array]:
         return 2 * (1 / r - 1), 1 - (1 / r) ** 2
 
@@ -204,6 +220,14 @@ def _support_check(bands: Bands, n: int, allowed: Array) -> Check:
 def _ratios(x: Densities) -> Array:
     """The last density over each of the others; 1 for 0/0."""
     return _bounded(ratio(x[-1:], x[:-1], jnp.where(x[-1:] > 0, jnp.inf, jnp.ones_like(x[-1:]))))
+
+
+def _log_ratios(x: Densities, bounded: Array) -> Array:
+    """The logarithms of `_ratios`, without their upper bound where the divisor is positive."""
+    boost = 2.0 ** (jnp.finfo(x.dtype).maxexp // 2)
+    beyond = (bounded > boost / 8) & (x[:-1] > 0)
+    reduced = jnp.where(beyond, x[-1:] / jnp.where(beyond, boost * x[:-1], 1), bounded)
+    return jnp.log(reduced) + jnp.where(beyond, math.log(boost), jnp.zeros((), x.dtype))
 
 
 def _bounded(r: Array) -> Array:

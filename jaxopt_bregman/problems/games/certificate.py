@@ -25,11 +25,11 @@ def examine(game: ZeroSumGame, strategies: Pair, costs: Pair) -> Finding:
         regret, order = cost - jnp.min(cost), jnp.sum(xlogy(p, p))
         value += sign * t * order
         gap += inner(p, regret) + t * (order + jnp.log(jnp.sum(jnp.exp(-ratio(regret, t)))))
-        terms -= t * order
+        terms += t * (1 - order)
     # In a fair game the value is far smaller than the terms whose rounding it carries. As a
-    # power of two, this floor ties among the last iterates, and the latest of them is kept.
-    floor = jnp.where(terms > 0, jnp.spacing(terms), 0)
-    return Finding.of(game.level + value, jnp.maximum(gap, floor), scale=game.scale)
+    # power of two, this noise ties among the last iterates, and leaves the choice to the gap.
+    noise = jnp.where(terms > 0, 2 * jnp.spacing(terms), 0)
+    return Finding.of(game.level + value, jnp.maximum(gap, 0), scale=game.scale, noise=noise)
 
 
 def _stake(game: ZeroSumGame, strategies: Pair) -> Array | float:

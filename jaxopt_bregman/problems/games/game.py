@@ -44,7 +44,7 @@ class ZeroSumGame(eqx.Module):
         if may_copy(payoff):
             level = origin_of(payoff.ravel())
             payoff -= level
-        heat = sum(t * math.log(n) for t, n in zip(temperatures, payoff.shape, strict=True))
+        heat = sum(t * (1 + math.log(n)) for t, n in zip(temperatures, payoff.shape, strict=True))
         least = resolvable(jnp.finfo(payoff.dtype).eps * heat)
         scale = jax.lax.stop_gradient(jnp.maximum(_typical_difference(payoff), least))
         return cls(payoff, temperatures, level, scale)

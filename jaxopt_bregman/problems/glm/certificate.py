@@ -154,6 +154,9 @@ def _respect(model: LinearModel, fit: Fit, penalty: ElasticNet, loose: Array) ->
     theta, curvature = loss.gradient(fit.prediction), loss.hessian(fit.prediction)
     eps = float(jnp.finfo(theta.dtype).eps)
 
+    x, independent = model.without_redundancy(fit.x, penalty.free)
+    independent |= loose & ~penalty.free
+
     def correct(columns: Columns) -> tuple[Array, Array, Array, Array]:
         corrector = Corrector.of(model, columns, curvature)
         step = -corrector.solve(columns.adjoint(theta) + columns.restrict_gradient(slope))
@@ -176,7 +179,7 @@ def _respect(model: LinearModel, fit: Fit, penalty: ElasticNet, loose: Array) ->
         def escapes(direction: Array, ray: Array) -> Array:
             return columns.penalty.recedes(direction) & _escapes(loss.gains(ray))
 
-        own = columns.restrict(fit.x)
+        own = columns.restrict(x)
         unbounded = escapes(step, shift) | escapes(own, columns.apply(own))
         length = jnp.where(holds, length, jnp.inf)
         return jnp.where(holds, corrected, 0), columns.put(wanted)[:-1], length, unbounded
@@ -184,7 +187,7 @@ def _respect(model: LinearModel, fit: Fit, penalty: ElasticNet, loose: Array) ->
     sizes = solve_sizes(model)
     # Few columns are unpenalised, or all of them.
     corrected, wanted, length, unbounded = on_columns(
-        model, loose, curvature, sorted({sizes[0], sizes[-1]}), correct
+        model, independent, curvature, sorted({sizes[0], sizes[-1]}), correct
     )
     gradient = dot(corrected, model.matrix)
     leak = jnp.abs(inner(jnp.where(loose, gradient - wanted, 0), fit.x[:-1]))

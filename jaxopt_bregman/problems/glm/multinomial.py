@@ -108,6 +108,14 @@ class MultinomialModel(LinearModel):
         x = pad(self.matrix.join(coef, self.loss.intercept_guess()))
         return self.fit_at(x, self.predict(x))
 
+    def without_redundancy(self, x: Array, free: Array) -> tuple[Array, Array]:
+        # A shift common to all classes changes nothing, so the most frequent can stay at zero.
+        coef, free = (v.reshape(-1, self.matrix.classes) for v in (x[:-1], free))
+        base = _top(jnp.sum(self.loss.weights * self.loss.shares, axis=0)[None])
+        implied = base & jnp.all(free, axis=1, keepdims=True)
+        coef -= jnp.sum(jnp.where(implied, coef, 0), axis=1, keepdims=True)
+        return pad(coef.ravel()), (free & ~implied).ravel()
+
 
 def _top(rows: Array) -> Array:
     return jax.nn.one_hot(jnp.argmax(rows, axis=1), rows.shape[1], dtype=bool)

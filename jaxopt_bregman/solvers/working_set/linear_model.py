@@ -97,6 +97,10 @@ class LinearModel(eqx.Module):
             x = x.at[-1].set(self.loss.intercept_guess())
         return self.fit_at(x, jnp.full(len(self.matrix), x[-1]))
 
+    def without_redundancy(self, x: Array, free: Array) -> tuple[Array, Array]:
+        """A point with the same loss, and the `free` columns less those that are always implied."""
+        return x, free
+
     def padded_penalty(self) -> ElasticNet:
         """The penalty on a vector that ends with the intercept."""
         return self.penalty.rearranged(pad)

@@ -9,6 +9,8 @@ from ....numerics.algebra import dot, ratio
 from ....numerics.roots import bracket_root
 from ..distributions import normalised
 
+_LEVEL = 16  # Costs up to so many times their spread are taken to have no constant in them.
+
 
 class Budget(eqx.Module):
     """p·excess <= 0, where excess is the cost less the budget, in units of `scale`.
@@ -27,10 +29,12 @@ class Budget(eqx.Module):
     def of(cls, cost: Array, budget: Array) -> "Budget":
         """For a budget of at least the least cost."""
         least, most, limit = jax.lax.stop_gradient((jnp.min(cost), jnp.max(cost), budget))
-        roomy = limit - least > rounding(least)
+        roomy = limit > least
         binds = roomy & (limit < most)
         scale = jnp.where(binds, limit - least, 1)
-        allowed = roomy | (cost <= least + rounding(least))
+        # Costs that differ by a rounding are equal, unless that is much beside their spread.
+        tie = jnp.minimum(rounding(least), rounding(most - least) * _LEVEL)
+        allowed = roomy | (cost - least <= tie)
         return cls(jnp.where(binds, (cost - budget) / scale, 0), scale, allowed, binds)
 
     def centre(self) -> Array:

@@ -29,5 +29,5 @@ def certify_play(
     gains = divergences - multiplier * budget.excess
     upper = jnp.minimum(jnp.max(jnp.where(budget.allowed, gains, -jnp.inf)), math.log(len(p)))
     # Each divergence is a difference of entropies, which can be far larger than the value.
-    gap = jnp.maximum(upper - jnp.maximum(lower, 0), 8 * jnp.finfo(p.dtype).eps)
-    return Finding.of(jnp.clip(value, 0, jnp.maximum(upper, 0)), gap, infeasibility)
+    gap, noise = jnp.maximum(upper - jnp.maximum(lower, 0), 0), 8 * jnp.finfo(p.dtype).eps
+    return Finding.of(jnp.clip(value, 0, jnp.maximum(upper, 0)), gap, infeasibility, noise=noise)

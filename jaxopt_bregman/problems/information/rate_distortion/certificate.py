@@ -20,9 +20,11 @@ def blahut_bound(source: Array, ratios: Array, normalisers: Array, price: Array)
     return -dot(source, jnp.log(normalisers)) - price - jnp.log(jnp.max(dot(source, ratios)))
 
 
-def certify_channel(source: Array, channel: Array, lower: Array, infeasibility: Real) -> Finding:
+def certify_channel(
+    source: Array, channel: Array, lower: Array, infeasibility: Real, noise: Array
+) -> Finding:
     """For a channel within the budget, which is `infeasibility` away from the one given."""
     logs = safe_log(channel) - safe_log(dot(source, channel))[None]
     rate = jnp.maximum(dot(source, row_sums(channel * logs)), 0)
-    gap = jnp.maximum(rate - jnp.maximum(lower, 0), 8 * jnp.finfo(rate.dtype).eps)
-    return Finding.of(rate, gap, infeasibility)
+    gap = jnp.maximum(rate - jnp.maximum(lower, 0), 0)
+    return Finding.of(rate, gap, infeasibility, noise=noise + 8 * jnp.finfo(rate.dtype).eps)

@@ -5,15 +5,18 @@
 The test channel is K·q/Z.
 """
 
+import math
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.scipy.special import xlogy
 from jaxtyping import Float
 
 from ....core.certificate import Finding
 from ....numerics.algebra import dot, ratio
+from ....numerics.matrices.queries import origin_of
 from ....numerics.roots import bracket_root
 from ..distributions import floor, normalised, row_sums
 from ..kkt.blocks import bordered, gram_solver
@@ -52,6 +55,7 @@ class RateModel(KKTSystem):
 
     The scale is what the budget leaves above the least distortion, so `room` is one. If it leaves
     nothing, s would be infinite. Then only the least entries are `allowed`, and `room` is zero.
+    `doubt` is the rounding of the room, or where there is none, what that can do to the rate.
     """
 
     source: Array
@@ -59,17 +63,25 @@ class RateModel(KKTSystem):
     allowed: Array
     room: Array
     scale: Array
+    doubt: Array
 
     @classmethod
     def of(cls, source: Array, distortion: Array, budget: Array) -> "RateModel":
         """For a source that sums to one, and a budget that can be met."""
-        least, rounding = least_distortion(source, distortion)
-        room, excess = budget - dot(source, least), distortion - least[:, None]
+        least = least_distortion(source, distortion)[0]
+        origin, excess = origin_of(least), distortion - least[:, None]
+        room = (budget - origin) - dot(source, least - origin)
+        rounding = 2 * jnp.finfo(least.dtype).eps * dot(source, jnp.abs(least - origin))
         roomy = room > rounding
+        # A room within rounding lets at most this share of the symbols take another output.
+        cheapest = jnp.min(jnp.where((excess > 0) & (source > 0)[:, None], excess, jnp.inf))
+        share = jnp.minimum(jnp.maximum(room + rounding, 0) / cheapest, 1)
+        doubt = share * (1 + math.log(excess.shape[1])) - xlogy(share, share)
+        doubt = jax.lax.stop_gradient(jnp.where(roomy, ratio(rounding, room), doubt))
         allowed = jnp.where(roomy, jnp.isfinite(excess), excess <= 0) | (source == 0)[:, None]
         scale = jax.lax.stop_gradient(jnp.where(roomy, room, 1))
         excess = jnp.where(roomy & jnp.isfinite(excess), excess, 0) / scale
-        return cls(source, excess, allowed, jnp.where(roomy, room / scale, 0), scale)
+        return cls(source, excess, allowed, jnp.where(roomy, room / scale, 0), scale, doubt)
 
     def _tilt(self, q: Array, s: Array) -> _Tilt:
         kernel, q = jnp.where(self.allowed, jnp.exp(-s * self.excess), 0), q + floor(q)
@@ -165,4 +177,5 @@ class RateModel(KKTSystem):
         z = self.locate(params)
         ratios, normalisers, *_ = self._tilt(z[:-2], z[-2])
         lower = blahut_bound(self.source, ratios, normalisers, z[-2] * self.room)
-        return certify_channel(self.source, params.channel, lower, infeasibility)
+        noise = self.doubt * jnp.where(self.room > 0, z[-2], 1)
+        return certify_channel(self.source, params.channel, lower, infeasibility, noise)
