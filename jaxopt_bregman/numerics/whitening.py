@@ -73,7 +73,7 @@ def whiten(
         rows = from_products(
             lambda e: dot(state.basis, times(dot(e, state.basis))), state.open, gram.dtype
         )
-        floor = (_REDUNDANT * eps) ** 2 * _squares(state.basis, sizes)
+        floor = _floor(_squares(state.basis, sizes))
         redundant = state.redundant | (state.open & (jnp.diagonal(rows) <= floor))
         return _orthogonalised(
             state._replace(open=state.open & ~redundant, redundant=redundant), rows, sizes
@@ -118,7 +118,6 @@ def hides_a_direction(times: Product, solve: Product, unit: Array) -> Array:
     A random vector loses what `solve` can see of it. Only redundant directions should be left.
     `unit` scales H to a unit diagonal, and is zero for the rows that do not count.
     """
-    eps = float(jnp.finfo(unit.dtype).eps)
 
     def strip(state: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
         v, image, energy, _ = state
@@ -127,7 +126,7 @@ def hides_a_direction(times: Product, solve: Product, unit: Array) -> Array:
         return v, image, inner(v, image), energy
 
     def shows(v: Array, energy: Array) -> Array:
-        return ~(energy <= (_REDUNDANT * eps) ** 2 * jnp.maximum(1, jnp.sum(ratio(v, unit) ** 2)))
+        return ~(energy <= _floor(jnp.maximum(1, jnp.sum(ratio(v, unit) ** 2))))
 
     v = unit * jax.random.normal(jax.random.key(0), unit.shape, unit.dtype)
     most = jnp.asarray(jnp.finfo(unit.dtype).max, unit.dtype)
@@ -149,6 +148,11 @@ def _squares(basis: Array, sizes: Array) -> Array:
     return jnp.sum((basis * sizes[None]) ** 2, axis=1)
 
 
+def _floor(squares: Array) -> Array:
+    """The tᵀH·t that rounding gives a redundant direction of this squared length."""
+    return (_REDUNDANT * jnp.finfo(squares.dtype).eps) ** 2 * squares
+
+
 def _orthogonalised(state: _Pass, rows: Array, sizes: Array) -> _Pass:
     """One pass of Gram–Schmidt over the open directions, whose products under H are `rows`."""
     rows = jnp.where(state.open[:, None], rows, 0)
@@ -156,7 +160,10 @@ def _orthogonalised(state: _Pass, rows: Array, sizes: Array) -> _Pass:
     basis = state.basis - dot(overlap, state.basis)
     gram = jnp.where(state.open[None], rows, 0) - dot(overlap, overlap.T)
     # A direction that has lost most of its length has lost its digits too, and waits for a pass.
-    trusted, lengths = jnp.diagonal(rows) / 16, _squares(basis, sizes)
+    # Near the floor any loss is too much, since tᵀH·t is only good to eps·|t|·|H·t|.
+    before, lengths = jnp.abs(jnp.diagonal(rows)), _squares(basis, sizes)
+    error = 16 * jnp.sqrt(before) * jnp.sqrt(_floor(lengths))
+    trusted = jnp.maximum(jnp.clip(error, before / 16, 0.9 * before), _floor(lengths))
 
     def ready(gram: Array, still: Array) -> Array:
         return still & (jnp.diagonal(gram) > trusted)

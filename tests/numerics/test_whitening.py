@@ -58,3 +58,14 @@ def test_the_basis_is_orthonormal_and_has_the_rank(rows, dtype, rank, hidden):
 )
 def test_a_power_that_is_lost_in_rounding_does_not_pass_for_redundant(rows):
     assert run(rows, np.float32)[1].doubtful
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_weighted_dummies_never_gain_a_direction_from_rounding(dtype):
+    for seed in range(300):
+        own = np.random.default_rng(seed)
+        groups = [np.eye(k)[own.integers(k, size=N)].T for k in own.integers(2, 6, 3)]
+        rows = np.vstack([ONE, *groups])
+        weights = np.exp(own.normal(size=len(rows)) @ rows / 4 + seed % 2 * own.normal(size=N))
+        whitening = run(rows * weights, dtype)[1]
+        assert whitening.basis.any(axis=1).sum() == len(rows) - 3 and not whitening.doubtful, seed

@@ -27,7 +27,7 @@ def examine_inside(model: BandModel, params: BandParams, plane: Plane | None = N
     # A mass is known only to a rounding, which its multiplier turns into an error of the value.
     errors, eps = jnp.abs(bands.integrate(x) - 1), jnp.finfo(x.dtype).eps
     prices = jnp.where(bands.closed, 0, jnp.abs(multipliers))
-    priced = jnp.sum(prices * jnp.clip(errors, eps, 8 * eps))
+    priced = jnp.sum(prices * (jnp.minimum(errors, 8 * eps) + 2 * eps))
     # A constant in f must not set the scale, so that is at most what the densities contribute.
     work = jnp.sum(bands.integrate(jnp.where(x > 0, jnp.abs(slopes) * x, 0)))
     scale = jnp.maximum(jnp.fmin(jnp.abs(value), work), resolvable(eps * jnp.sum(prices)))

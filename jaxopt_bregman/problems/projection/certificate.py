@@ -94,6 +94,7 @@ def certify_point(
     rise = jnp.where(met & jnp.isinf(rise), owed, rise)
     # The rounding of the value itself is accounted for elsewhere.
     noise = _noise(point.y, point.scale) - 2 * jnp.finfo(owed.dtype).eps * jnp.abs(point.value)
+    noise += model.objective.rounding(point.x)
     least = jnp.maximum(below, 0)
     gap = jnp.maximum(least, jnp.fmin(excess, rise + length**2))
     estimate = jnp.where(jnp.isinf(length), jnp.maximum(least, rise), gap)
@@ -178,7 +179,7 @@ def _correction(model: Projection, point: Point, curvature: DualHessian) -> _Cor
     owed = inner(jnp.abs(end.y), jnp.abs(model.miss(activity))) + _noise(end.y, scale)
 
     def rise() -> Array:
-        return jnp.sum(model.objective.terms(end.x)) - point.value + owed
+        return model.objective.rise(point.x, end.x) + owed
 
     never = jnp.full_like(owed, jnp.inf)
     scale = jnp.fmax(scale, point.scale)

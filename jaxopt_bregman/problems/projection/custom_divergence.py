@@ -199,6 +199,11 @@ class Inaccuracy(_OnInterval):
         centre = self._inside(self.point(jnp.zeros_like(r), r))
         return r * (x - centre) - integral(self.phi, centre, x)
 
+    def rounding(self, x: Array, r: Array) -> Array:
+        # The integral is only as good as the quadrature, and cancels near ψ(z).
+        centre = self._inside(self.point(jnp.zeros_like(r), r))
+        return 16 * jnp.finfo(x.dtype).eps * jnp.abs(r * (x - centre))
+
     def slope(self, x: Array, r: Array) -> Array:
         return r - self.phi(self._inside(x))
 

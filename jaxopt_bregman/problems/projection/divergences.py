@@ -68,6 +68,14 @@ class Divergence(eqx.Module):
         x = self.point(s, r)
         return s * x - self.terms(x, r)
 
+    def rise(self, x: Array, new: Array, r: Array) -> Array:
+        """d(new ‖ r) − d(x ‖ r)."""
+        return self.terms(new, r) - self.terms(x, r)
+
+    def rounding(self, x: Array, r: Array) -> Real:
+        """The error of `terms`, where that is more than a few roundings of the result."""
+        return 0.0
+
     def yardstick(self, value: Array, mass: Array, work: Array) -> Array:
         """The scale of a gap, given D(x ‖ r), the weighted sum of x, and the gradient times x."""
         return jnp.abs(value)
@@ -123,6 +131,12 @@ class KL(Divergence):
 
     def conjugate(self, s: Array, r: Array) -> Array:
         return self.point(s, r) - r
+
+    def rise(self, x: Array, new: Array, r: Array) -> Array:
+        # The three-point identity, in which an r far above x does not cancel.
+        start = jnp.where(x > 0, x, new)
+        rise = self.slope(start, r) * (new - x) + jnp.where(x > 0, KL().terms(new, start), -new)
+        return jnp.where(new == x, 0, rise)
 
     def yardstick(self, value: Array, mass: Array, work: Array) -> Array:
         # The value includes the sum of r, which must not set the scale if it dwarfs that of x.

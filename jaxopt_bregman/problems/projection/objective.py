@@ -53,6 +53,15 @@ class Objective(eqx.Module):
         """The objective, entry by entry."""
         return self.weights * self.divergence.terms(x, self.reference)
 
+    def rise(self, x: Array, new: Array) -> Array:
+        """Its value at `new` less that at x."""
+        return jnp.sum(self.weights * self.divergence.rise(x, new, self.reference))
+
+    def rounding(self, x: Array) -> Real:
+        """The error of its value, beyond the rounding of that number itself."""
+        errors = self.divergence.rounding(x, self.reference)
+        return errors if isinstance(errors, float) else jnp.sum(self.weights * errors)
+
     def slope(self, x: Array) -> Array:
         """The gradient."""
         return self.weights * self.divergence.slope(x, self.reference)

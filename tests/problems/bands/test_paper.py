@@ -39,7 +39,8 @@ def test_table_1_for_the_deterministic_rules(selection, published):
 
 def test_table_1_for_the_random_rule_on_average():
     def steps(key):
-        return jb.solve(kl_problem(0.7), jb.BlockDescent("random", key=key), tol=1e-9).num_steps
+        solver = jb.BlockDescent("random", key=key)
+        return jb.solve(kl_problem(0.7), solver, tol=1e-9 / 0.0538).num_steps  # A gap of 1e-9.
 
     counts = jax.vmap(steps)(jax.random.split(jax.random.key(1), 12))
     assert len(set(counts.tolist())) > 1

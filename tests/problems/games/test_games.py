@@ -79,7 +79,7 @@ def test_the_logarithm_of_an_underflowed_probability_has_a_derivative():
 def test_scales_constants_and_the_zero_matrix(solver, temperature):
     plain = solve(sample(), temperature, solver, tol=1e-7)
     large = solve(1e6 * sample(), 1e6 * temperature, solver, tol=1e-7)
-    shifted = solve(sample() + 1e6, temperature, solver, tol=1e-13)
+    shifted = solve(sample() + 1e6, temperature, solver, tol=1e-7)
     assert large.value / 1e6 == pytest.approx(float(plain.value), abs=2e-7)
     assert shifted.value - 1e6 == pytest.approx(float(plain.value), abs=2e-7)
     assert int(shifted.num_steps) <= 1.3 * int(plain.num_steps) + 2

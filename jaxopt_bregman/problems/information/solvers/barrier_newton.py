@@ -99,7 +99,7 @@ class BarrierNewton(Solver):
 
     requires: ClassVar[type] = HasKKTSystem
     default_max_steps: ClassVar[int] = 200
-    patience: ClassVar[int] = 10
+    patience: ClassVar[int] = 25  # A tiny optimum shows only once the barrier has fallen below it.
     value_shows_progress: ClassVar[bool] = False
 
     def init(self, problem: Any, params: PyTree = None, *, tol: Array | float | None = None) -> Any:
