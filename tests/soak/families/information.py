@@ -179,7 +179,7 @@ def draw_rate(rng, dtype):
 
 def judge_rate(eps, source, distortion, budget, slope, output):
     """Blahut's bound below, and above it a channel whose slope is tuned to the stored budget."""
-    stored, source, regrets = source.sum(), _normalised(source), _regrets(distortion)
+    source, regrets = _normalised(source), _regrets(distortion)
     least = source @ distortion.min(1)
     if (spare := budget - least) <= 0:
         return Truth(0.0, solvable=False)
@@ -195,8 +195,7 @@ def judge_rate(eps, source, distortion, budget, slope, output):
     channel = share * channel + (1 - share) * _normalised(1.0 * (regrets == 0))
     high = source @ np.where(source > 0, _divergences(source, channel), 0)
     high = 0 if (source @ regrets).min() <= spare else high
-    # A source that does not sum to one may be normalised before or after the budget is spent.
-    rounding = 16 * WIDE_EPS + max(slope, tuned) * budget * (abs(stored - 1) + 8 * WIDE_EPS)
+    rounding = 16 * WIDE_EPS + max(slope, tuned) * budget * 8 * WIDE_EPS
 
     def violation(params):
         spent = source @ (params.channel * distortion).sum(1)

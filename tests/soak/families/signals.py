@@ -2,6 +2,8 @@
 
 from functools import partial
 
+import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 
 import jaxopt_bregman as jb
@@ -49,19 +51,26 @@ def judge_image(eps, observed, t, isotropic=False, weight=1.0):
     return truth._replace(condition=conditioning.of_levels(observed))
 
 
-def solve_layer(observed, t):
-    return jb.layers.TVDenoiser(t).solve(observed)
+def draw_layer(rng, dtype):
+    """What the layer stores is the logarithm of its weight."""
+    kind, arrays, _ = draw_image(rng, dtype, (4, 4))
+    return Draw(kind, {"observed": arrays["observed"], "log_weight": np.log(arrays["t"])})
 
 
-def judge_layer(eps, observed, t):
-    """The layer keeps the logarithm of its weight, whose rounding the weight then carries."""
-    truth, share = judge_image(eps, observed, 1, weight=t), eps * (1 + abs(np.log(t)))
+def solve_layer(observed, log_weight):
+    layer = eqx.tree_at(lambda x: x.log_weights, jb.layers.TVDenoiser(), jnp.asarray(log_weight))
+    return layer.solve(observed)
+
+
+def judge_layer(eps, observed, log_weight):
+    """The layer's exponential may be off by a rounding."""
+    truth = judge_image(eps, observed, 1, weight=np.exp(log_weight))
 
     def objective(params):
         value, rounding = truth.objective(params)
-        return value, rounding + share * value
+        return value, rounding + eps * value
 
-    low, high = truth.low * (1 - share), truth.high * (1 + share)
+    low, high = truth.low * (1 - eps), truth.high * (1 + eps)
     return truth._replace(low=low, high=high, objective=objective)
 
 
@@ -123,7 +132,7 @@ CASES = [
     image("denoise-signal", (24,), isotropic=False),
     image("denoise-image", (4, 6), isotropic=False),
     image("denoise-isotropic", (4, 4), isotropic=True),
-    Case("layer-tv", partial(draw_image, shape=(4, 4)), solve_layer, judge_layer, (1e-5, 1e-6)),
+    Case("layer-tv", draw_layer, solve_layer, judge_layer, (1e-5, 1e-6)),
     Case("hamilton-jacobi-front", draw_front, solve_front, judge_front),
     Case("hamilton-jacobi-fit", draw_deviations, solve_deviations, judge_deviations),
 ]
