@@ -128,7 +128,9 @@ def judge_assignment(eps, scores):
 
 def draw_capped(rng, dtype):
     kind, logits = _scores(rng, LOGITS, 2.5)
-    return Draw(kind, {"logits": logits, "cap": rng.uniform(0.15, 0.9)})
+    top = 1 / np.exp(logits - logits.max()).sum()  # Most caps lie below it, and so bind.
+    cap = np.clip(1 / LOGITS + rng.uniform(0.05, 1.1) * (top - 1 / LOGITS), 1.01 / LOGITS, 0.95)
+    return Draw(kind, {"logits": logits, "cap": cap})
 
 
 def solve_capped(logits, cap):
