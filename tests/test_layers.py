@@ -88,3 +88,24 @@ def test_a_cold_doubly_stochastic_matrix_is_the_best_assignment_also_inside_a_ne
 def test_bad_arguments_are_named(message, call):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("top", [20.0, 100.0, 400.0])
+def test_a_cap_on_a_far_logit_leaves_the_rest_their_own_softmax(top):
+    logits = np.float32([top, 8, 6, 1])
+    rest = np.exp(logits[1:]) / np.exp(logits[1:]).sum()
+    np.testing.assert_allclose(capped(logits), np.append(0.6, 0.4 * rest), rtol=2e-3)
+
+
+capped = jax.jit(lambda logits: jb.layers.ConstrainedSoftmax(bounds=(0, 0.6))(logits))
+
+
+def test_a_cold_layer_takes_scores_of_any_level():
+    scores = np.random.default_rng(1).normal(size=(8, 8)).astype(np.float32)
+    logs = scores.astype(float) / 0.02
+    for _ in range(20_000):
+        for axis in (0, 1):
+            logs -= np.logaddexp.reduce(logs, axis, keepdims=True)
+    layer = jax.jit(lambda scores: jb.layers.DoublyStochastic(0.02)(scores))
+    for level in (0, 50, -50):
+        np.testing.assert_allclose(layer(scores + np.float32(level)), np.exp(logs), atol=1e-3)

@@ -75,12 +75,12 @@ def finished_path(
 
 
 @compiled
-def _point(tree: Any, index: Array) -> Any:
+def _point(tree: Any, index: ArrayLike) -> Any:
     return jax.tree.map(lambda x: x[index], tree)
 
 
 @compiled
-def _with_point(solutions: Solution, index: Array, point: Solution) -> Solution:
+def _with_point(solutions: Solution, index: ArrayLike, point: Solution) -> Solution:
     return jax.tree.map(lambda x, new: x.at[index].set(new), solutions, point)
 
 

@@ -53,10 +53,10 @@ def finished(problem: Problem, request: Request, solution: Solution) -> Solution
     )
     start = first.params if np.isfinite(first.value) else None
     with jax.enable_x64(True), jax.numpy_dtype_promotion("standard"):
-        wide = _cast((data, Request(request.solver, options, start)), np.float64)
-        if wide[0].dtype != np.float64:  # A user's operator insists on its precision.
+        wide, again = _cast((data, Request(request.solver, options, start)), np.float64)
+        if wide.dtype != np.float64:  # A user's operator insists on its precision.
             return solution
-        second, better = _go_on(*wide, first)
+        second, better = _go_on(wide, again, first)
     if not better:
         return solution
     if first.history is not None:
@@ -118,6 +118,6 @@ def _joined(first: Solution, second: Solution) -> History:
     assert first.history is not None and second.history is not None
     kept = int(np.count_nonzero(np.asarray(first.history.steps) >= 0)) - 1
     steps = np.asarray(second.history.steps)
-    later = second.history._replace(steps=np.where(steps >= 0, steps + int(first.num_steps), -1))
+    later = np.where(steps >= 0, steps + int(first.num_steps), -1), *second.history[1:]
     parts = zip(first.history, later, strict=True)
     return History(*(jnp.asarray(np.append(a[:kept], b)[: len(a)], a.dtype) for a, b in parts))

@@ -80,7 +80,7 @@ def whiten(
         )
 
     start = _Pass(damped, weak, jnp.zeros_like(weak), jnp.int32(0))
-    end = jax.lax.while_loop(lambda s: jnp.any(s.open) & (s.count < _MAX_PASSES), again, start)
+    end = jax.lax.while_loop(lambda s: jnp.any(s.open) & (s.number < _MAX_PASSES), again, start)
     basis = jnp.where((end.open | end.redundant)[:, None], 0, end.basis)
 
     # Powers of an uncentred variable fade by a constant factor. If one is within the square root of
@@ -141,7 +141,7 @@ class _Pass(NamedTuple):
     basis: Array
     open: Array  # Neither resolved nor redundant yet.
     redundant: Array
-    count: Array
+    number: Array
 
 
 def _squares(basis: Array, sizes: Array) -> Array:
@@ -178,4 +178,4 @@ def _orthogonalised(state: _Pass, rows: Array, sizes: Array) -> _Pass:
 
     carry = basis, gram, state.open
     basis, _, still = jax.lax.while_loop(lambda c: jnp.any(ready(*c[1:])), settle, carry)
-    return _Pass(basis, still, state.redundant, state.count + 1)
+    return _Pass(basis, still, state.redundant, state.number + 1)

@@ -17,11 +17,12 @@ from jax.typing import ArrayLike
 
 from ...core.arrays import concrete
 from ...core.compilation import compiled
-from ...core.path import as_grids, raise_or_warn_on_path, walk
+from ...core.path import as_grids, finished_path, raise_or_warn_on_path, walk
 from ...core.problem import constant
 from ...core.request import Request, make_request
 from ...core.solution import Solution
 from ...core.solver import Solver
+from ...core.widening import may_finish
 from .problem import GLM
 
 
@@ -90,7 +91,12 @@ def cross_validate(
     if not set(grids) <= {*problem.penalty_fields, "radius"}:
         raise ValueError(f"over must vary only penalties or the radius, but varies {list(grids)}.")
     train, test = _masks(problem, folds, jax.random.key(0) if key is None else key)
-    result, runs = _run(problem, grids, request, train, test)
+    runs = _paths(problem, grids, request, train)
+    for run in np.flatnonzero(may_finish(problem, request, runs.status).any(axis=1)):
+        own = dataclasses.replace(problem, sample_weight=_training(problem, train)[run])
+        fits = finished_path(own, grids, request, jax.tree.map(operator.itemgetter(run), runs))
+        runs = jax.tree.map(lambda x, new, run=run: x.at[run].set(new), runs, fits)
+    result = _scored(problem, grids, runs, test)
     status = concrete(runs.status)
     if status is not None and status.any():
         raise_or_warn_on_path(problem, grids, request, result.fits)
@@ -141,20 +147,27 @@ def _weighted(problem: GLM, masks: Array) -> Array:
     return masks.astype(problem.dtype) if weights is None else jnp.where(masks, weights[None], 0)
 
 
+def _training(problem: GLM, train: Array) -> Array:
+    """The weights of the fit on all samples, and then those of each fold's."""
+    return _weighted(problem, jnp.insert(train, 0, True, axis=0))
+
+
 @compiled
-def _run(
-    problem: GLM, grids: dict[str, Array], request: Request, train: Array, test: Array
-) -> tuple[CrossValidation, Solution]:
+def _paths(problem: GLM, grids: dict[str, Array], request: Request, train: Array) -> Solution:
     def fitted(weights: Array) -> Solution:
         return walk(dataclasses.replace(problem, sample_weight=weights), grids, request)
 
+    return jax.vmap(fitted)(_training(problem, train))
+
+
+@compiled
+def _scored(problem: GLM, grids: dict[str, Array], runs: Solution, test: Array) -> CrossValidation:
     def held_out(weights: Array, params: Any) -> Array:
         own = dataclasses.replace(problem, sample_weight=weights)
         model = own.linear_model()
         z = model.predict(own.to_vector(params))
         return model.loss.fenchel_gap(z, jnp.zeros_like(z))
 
-    runs = jax.vmap(fitted)(_weighted(problem, jnp.insert(train, 0, True, axis=0)))
     fits, rest = (jax.tree.map(operator.itemgetter(k), runs) for k in (0, slice(1, None)))
     weights = _weighted(problem, test)
     losses = jax.vmap(jax.vmap(held_out, (None, 0)))(weights, rest.params)
@@ -168,7 +181,7 @@ def _run(
     error = jnp.sqrt(spread / (jnp.sum(used, dtype=spread.dtype) - 1))
     best, one_se = _choices(*constant((grids, mean, error)))
     converged = jnp.all(runs.converged, axis=0)
-    return CrossValidation(grids, fits, losses, mean, error, best, one_se, converged), runs
+    return CrossValidation(grids, fits, losses, mean, error, best, one_se, converged)
 
 
 def _choices(grids: dict[str, Array], mean: Array, error: Array) -> tuple[Array, Array]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -16,16 +17,18 @@ from ...convex.function import ConvexFunction
 from ...convex.penalties import ElasticNet
 from ...convex.transforms import WithRidge
 from ...convex.validation import as_function, function_checks
-from ...core.arrays import as_float, as_scalar, as_shaped
+from ...core.arrays import as_float, as_scalar, as_shaped, is_narrower
 from ...core.certificate import Finding, resolvable
 from ...core.checks import Check, entries, finite, non_negative
+from ...core.compilation import compiled
 from ...core.path import falling_factors
-from ...core.problem import Face, Problem
+from ...core.problem import Face, Problem, constant
 from ...core.solution import field_of
 from ...core.solver import Solver
 from ...core.status import Status
 from ...numerics.algebra import dot, inner, ratio
-from ...numerics.matrices.queries import Matrix, as_matrix, extremes, finite_entries
+from ...numerics.matrices.queries import Matrix, as_matrix, extremes, finite_entries, may_copy
+from ...numerics.whitening import reconciled
 from ...solvers.pdhg import PDHG
 from ...solvers.pdhg.saddle import Saddle
 from ...solvers.working_set import WorkingSet
@@ -78,6 +81,8 @@ class MaxEnt(Problem):
         self.features = _as_features(features)
         (points, width), dtype = self.features.shape, self.features.dtype
         self.targets = as_shaped("targets", targets, (width,), dtype, "one per column of features")
+        if is_narrower(targets, dtype):
+            self.targets = _consistent(self.features, self.targets)
         self.prior = self.potential = None
         if prior is not None:
             self.prior = as_shaped("prior", prior, (points,), dtype, "one per row of features")
@@ -230,6 +235,13 @@ class MaxEnt(Problem):
             )
         )
 
+    def widened(self) -> "MaxEnt":
+        return eqx.tree_at(lambda own: own.targets, self, _consistent(self.features, self.targets))
+
+    def sensitivity(self, params: MaxEntParams) -> Array:
+        # Features that are redundant but for their rounding get huge weights.
+        return jnp.linalg.norm(params.weights * self.targets) / 2
+
     def face(self, params: MaxEntParams) -> Face:
         kind = SupportFace if self.has_elastic_net else PotentialFace
         return kind.at(self.linear_model(), self._fit(params))
@@ -282,6 +294,16 @@ class MaxEnt(Problem):
     def _fit(self, params: MaxEntParams) -> Fit:
         model, x = self.linear_model(), self.to_vector(params)
         return model.fit_at(x, model.predict(x))
+
+
+@compiled
+def _consistent(features: Matrix, targets: Array) -> Array:
+    """Targets that have been through float32, with what that has cost redundant ones put right."""
+    if not may_copy(features) or len(targets) > len(features):
+        return targets
+    X = jnp.pad(constant(features), ((0, 0), (0, 1)), constant_values=1)
+    moments = reconciled(dot(X.T, X), lambda v: dot(dot(X, v), X), pad(targets, 1), np.float32)
+    return moments[:-1] / moments[-1]
 
 
 def _as_features(features: Any) -> Matrix:

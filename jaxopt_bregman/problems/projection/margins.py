@@ -117,7 +117,8 @@ class Margins(Rows):
         def sweep(_: Array, totals: Array) -> Array:
             blocks = self.split(totals)
             for i, j, summed in self.overlaps():
-                factor = ratio(*(jnp.sum(blocks[k], summed, keepdims=True) for k in (i, j)), 1)
+                own, other = (jnp.sum(blocks[k], summed, keepdims=True) for k in (i, j))
+                factor = ratio(own, other, 1)
                 blocks[j] *= jnp.where(jnp.abs(factor - 1) <= rounding, factor, 1)
             return self.join(blocks)
 

@@ -54,8 +54,8 @@ class DualHessian(NamedTuple):
         if self.gram is None:
             return self
         rows, soft = model.rows, model.objective.inverse_hessian(point.x)
-        gram = when(jnp.any(self.units != self.diagonal), lambda: rows.gram(soft), self.gram)
-        assert gram is not None
+        kinked = jnp.any(self.units != self.diagonal)
+        gram = when(kinked, lambda: jnp.asarray(rows.gram(soft)), self.gram)
 
         def times(v: Array) -> Array:
             return rows.apply(soft * rows.adjoint(v))

@@ -30,7 +30,7 @@ class Corrector(NamedTuple):
     @classmethod
     def of(cls, model: LinearModel, columns: Columns, curvature: LossHessian) -> "Corrector":
         """By a factorisation if H may be formed, and otherwise by conjugate gradients."""
-        ridge = columns.penalty.l2 * columns.penalty.weights
+        ridge = jnp.asarray(columns.penalty.l2 * columns.penalty.weights)
 
         def hessian(x: Array) -> Array:
             return columns.hessian(curvature, x) + ridge * x
