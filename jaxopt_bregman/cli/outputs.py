@@ -88,7 +88,8 @@ def _verdict(outcome: Outcome) -> dict[str, Any]:
     if outcome.is_integral:
         return verdict
     figures = {
-        k: getattr(outcome.result, k) for k in ("value", "gap", "infeasibility", "num_steps")
+        k: getattr(outcome.result, k)
+        for k in ("value", "gap", "scale", "infeasibility", "num_steps")
     }
     verdict |= figures | {"tol": outcome.tol, "solver": outcome.solver}
     if (sweep := outcome.sweep) is not None:

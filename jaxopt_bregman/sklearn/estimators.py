@@ -81,7 +81,7 @@ class GLMClassifier(_Classifier, AtOnePenalty):
         penalty_factor: A non-negative factor on each feature's penalty.
         bounds: A pair (lo, hi) of limits on the coefficients, as for `GLM`.
         class_weight: A dict, or "balanced".
-        tol: The relative gap at which to stop.
+        tol: The gap at which to stop, relative to half the mean deviance plus the penalty.
         max_iter: A limit on the solver's steps.
 
     Attributes:

@@ -136,7 +136,8 @@ def test_converged_means_within_the_default_tolerance_in_the_callers_precision(c
     solution = case.solve(case.arrays(dtype))
     tol = case.float64_tol if dtype == np.float64 else 1e-4
     assert solution.converged and solution.status == jb.Status.CONVERGED
-    assert solution.gap <= tol * max(1, abs(solution.value)) and solution.infeasibility <= tol
+    assert solution.gap <= tol * solution.scale and solution.infeasibility <= tol
+    assert 0 < solution.scale <= 1.01 * max(1, abs(solution.value))  # The data are of size one.
     assert_brackets(solution, case.optimum)
     results = solution.params, solution.value, solution.gap, solution.infeasibility
     chex.assert_tree_all_finite(results)

@@ -42,7 +42,7 @@ def test_powers_of_years_are_met_by_a_plain_call_and_have_a_true_gap_under_jit(v
 
     narrow = in_float32(with_variance(variance))
     assert narrow.status == jb.Status.STALLED and narrow.num_steps < 50
-    assert abs(narrow.value - optimum) <= narrow.gap < 1
+    assert abs(narrow.value - optimum) <= min(narrow.gap, 0.02 * optimum)
 
 
 in_float32 = jax.jit(jb.solve)

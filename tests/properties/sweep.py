@@ -49,6 +49,7 @@ class Run(NamedTuple):
     value: float
     gap: float
     infeasibility: float
+    scale: float
     status: jb.Status
     num_steps: int
     finite: bool  # Whether all of the params are.
@@ -57,7 +58,8 @@ class Run(NamedTuple):
         return (
             f"{self.label}, max_steps={self.max_steps}, tol={self.tol:g}: {self.status.name} after "
             f"{self.num_steps} steps, value={self.value:.9g}, optimum={self.instance.optimum:.9g}, "
-            f"gap={self.gap:.9g}, unit={self.instance.unit:.3g}"
+            f"gap={self.gap:.9g}, unit={self.instance.unit:.3g}, "
+            f"scale={self.scale:.3g}"
         )
 
 
@@ -85,7 +87,7 @@ def sweep(family, shape, dtype, seeds):
     def solve(arrays, max_steps, tol):
         sol = jb.solve(family.build(**arrays), family.solver, max_steps=max_steps, tol=tol)
         finite = jnp.stack([jnp.isfinite(x).all() for x in jax.tree.leaves(sol.params)]).all()
-        return sol.value, sol.gap, sol.infeasibility, sol.status, sol.num_steps, finite
+        return sol.value, sol.gap, sol.infeasibility, sol.scale, sol.status, sol.num_steps, finite
 
     default = family.float64_tol if dtype == np.float64 else 1e-4
     rules = [*((cut, 0.0) for cut in CUTS), (family.max_steps, default), (family.max_steps, 0.0)]
@@ -115,7 +117,10 @@ def fault(run, dtype):
     if run.status == jb.Status.CONVERGED:
         # Here only the rounding of the value itself is an excuse, not that of its terms.
         tol = run.tol + ROUNDINGS * float(np.finfo(dtype).eps)
-        met = max(error, run.gap) <= tol * max(1, abs(run.value)) and run.infeasibility <= tol
+        slack = ROUNDINGS * float(np.finfo(dtype).eps) * abs(run.value)
+        met = max(error - slack, run.gap) <= tol * run.scale and run.infeasibility <= tol
+        # In the units of the data, the yardstick is that of a problem of size one.
+        met &= run.scale <= 2 * max(unit, terms, abs(optimum))
         return None if met and run.finite else "false convergence"
     return None
 
