@@ -87,7 +87,7 @@ class Divergence(eqx.Module):
         """
         x = self.point(jnp.zeros_like(r), r)
         cost = x * ratio(x, self.inverse_hessian(x, r))
-        return jnp.finfo(r.dtype).eps ** 0.5 * jnp.where(jnp.isfinite(cost), cost, 0)
+        return 8 * jnp.finfo(r.dtype).eps ** 0.5 * jnp.where(jnp.isfinite(cost), cost, 0)
 
     def checks(self, name: str, r: Array) -> list[Check]:
         """Conditions on the parameters, and on the reference, which is called `name`."""

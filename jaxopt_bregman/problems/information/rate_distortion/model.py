@@ -75,7 +75,7 @@ class RateModel(KKTSystem):
         roomy = room > rounding
         # A room within rounding lets at most this share of the symbols take another output.
         cheapest = jnp.min(jnp.where((excess > 0) & (source > 0)[:, None], excess, jnp.inf))
-        share = jnp.minimum(jnp.maximum(room + rounding, 0) / cheapest, 1)
+        share = jnp.minimum(jnp.maximum(room + rounding / 2, 0) / cheapest, 1)
         doubt = share * (1 + math.log(excess.shape[1])) - xlogy(share, share)
         doubt = jax.lax.stop_gradient(jnp.where(roomy, ratio(rounding, room), doubt))
         allowed = jnp.where(roomy, jnp.isfinite(excess), excess <= 0) | (source == 0)[:, None]
@@ -177,5 +177,6 @@ class RateModel(KKTSystem):
         z = self.locate(params)
         ratios, normalisers, *_ = self._tilt(z[:-2], z[-2])
         lower = blahut_bound(self.source, ratios, normalisers, z[-2] * self.room)
-        noise = self.doubt * jnp.where(self.room > 0, z[-2], 1)
+        lower -= jnp.where(self.room > 0, 0, self.doubt)
+        noise = self.doubt * z[-2]
         return certify_channel(self.source, params.channel, lower, infeasibility, noise)
