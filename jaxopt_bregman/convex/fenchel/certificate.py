@@ -7,145 +7,188 @@ serves both.
 
 A bound is infinite when the image lies outside the domain of `other`. If shrinking p towards zero
 cures that, as for norms and balls, the bound is that of the shrunken point. Equalities and cones
-cannot be met in this way. There, the bound is that of the nearest image, plus the distance to it
-priced at twice the opponent's norm, and the distance is reported as infeasibility. That is a proof
-unless every solution is more than twice as long as the opponent's point, so it is used only once
-the constraint nearly holds.
+cannot be met in this way, and `feasible.py` moves p onto them. That takes linear solves, so it is
+tried only when an estimate says that it is worth while. The estimate prices each miss at twice the
+opponent's entry, and proves nothing.
 """
 
-import functools
-from collections.abc import Callable
+import math
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.flatten_util import ravel_pytree
 from jaxtyping import PyTree
 
-from ...core.certificate import Finding
+from ...core.certificate import Finding, resolvable
 from ...core.control_flow import select, when
-from ...numerics.algebra import inner, ratio, scale, subtract
-from ..function import SLACK, ConvexFunction
+from ...numerics.algebra import Real, ratio
+from ...numerics.operators import LinearOperator, MatrixOperator
+from ...numerics.probing import length, noise, term_sizes
+from .feasible import feasible_bound
 from .problem import FenchelProblem
+from .side import Side, flat, sides
+from .young import shortfall
 
-_NEARLY = 1e-3  # The violation below which a constraint nearly holds.
-_PROBES = 4  # Random points that measure the scale of each row of the operator.
-
-
-class _Side(NamedTuple):
-    own: ConvexFunction
-    other: ConvexFunction
-    apply: Callable[[PyTree], PyTree]
-    point: PyTree
-    image: PyTree
-
-    def objective(self, factor: Array | float) -> tuple[Array, Array]:
-        """The two terms of the bound at a multiple of the point."""
-        own = self.own.value(scale(factor, self.point))
-        return own, self.other.value(scale(factor, self.image))
+_WASTEFUL = 30  # Shrinking gives way to a projection if it costs this many times the miss's price.
+_JITTER = 8  # The roundings by which an iterate may stay off a solution.
+_BLURRED = 100  # A line of a matrix is blurred if its entries differ, by fewer roundings than this.
 
 
 class _Bound(NamedTuple):
-    value: Array  # The objective with the image moved into the domain.
-    bound: Array
+    own: Array
+    other: Array  # At `near`.
+    near: Array  # The image, moved into the domain.
+    proven: Array
+    estimate: Array
     violation: Array
-    violation_counts: Array  # Whether the bound depends on the violation being small.
+
+    @property
+    def value(self) -> Array:
+        return self.own + self.other
+
+    @property
+    def hopeful(self) -> Array:
+        """Whether a feasible point nearby should give a better bound."""
+        return self.estimate < self.proven
 
 
-def examine(parts: FenchelProblem, x: PyTree, y: PyTree) -> Finding:
-    """Certify a pair, which need not lie in the domains of g and h*."""
-    g, h, operator = parts
-    inside, y = _brought_in(g, x), _brought_in(h.dual(), y)
+def examine(
+    parts: FenchelProblem, x: PyTree, y: PyTree, *, within: Real = math.inf, origin: Real = 0.0
+) -> Finding:
+    """Certify a pair, which need not lie in the domains of g and h*.
 
-    def pull(y: PyTree) -> PyTree:
-        return scale(-1, operator.adjoint(y))
+    Feasible points are sought if the estimated error is `within` this. If g takes x relative to
+    some `origin`, x is known only to the rounding of that.
+    """
+    primal, dual = sides(parts, x, y)
+    upper, lower = _bound(primal, dual), _bound(dual, primal)
+    value, x = upper.value, flat(x)
+    short_g, wrong_g = shortfall(parts.g, upper.own, lower.other, primal.point * lower.near)
+    short_h, wrong_h = shortfall(parts.h, upper.other, lower.own, dual.point * upper.near)
+    # The error of A·x moves the value by about this much.
+    rounding = length(dual.point * primal.rounding)
+    scale = jnp.fmax(jnp.abs(value), _least_scale(primal, dual, upper, rounding, origin))
 
-    primal = _Side(g, h, operator.apply, inside, operator.apply(inside))
-    dual = _Side(h.dual(), g.dual(), pull, y, pull(y))
-    upper, lower = _bound(primal, y), _bound(dual, inside)
-    gap = jnp.maximum(upper.value + lower.bound, upper.bound - upper.value)
-    moved = ratio(_largest(subtract(x, inside)), jnp.maximum(_largest(x), _largest(inside)))
-    violations = moved, upper.violation, jnp.where(lower.violation_counts, lower.violation, 0)
-    coupling = _length(y) * _length(primal.image) + _length(inside) * _length(dual.image)
-    return Finding.of(
-        upper.value,
-        jnp.where(jnp.isinf(upper.value), jnp.inf, gap),
-        functools.reduce(jnp.maximum, violations),
-        unbounded=_falls_for_ever(primal, coupling),
-        infeasible=_falls_for_ever(dual, coupling),
-    )
+    def gap(above: Array, below: Array) -> Array:
+        width = jnp.maximum(jnp.abs(value + below), above - value)
+        width = jnp.maximum(width, jnp.maximum(short_g + short_h, rounding))
+        return jnp.where(jnp.isinf(value), jnp.inf, width)
+
+    estimate = gap(upper.estimate, lower.estimate)
+    estimate = jnp.fmax(estimate, jnp.where(lower.hopeful, lower.violation * scale, 0))
+    moved = ratio(_largest(x - primal.point), jnp.maximum(_largest(x), _largest(primal.point)))
+    coupling = length(dual.point) * length(primal.image) + length(primal.point) * length(dual.image)
+    unbounded, infeasible = _falls_for_ever(primal, coupling), _falls_for_ever(dual, coupling)
+
+    def finding(above: Array, below: Array) -> Finding:
+        return Finding.of(
+            value,
+            gap(above, below),
+            jnp.maximum(moved, upper.violation),
+            scale=scale,
+            unbounded=unbounded,
+            infeasible=infeasible,
+            estimate=estimate,
+            contradicted=wrong_g | wrong_h,
+        )
+
+    first = finding(upper.proven, lower.proven)
+    due = (first.estimated_error <= within) & jnp.isfinite(value)
+
+    def improved(bound: _Bound, side: Side, opponent: Side, axis: int, due: Array) -> Array:
+        def projected() -> Array:
+            sharp = ~_has_blurred_line(parts.operator, axis)
+            return jnp.minimum(bound.proven, feasible_bound(side, opponent, sharp))
+
+        return when(due & bound.hopeful, projected, bound.proven)
+
+    above = improved(upper, primal, dual, 1, due)
+    return finding(above, improved(lower, dual, primal, 0, due & jnp.isfinite(above)))
 
 
-def _slack(point: PyTree) -> float:
-    """All but a few of the roundings by which a set lets a point lie outside it."""
-    return (SLACK - 4) * float(jnp.finfo(jax.tree.leaves(point)[0].dtype).eps)
-
-
-def _strays(f: ConvexFunction, point: PyTree) -> Array:
-    """Whether it is outside the domain, if only by the slack, which would bias a bound."""
-    larger, smaller = (f.value(scale(1 + way * _slack(point), point)) for way in (1, -1))
-    return jnp.isinf(larger) | jnp.isinf(smaller)
-
-
-def _brought_in(f: ConvexFunction, point: PyTree) -> PyTree:
-    return when(_strays(f, point), lambda: f.nearest(point), point)
-
-
-def _bound(side: _Side, opponent: PyTree) -> _Bound:
+def _bound(side: Side, opponent: Side) -> _Bound:
     own, other = side.objective(1.0)
 
     def repaired() -> _Bound:
         near = side.other.nearest(side.image)
-        value, miss = own + side.other.value(near), subtract(side.image, near)
-        size = jax.tree.map(lambda *xs: sum(map(jnp.abs, xs)), near, miss, _typical_image(side))
-        violation = _largest(jax.tree.map(ratio, miss, size))
-        factor = _largest_feasible(side)
-        shrunk = jnp.add(*side.objective(factor))
-        shrunk = jnp.where(jnp.isnan(shrunk), jnp.inf, shrunk)
-        priced = value + 2 * _length(opponent) * _length(miss)
-        relies = (violation <= _NEARLY) & ((factor < 0.5) | jnp.isinf(shrunk)) & (priced < shrunk)
-        return _Bound(value, jnp.where(relies, priced, shrunk), violation, relies)
+        other, miss = side.other.value(near), jnp.abs(side.image - near)
+        spread = length(side.point) / math.sqrt(side.point.size)
+        typical = term_sizes(side.apply, jnp.full_like(side.point, spread))
+        violation = jnp.max(ratio(miss, jnp.abs(near) + miss + typical))
+        shrunk = _shrunk(side)
+        price = 2 * jnp.sum(jnp.abs(opponent.point) * (miss + side.rounding))
+        wasteful = shrunk - (own + other) > _WASTEFUL * price
+        estimate = jnp.where(wasteful, own + other + price, shrunk)
+        return _Bound(own, other, near, shrunk, estimate, violation)
 
-    exact = _Bound(own + other, own + other, jnp.zeros_like(own), jnp.bool_(False))
-    return when(jnp.isinf(other) | _strays(side.other, side.image), repaired, exact)
+    exact = _Bound(own, other, side.image, own + other, own + other, jnp.zeros_like(own))
+    strays = jnp.isinf(other) | jnp.any(jnp.isinf(side.other.around(side.image, side.margin)))
+    bound = when(strays, repaired, exact)
+    # Zero has no rounding, and is the best dual point where g and h reach their minima together.
+    at_zero = jnp.sum(side.objective(0.0))
+    proven, estimate = (jnp.where(at_zero < b, at_zero, b) for b in (bound.proven, bound.estimate))
+    return bound._replace(proven=proven, estimate=estimate)
 
 
-def _largest_feasible(side: _Side) -> Array:
-    """The largest factor in [0, 1] that brings the image into the domain, by bisection."""
-    dtype, slack = jax.tree.leaves(side.image)[0].dtype, _slack(side.image)
+def _shrunk(side: Side) -> Array:
+    """The bound at the largest multiple in [0, 1] whose image is in the domain, by bisection."""
+    dtype, outer = side.image.dtype, side.image + side.margin
 
     def halve(_: Array, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
         middle = (bracket[0] + bracket[1]) / 2
-        inside = jnp.isfinite(side.other.value(scale(middle * (1 + slack), side.image)))
+        inside = jnp.isfinite(side.other.value(middle * outer))
         return select(inside, (middle, bracket[1]), (bracket[0], middle))
 
     start = jnp.zeros((), dtype), jnp.ones((), dtype)
-    return jax.lax.fori_loop(0, jnp.finfo(dtype).nmant, halve, start)[0]
+    factor = jax.lax.fori_loop(0, jnp.finfo(dtype).nmant, halve, start)[0]
+    bound = jnp.sum(side.objective(factor))
+    inside = jnp.isfinite(side.other.value(factor * (side.image - side.margin)))
+    return jnp.where(inside & ~jnp.isnan(bound), bound, jnp.inf)
 
 
-def _typical_image(side: _Side) -> PyTree:
-    """The size of each entry of the image, for a random point as long as ours."""
-    flat, unravel = ravel_pytree(side.point)
-    probes = jax.random.normal(jax.random.key(0), (_PROBES, flat.size), flat.dtype)
-    images = jax.vmap(lambda probe: side.apply(unravel(probe)))(probes)
-    size = jnp.sqrt(jnp.mean(flat * flat))
-    return jax.tree.map(lambda image: size * jnp.mean(jnp.abs(image), axis=0), images)
+def _least_scale(primal: Side, dual: Side, upper: _Bound, rounding: Array, origin: Real) -> Array:
+    """The scale on which the rounding of the objective can be resolved, for an optimum near 0."""
+    eps = float(jnp.finfo(rounding.dtype).eps)
+    size = jnp.abs(primal.point) + jnp.abs(jnp.ravel(jnp.asarray(origin, rounding.dtype)))
+    blur = primal.rounding if isinstance(origin, float) else eps * term_sizes(primal.apply, size)
+    own = primal.own.around(primal.point, _JITTER * eps * size) - upper.own
+    other = primal.other.around(upper.near, _JITTER * blur * noise(1, blur)[0]) - upper.other
+    # At a minimum the slopes vanish, and the second differences are all that is left.
+    changes = jnp.stack([jnp.sum(own), jnp.sum(other), (own[0] - own[1]) / _JITTER])
+    total = rounding + length(primal.point * dual.rounding)
+    total += jnp.sum(jnp.where(jnp.isfinite(changes), jnp.abs(changes), 0))
+    total += eps * (jnp.abs(upper.own) + jnp.abs(upper.other))
+    # A huge x has a huge rounding, which must not excuse an answer that is no better than x = 0.
+    at_zero = jnp.sum(primal.objective(0.0))
+    return jnp.minimum(resolvable(total), jnp.where(at_zero > 0, at_zero, jnp.inf))
 
 
-def _falls_for_ever(side: _Side, coupling: Array) -> Array:
+def _has_blurred_line(operator: LinearOperator, axis: int) -> Array:
+    """Whether a row or column is almost constant, as time stamps are in float32.
+
+    Beside a constant one it looks redundant, and is not.
+    """
+    if not isinstance(operator, MatrixOperator) or not isinstance(operator.matrix, Array):
+        return jnp.bool_(False)
+    low, high = jnp.min(operator.matrix, axis), jnp.max(operator.matrix, axis)
+    return jnp.any((low < high) & (high - low < _BLURRED * jnp.finfo(low.dtype).eps * abs(high)))
+
+
+def _falls_for_ever(side: Side, coupling: Array) -> Array:
     """Whether the objective still falls at a huge multiple of the point, beyond any rounding."""
     info = jnp.finfo(coupling.dtype)
-    # As far as a square can be taken, so that no solution of a badly scaled problem lies beyond.
-    far = ratio(float(info.max) ** 0.5 / 4, jnp.maximum(_length(side.point), _length(side.image)))
-    before, after = jnp.stack(side.objective(far / 2)), jnp.stack(side.objective(far))
-    noise = float(info.eps) ** 0.5 * (jnp.sum(jnp.abs(after)) + far * coupling)
-    return jnp.isfinite(noise) & (jnp.sum(after) - jnp.sum(before) < -noise)
+    lengths = jnp.stack([length(side.point), length(side.image)])
+    # As far as a square can be taken. No solution of a badly scaled problem may lie beyond, so the
+    # shorter of the two vectors must get far too.
+    far = ratio(float(info.max) ** 0.5 / 4, jnp.max(lengths))
+    far_enough = jnp.all((lengths == 0) | (far * lengths > float(info.max) ** 0.36))
+    before, after = jax.vmap(side.objective)(jnp.stack([far / 2, far]))
+    worst = after[0] + jnp.max(side.other.around(far * side.image, far * side.margin))
+    doubt = float(info.eps) ** 0.5 * (jnp.sum(jnp.abs(after) + jnp.abs(before)) + far * coupling)
+    falls = jnp.maximum(worst, jnp.sum(after)) - jnp.sum(before) < -doubt
+    return far_enough & jnp.isfinite(doubt) & falls
 
 
-def _length(tree: PyTree) -> Array:
-    return jnp.sqrt(inner(tree, tree))
-
-
-def _largest(tree: PyTree) -> Array:
-    return functools.reduce(jnp.maximum, (jnp.max(jnp.abs(x)) for x in jax.tree.leaves(tree)))
+def _largest(vector: Array) -> Array:
+    return jnp.max(jnp.abs(vector))

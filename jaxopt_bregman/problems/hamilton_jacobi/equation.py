@@ -14,15 +14,17 @@ from jax import Array
 from jaxtyping import PyTree
 
 from ...convex.function import ConvexFunction
-from ...convex.priors.composite import prior_checks
+from ...convex.priors.composite import Composed, prior_checks
 from ...convex.transforms import Shifted
 from ...convex.validation import as_function, function_checks
 from ...core.arrays import as_scalar
+from ...core.certificate import Finding
 from ...core.checks import Check, finite, positive
 from ...core.solver import Solver
 from ...core.status import Status
 from ...numerics.algebra import Real
 from ...solvers.pdhg import PDHG
+from ...solvers.pdhg.finish import default_method
 from .lax_oleinik import LaxOleinik, as_minimisable, as_point
 
 
@@ -71,7 +73,16 @@ class HamiltonJacobi(LaxOleinik):
         return [finite("x", self.x), positive("t", self.t), *functions]
 
     def default_solver(self) -> Solver:
-        return PDHG()
+        return default_method(self.parts()[1]) if isinstance(self.initial, Composed) else PDHG()
+
+    def examine_convex(self, params: HamiltonJacobiParams) -> Finding:
+        return self.examine_in_general(params, math.inf)
+
+    def examine_within(self, params: HamiltonJacobiParams, within: Real) -> Finding:
+        return self.examine_in_general(params, within)
+
+    def least_scale(self) -> float:
+        return 0.0  # Each finding has a floor of its own, from the rounding at its point.
 
     def advice(self, status: Status, params: HamiltonJacobiParams) -> str:
         if status == Status.INFEASIBLE:

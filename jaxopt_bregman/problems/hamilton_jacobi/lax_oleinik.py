@@ -25,11 +25,15 @@ from ...core.problem import Face, Problem, constant
 from ...core.request import make_request
 from ...core.solve import run
 from ...core.solver import Solver
+from ...numerics.algebra import Real
 from ...numerics.operators import LinearOperator
 from ...solvers.pdhg.fenchel_saddle import FenchelSaddle
 from ...solvers.pdhg.saddle import Saddle
 from .pieces import Pieces, PiecesFace
 from .solvers.min_plus import MinPlus
+
+# The estimated error from which feasible points are sought, where the solver's tol is not known.
+_WORTH_A_PROOF = 1e-3
 
 
 class LaxOleinik(Problem):
@@ -58,7 +62,15 @@ class LaxOleinik(Problem):
 
     def examine_convex(self, params: Any) -> Finding:
         """`examine` for a convex problem."""
-        return examine(self.fenchel(), params[0], params.dual)
+        return self.examine_in_general(params, _WORTH_A_PROOF)
+
+    def examine_within(self, params: Any, within: Real) -> Finding:
+        """`examine_convex`, for a solver that needs no proof of an error beyond `within`."""
+        return self.examine_convex(params)
+
+    def examine_in_general(self, params: Any, within: Real) -> Finding:
+        """The certificate of any convex problem, whatever its constraints."""
+        return examine(self.fenchel(), params[0], params.dual, within=within, origin=self.point)
 
     @property
     def point(self) -> Array:

@@ -148,12 +148,20 @@ def _best(every: Finding) -> Array:
 
 
 def _finding(every: Finding, piece: Array) -> Finding:
+    """The scale is that of the active piece, which its offset does not inflate."""
     value, gap, infeasibility = every.certificate
-    below = jnp.where(jnp.isinf(gap), jnp.inf, value[piece] - value + gap)
+
+    def widest(gap: Array) -> Array:
+        below = jnp.where(jnp.isinf(gap), jnp.inf, value[piece] - value + gap)
+        return jnp.maximum(gap[piece], jnp.max(jnp.where(every.infeasible, 0, below)))
+
     return Finding.of(
         value[piece],
-        jnp.maximum(gap[piece], jnp.max(jnp.where(every.infeasible, 0, below))),
+        widest(gap),
         infeasibility[piece],
+        scale=every.certificate.scale[piece],
+        estimate=widest(every.estimate),
+        contradicted=jnp.any(every.contradicted),
         unbounded=jnp.any(every.unbounded),
         infeasible=jnp.all(every.infeasible),
     )

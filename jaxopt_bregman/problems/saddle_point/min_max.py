@@ -74,6 +74,9 @@ class MinMax(Problem):
     def examine(self, params: SaddleParams) -> Finding:
         return examine_min_max(self.f, self.g, self.h, params)
 
+    def least_scale(self) -> float:
+        return 0.0  # Each finding has a floor of its own, from the rounding at its point.
+
     def face(self, params: SaddleParams) -> Face:
         slopes, hessian = jax.linearize(jax.grad(self.f, (0, 1)), *params)
         flat, unravel = ravel_pytree(params)

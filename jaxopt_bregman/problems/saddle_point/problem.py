@@ -17,9 +17,10 @@ from ...core.compilation import shapes_of
 from ...core.problem import Face, Problem
 from ...core.solver import Solver
 from ...core.status import Status
+from ...numerics.algebra import Real
 from ...numerics.operators import LinearOperator
-from ...solvers.pdhg import PDHG
 from ...solvers.pdhg.fenchel_saddle import FenchelSaddle
+from ...solvers.pdhg.finish import default_method
 from ...solvers.pdhg.saddle import Saddle
 from .params import SaddleParams, as_pair
 
@@ -45,7 +46,7 @@ class SaddlePoint(Problem):
         return jax.tree.leaves(shapes_of(spaces, self.operator))[0].dtype
 
     def default_solver(self) -> Solver:
-        return PDHG()
+        return default_method(self.operator)
 
     def checks(self) -> list[Check]:
         checks = function_checks("g", self.g) + function_checks("h", self.h)
@@ -63,6 +64,13 @@ class SaddlePoint(Problem):
 
     def examine(self, params: SaddleParams) -> Finding:
         return examine(self.fenchel(), *params)
+
+    def examine_within(self, params: SaddleParams, within: Real) -> Finding:
+        """`examine`, which seeks feasible points only if the estimated error is `within` this."""
+        return examine(self.fenchel(), *params, within=within)
+
+    def least_scale(self) -> float:
+        return 0.0  # Each finding has a floor of its own, from the rounding at its point.
 
     def face(self, params: SaddleParams) -> Face:
         return FenchelFace.at(self.fenchel(), *params)

@@ -1,8 +1,10 @@
 """min g(x) + h(Ax) as the saddle problem min over x, max over y of g(x) + ⟨y, Ax⟩ − h*(y)."""
 
+import dataclasses
 import math
 from typing import Any
 
+import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
@@ -11,20 +13,27 @@ from ...convex.function import ConvexFunction, starting_point
 from ...convex.geometry import Entropy
 from ...convex.transforms import InEuclidean
 from ...convex.validation import spaces
+from ...core.certificate import Finding
+from ...numerics.algebra import Real
 from ...numerics.operators import LinearOperator, MatrixOperator
 from .saddle import Saddle
+
+# An estimate within so many roundings will not improve, so it gets its proof whatever the tol.
+_EXHAUSTED = 256
 
 
 class FenchelSaddle(Saddle):
     """The `problem` has a method `start`, from its params or None to a pair (x, y).
 
-    Either may be None, which starts that player in the middle of its domain.
+    Either may be None, which starts that player in the middle of its domain. Its method
+    `examine_within` is `examine`, given the estimated error from which a proof is worth its cost.
     """
 
     problem: Any
     g: ConvexFunction
     h_star: ConvexFunction
     linear_map: LinearOperator
+    within: Real = math.inf
 
     @classmethod
     def of(cls, problem: HasFenchel, euclidean: bool | None) -> "FenchelSaddle":
@@ -57,3 +66,13 @@ class FenchelSaddle(Saddle):
 
     def params(self, x: PyTree, y: PyTree) -> Any:
         return self.problem.params_at(x, y)
+
+    def aiming_at(self, tol: Array) -> Saddle:
+        within = jnp.maximum(tol, _EXHAUSTED * jnp.finfo(tol.dtype).eps)
+        return dataclasses.replace(self, within=within)
+
+    def examine(
+        self, problem: Any, x: PyTree, y: PyTree, products: tuple[PyTree, PyTree]
+    ) -> tuple[Any, Finding]:
+        params = self.params(x, y)
+        return params, problem.examine_within(params, self.within)

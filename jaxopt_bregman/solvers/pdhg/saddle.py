@@ -53,6 +53,10 @@ class Saddle(eqx.Module):
     def params(self, x: PyTree, y: PyTree) -> Any:
         """The problem's `params` at the point (x, y)."""
 
+    def aiming_at(self, tol: Array) -> "Saddle":
+        """The same saddle, whose `examine` may skip a costly proof that cannot reach `tol`."""
+        return self
+
     def examine(
         self, problem: Any, x: PyTree, y: PyTree, products: tuple[PyTree, PyTree]
     ) -> tuple[Any, Finding]:

@@ -141,7 +141,8 @@ class PDHG(Solver):
         return problem.saddle(self.euclidean).params(state.primal.point, state.dual.point)
 
     def propose(self, problem: HasSaddle, state: PDHGState) -> tuple[PyTree, Finding]:
-        saddle, primal, dual = problem.saddle(self.euclidean), state.primal, state.dual
+        saddle = problem.saddle(self.euclidean).aiming_at(state.tol)
+        primal, dual = state.primal, state.dual
 
         def examine(candidate: Any) -> tuple[PyTree, Finding]:
             x, y, minus_forward, backward = candidate
@@ -151,8 +152,10 @@ class PDHG(Solver):
         mean = primal.mean, dual.mean, primal.mean_push, dual.mean_push
         both = jax.lax.map(examine, jax.tree.map(lambda *xs: jnp.stack(xs), last, mean))
         answer, averaged = (jax.tree.map(lambda x, k=k: x[k], both) for k in range(2))
-        error = averaged[1].certificate.error
-        better = error < answer[1].certificate.error
+        error, own_error = averaged[1].certificate.error, answer[1].certificate.error
+        closer = averaged[1].estimated_error < answer[1].estimated_error
+        better = jnp.where(jnp.minimum(error, own_error) <= state.tol, error < own_error, closer)
+        better = averaged[1].contradicted | (better & ~answer[1].contradicted)
         if not saddle.reuses_products:
             return select(better, averaged, answer)
 
@@ -162,7 +165,7 @@ class PDHG(Solver):
             return examine((primal.mean, dual.mean, *pushes))
 
         due = (error <= state.tol) | (state.steps % _CHECK_MEAN_EVERY < self.check_every)
-        return when(better & due & ~(answer[1].certificate.error <= state.tol), afresh, answer)
+        return when(better & due & ~(own_error <= state.tol), afresh, answer)
 
 
 def _roles(saddle: Saddle) -> tuple[Role, Role]:

@@ -1,0 +1,187 @@
+"""A bound from a feasible point near one that almost meets its constraints.
+
+The point p must lie in the domain of `own`, and B·p in that of `other`. The Jacobian of a
+projection onto a domain keeps the directions that no active constraint blocks. With J and K those
+of the two domains, a Gauss–Newton step of this active-set method is the shortest d = J·w with
+
+    (I − K)·B·d = −(B·p − its projection).
+
+Rounding leaves a miss, and where constraints are nearly dependent a tiny miss hides a long way to
+the feasible set. So a last solve has noise of the size of that rounding on its right side, and the
+bound is the worse of those at p + d and p − d.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ...numerics.algebra import inner, ratio, sum_rounding
+from ...numerics.probing import length, noise, term_sizes
+from .side import Side
+
+# The first rounds hold the constraints that the opponent's point says are active. If those cannot
+# all be met, the others look for any feasible point.
+_GUIDED_ROUNDS, _ROUNDS = 5, 14
+_NEAR = 10  # A constraint may be active if it has less room than this many times the worst miss.
+_REDUNDANT = 2  # Constraints that are dependent to so many roundings count as redundant.
+_MAX_DOUBT = 1e-2  # There is no proof if rounding could move the point by this share of itself.
+_MAX_STEPS = 20_000
+
+_Map = Callable[[Array], Array]
+
+
+class _Round(NamedTuple):
+    point: Array
+    beyond_own: Array  # Outward normals, which keep a constraint active once it has been violated.
+    beyond_other: Array
+    step: Array
+    met: Array  # Whether the point is feasible, so that `step` is the doubt that rounding leaves.
+    solved: Array
+    number: Array
+
+
+def feasible_bound(side: Side, opponent: Side, may_be_redundant: Array) -> Array:
+    """The objective at a feasible point near that of `side`, or infinity if none is found."""
+    eps = float(jnp.finfo(side.point.dtype).eps)
+    rows, columns = _equilibrated(side)
+    roundings = sum_rounding(side.point.size, side.point.dtype) / eps
+    # A prox at point + reach·subgradient shows the active constraints and kinks of `own`.
+    reach = eps**0.5 * ratio(length(side.point), length(opponent.rounding) / eps)
+
+    def advance(old: _Round) -> _Round:
+        guided, fresh = old.number < _GUIDED_ROUNDS, old.number == _GUIDED_ROUNDS
+        point, image = old.point, side.apply(old.point)
+        moved = jnp.max(jnp.abs(point - side.point) / columns)
+        rounding = roundings * (side.rounding + eps * (jnp.abs(image) + moved / rows))
+
+        pushed = image + jnp.where(fresh, 0, old.beyond_other)
+        target, tangent = _linearized(side.other.nearest, pushed, 0.0)
+
+        def normal(v: Array) -> Array:
+            return v - tangent(v)
+
+        miss = normal(image - target)
+        allowed = rounding + jnp.abs(normal(jnp.sign(miss) * rounding))
+        met = jnp.all(jnp.abs(miss) <= allowed)
+        met &= jnp.max(jnp.abs(image - target)) <= jnp.max(rounding) / eps**0.5
+
+        # Without the guide, a nudge downhill frees the entries that should leave their bounds.
+        downhill = -(columns**2) * side.adjoint(normal(rows * (rows * miss)))
+        beyond_own = jnp.where(fresh, 0, old.beyond_own)
+        nudge = jnp.where(guided, reach * opponent.image, downhill / _NEAR)
+        size = jnp.where(guided & (reach > 0), reach, eps**2)
+        _, free = _linearized(lambda u: side.own.prox(u, size), point + beyond_own + nudge, 1.0)
+
+        right = -rows * (miss + jnp.where(met, normal(rounding * noise(1, image)[0]), 0))
+        enough = jnp.where(met, (rows * rounding + jnp.max(jnp.abs(right)) / 100) / 100, 0)
+        enough = jnp.where(met, enough, rows * rounding / roundings)
+        w, consistent, solved = _shortest_solution(
+            lambda w: rows * normal(side.apply(free(columns * w))),
+            lambda r: columns * free(side.adjoint(normal(rows * r))),
+            right,
+            enough,
+        )
+        step = free(columns * w)
+        trial = point + beyond_own + step
+        new = side.own.nearest(trial)
+        solved &= consistent | may_be_redundant | ~met
+        point = jnp.where(met, point, new)
+        return _Round(point, trial - new, pushed - target, step, met, solved, old.number + 1)
+
+    worst = jnp.max(rows * jnp.abs(side.image - side.other.nearest(side.image)))
+    pushed = side.image + _NEAR * worst * jnp.sign(opponent.point) / rows
+    pushed += 2 * roundings * jnp.where(opponent.point < 0, -side.rounding, side.rounding)
+    zero, beyond = jnp.zeros_like(side.point), pushed - side.other.nearest(pushed)
+    start = _Round(side.point, zero, beyond, zero, jnp.bool_(False), jnp.bool_(True), jnp.int32(0))
+    end = jax.lax.while_loop(lambda r: ~r.met & r.solved & (r.number < _ROUNDS), advance, start)
+
+    def objective(point: Array) -> Array:
+        point = side.own.nearest(point)
+        return side.own.value(point) + side.other.value(side.other.nearest(side.apply(point)))
+
+    bound = jnp.max(jax.lax.map(objective, jnp.stack([end.point + end.step, end.point - end.step])))
+    size = jnp.maximum(length(side.point / columns), length(end.point / columns))
+    proven = end.met & end.solved & (length(end.step / columns) <= _MAX_DOUBT * size)
+    return jnp.where(proven & jnp.isfinite(bound), bound, jnp.inf)
+
+
+def _linearized(projection: _Map, at: Array, otherwise: float) -> tuple[Array, _Map]:
+    """Its value and Jacobian. A user's prox may have no derivative, as when it is a callback."""
+    try:
+        return jax.linearize(projection, at)
+    except (NotImplementedError, TypeError, ValueError):
+        return projection(at), lambda v: otherwise * v
+
+
+def _equilibrated(side: Side) -> tuple[Array, Array]:
+    """Factors for the rows and the columns of B, after which each row has about unit length."""
+
+    def inverse(sizes: Array) -> Array:
+        # Probes are noisy, so sizes within a factor of e of the usual one count as equal.
+        known = sizes > 0
+        logs = jnp.log(jnp.where(known, sizes, 1))
+        usual = ratio(jnp.sum(logs), jnp.sum(known, dtype=logs.dtype))
+        return jnp.exp(-jnp.where(known, logs - jnp.clip(logs - usual, -1, 1), usual))
+
+    def refine(_: Array, factors: tuple[Array, Array]) -> tuple[Array, Array]:
+        columns = inverse(term_sizes(side.adjoint, factors[0], 8))
+        return inverse(term_sizes(side.apply, columns, 8)), columns
+
+    return jax.lax.fori_loop(0, 3, refine, (jnp.ones_like(side.image), jnp.ones_like(side.point)))
+
+
+class _Iterate(NamedTuple):
+    x: Array
+    residual: Array
+    direction: Array
+    slope: Array  # The squared norm of the gradient.
+    curvature: Array  # About the squared norm of the matrix.
+    steps: Array
+
+
+@jax.named_scope("conjugate_gradients")
+def _shortest_solution(
+    apply: _Map, adjoint: _Map, right: Array, enough: Array
+) -> tuple[Array, Array, Array]:
+    """CGLS (Hestenes and Stiefel, 1952) for a matrix whose rows have at most about unit length.
+
+    Returns x, whether each residual is within `enough`, and whether that holds or x is the
+    least-squares solution for a matrix that differs by rounding.
+    """
+    size, eps = jnp.max(jnp.abs(right)), float(jnp.finfo(right.dtype).eps)
+    right, enough = ratio(right, size), ratio(enough, size) + 8 * eps
+    gradient = adjoint(right)
+    limit = min(10 * min(right.size, gradient.size) + 200, _MAX_STEPS)
+
+    def consistent(s: _Iterate) -> Array:
+        return jnp.all(jnp.abs(s.residual) <= enough)
+
+    def solved(s: _Iterate) -> Array:
+        floor = (_REDUNDANT * eps) ** 2 * s.curvature * inner(s.residual, s.residual)
+        return consistent(s) | (s.slope <= floor)
+
+    def step(s: _Iterate) -> _Iterate:
+        image = apply(s.direction)
+        bend = inner(image, image)
+        stride = ratio(s.slope, bend)
+        residual = s.residual - stride * image
+        gradient = adjoint(residual)
+        slope = inner(gradient, gradient)
+        return _Iterate(
+            x=s.x + stride * s.direction,
+            residual=residual,
+            direction=gradient + ratio(slope, s.slope) * s.direction,
+            slope=slope,
+            curvature=jnp.maximum(s.curvature, ratio(bend, inner(s.direction, s.direction))),
+            steps=s.steps + 1,
+        )
+
+    zero, one = jnp.zeros_like(gradient), jnp.ones_like(size)
+    start = _Iterate(zero, right, gradient, inner(gradient, gradient), one, jnp.int32(0))
+    end = jax.lax.while_loop(
+        lambda s: ~solved(s) & (s.steps < limit) & jnp.isfinite(s.slope), step, start
+    )
+    return size * end.x, consistent(end), solved(end)

@@ -1,0 +1,108 @@
+"""One of the two bounds of Fenchel–Rockafellar duality, as own(p) + other(B·p) on flat vectors."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.flatten_util import ravel_pytree
+from jaxtyping import PyTree
+
+from ...core.control_flow import when
+from ...numerics.algebra import Real
+from ...numerics.probing import term_sizes
+from ..function import SLACK, ConvexFunction
+from .problem import FenchelProblem
+
+
+def flat(tree: PyTree) -> Array:
+    """All entries as one vector."""
+    return ravel_pytree(tree)[0]
+
+
+class Flat(NamedTuple):
+    """A function of a pytree, as a function of its flat vector."""
+
+    function: ConvexFunction
+    unravel: Callable[[Array], PyTree]
+
+    def value(self, x: Array) -> Array:
+        """As for a `ConvexFunction`."""
+        return self.function.value(self.unravel(x))
+
+    def prox(self, x: Array, step: Real) -> Array:
+        """As for a `ConvexFunction`."""
+        return flat(self.function.prox(self.unravel(x), step))
+
+    def nearest(self, x: Array) -> Array:
+        """As for a `ConvexFunction`."""
+        return flat(self.function.nearest(self.unravel(x)))
+
+    def around(self, x: Array, move: Array) -> Array:
+        """The values at x + move and x − move."""
+        return jax.vmap(self.value)(jnp.stack([x + move, x - move]))
+
+    def brought_in(self, x: Array) -> Array:
+        """The nearest point of the domain if x is outside, even by no more than a set's slack."""
+        return when(jnp.any(jnp.isinf(self.around(x, slack(x) * x))), lambda: self.nearest(x), x)
+
+
+def slack(like: Array) -> float:
+    """All but a few of the roundings by which a set lets a point lie outside it."""
+    return (SLACK - 4) * float(jnp.finfo(like.dtype).eps)
+
+
+class Side(NamedTuple):
+    """The primal side is g(x) + h(A·x), and the dual side h*(y) + g*(−Aᵀy).
+
+    Attributes:
+        point: p, which lies in the domain of `own`.
+        image: B·p.
+        terms: The size of the terms that were summed in each entry of the image.
+    """
+
+    own: Flat
+    other: Flat
+    apply: Callable[[Array], Array]
+    adjoint: Callable[[Array], Array]
+    point: Array
+    image: Array
+    terms: Array
+
+    def objective(self, factor: Real) -> Array:
+        """The two terms of the bound at a multiple of the point."""
+        own, other = self.own.value(factor * self.point), self.other.value(factor * self.image)
+        return jnp.stack([own, other])
+
+    @property
+    def rounding(self) -> Array:
+        """The likely error of each entry of the image."""
+        return jnp.finfo(self.image.dtype).eps * (self.terms + jnp.abs(self.image))
+
+    @property
+    def margin(self) -> Array:
+        """An image is surely in a domain if it stays there when moved either way by this."""
+        size = slack(self.image) * jnp.abs(self.image) + 2 * self.rounding
+        return jnp.where(self.image < 0, -size, size)
+
+
+def sides(parts: FenchelProblem, x: PyTree, y: PyTree) -> tuple[Side, Side]:
+    """The primal and the dual side, at the points of their domains that are nearest to x and y."""
+    g, h, operator = parts
+    (x, as_x), (y, as_y) = ravel_pytree(x), ravel_pytree(y)
+
+    def push(x: Array) -> Array:
+        return flat(operator.apply(as_x(x)))
+
+    def pull(y: Array) -> Array:
+        return flat(operator.adjoint(as_y(y)))
+
+    def side(own: Flat, other: Flat, apply: Callable, adjoint: Callable, point: Array) -> Side:
+        point = own.brought_in(point)
+        return Side(own, other, apply, adjoint, point, apply(point), term_sizes(apply, point))
+
+    return (
+        side(Flat(g, as_x), Flat(h, as_y), push, pull, x),
+        side(Flat(h.dual(), as_y), Flat(g.dual(), as_x), lambda y: -pull(y), lambda x: -push(x), y),
+    )

@@ -1,0 +1,89 @@
+"""PDHG, joined by a Newton method once it is slow on a small min g(x) + h(Ax)."""
+
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.flatten_util import ravel_pytree
+from jaxtyping import PyTree
+
+from ...convex.fenchel.side import flat
+from ...convex.validation import spaces
+from ...core.certificate import Finding
+from ...core.compilation import shapes_of
+from ...core.control_flow import select, when
+from ...core.solver import Solver
+from ...numerics.operators import LinearOperator
+from .newton import Multipliers, newton_round
+from .solver import PDHG, PDHGState
+
+# A Newton step factorises a dense matrix of (rows + columns)·columns entries.
+_MAX_COLUMNS, _MAX_ENTRIES = 128, 2**17
+_FIRST_STEP, _ROUNDS = 256, 56  # When the Newton method joins in, and for how long.
+
+
+class _State(NamedTuple):
+    first_order: PDHGState
+    newton: Multipliers
+
+
+def default_method(operator: LinearOperator) -> Solver:
+    """The default solver of a problem with this operator."""
+    n, m = (sum(x.size for x in jax.tree.leaves(v)) for v in shapes_of(spaces, operator))
+    return PDHGWithNewton() if n <= _MAX_COLUMNS and (m + n) * n <= _MAX_ENTRIES else PDHG()
+
+
+class PDHGWithNewton(Solver):
+    """The two methods run side by side, and the answer is whichever has the better certificate."""
+
+    check_every: ClassVar[int] = PDHG().check_every
+    default_max_steps: ClassVar[int] = PDHG.default_max_steps
+    patience: ClassVar[int] = 28  # The Newton method must get to try all of its step sizes.
+
+    @classmethod
+    def fits(cls, problem: Any) -> bool:
+        return hasattr(problem, "fenchel")
+
+    def init(self, problem: Any, params: PyTree = None, *, tol: Array | float | None = None) -> Any:
+        state = PDHG().init(problem, params, tol=tol)
+        return _State(state, _taken_over(state))
+
+    def step(self, problem: Any, state: _State) -> _State:
+        return self.advance(problem, state, jnp.int32(1))
+
+    def advance(self, problem: Any, state: _State, count: Array) -> _State:
+        new = PDHG().advance(problem, state.first_order, count)
+        before = self._round(state.first_order)
+        due = self._joined(new) & (self._round(new) > before)
+
+        def newton() -> Multipliers:
+            old = select(before < 0, _taken_over(new), state.newton)
+            return newton_round(problem.fenchel(), old)
+
+        return _State(new, when(due, newton, state.newton))
+
+    def params(self, problem: Any, state: _State) -> PyTree:
+        return PDHG().params(problem, state.first_order)
+
+    def propose(self, problem: Any, state: _State) -> tuple[PyTree, Finding]:
+        # PDHG examines two candidates. The Newton method's is one, and its own take turns.
+        own, odd = state.first_order, self._round(state.first_order) % 2 == 1
+
+        def offered(player: Any, answer: Array) -> Any:
+            mean = ravel_pytree(player.mean)[1](answer)
+            both = player._replace(point=select(odd, player.mean, player.point), mean=mean)
+            return select(self._joined(own), both, player)
+
+        primal, dual = offered(own.primal, state.newton.answer), offered(own.dual, state.newton.y)
+        return PDHG().propose(problem, own._replace(primal=primal, dual=dual))
+
+    def _round(self, state: PDHGState) -> Array:
+        return (state.steps - _FIRST_STEP) // self.check_every
+
+    def _joined(self, state: PDHGState) -> Array:
+        return (self._round(state) >= 0) & (self._round(state) < _ROUNDS)
+
+
+def _taken_over(state: PDHGState) -> Multipliers:
+    return Multipliers.at(flat(state.primal.point), flat(state.dual.point))

@@ -1,0 +1,151 @@
+"""The semismooth Newton augmented Lagrangian method for a small min g(x) + h(Ax).
+
+With multipliers s for g and y for h, and e the Moreau envelope, a round minimises
+
+    e_g(x + S·s) + e_h(A·x + T·y)
+
+over x, and takes the gradients of the two envelopes as the new multipliers (Rockafellar, 1976). The
+Hessian comes from the Jacobian of each prox, so a Newton step is blind to nearly parallel columns.
+The steps S and T follow the units of the data, entry by entry where a function allows that.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.flatten_util import ravel_pytree
+from jax.scipy.linalg import solve_triangular
+from jaxtyping import PyTree
+
+from ...convex.fenchel.problem import FenchelProblem
+from ...convex.fenchel.side import flat
+from ...convex.function import Conjugate, ConvexFunction, Zero
+from ...convex.geometry import blockwise
+from ...convex.losses import LogisticLoss
+from ...convex.penalties import L1, ElasticNet, SquaredNorm
+from ...convex.sets import Box
+from ...convex.transforms import SeparableSum, Shifted, Tilted
+from ...convex.validation import spaces
+from ...core.control_flow import select
+from ...numerics.algebra import dot, inner, ratio
+from ...numerics.probing import length
+from ...numerics.roots import bracket_root
+
+# Short steps converge in few rounds, but their multipliers drown in rounding. So the steps shrink
+# by this factor each round, down to eps^_SHORTEST of their natural size, and then start again.
+_SHRINK, _SHORTEST = 6.0, 0.65
+_SEARCH = 1e3  # The factor by which the steps change while one side is still zero.
+_INEXACT = 1e-4  # A round ends when a step gains this share of what the multipliers have moved.
+_SWEEPS = 8  # Of the equilibration.
+
+
+class Multipliers(NamedTuple):
+    """The state between two rounds, in flat vectors."""
+
+    x: Array
+    s: Array
+    y: Array
+    answer: Array  # The point of the domain of g at which s is a subgradient.
+    target: Array  # Likewise for h and y.
+    balance: Array  # The size of x over that of y, after equilibration.
+    share: Array  # The steps, relative to that.
+
+    @classmethod
+    def at(cls, x: Array, y: Array) -> "Multipliers":
+        """Before the first round."""
+        one = jnp.ones((), x.dtype)
+        return cls(x, jnp.zeros_like(x), y, x, jnp.zeros_like(y), one, one)
+
+
+def newton_round(parts: FenchelProblem, old: Multipliers) -> Multipliers:
+    """Minimise the augmented Lagrangian, and update the multipliers."""
+    (zero, as_x), (_, as_y) = map(ravel_pytree, spaces(parts.operator))
+    n, eps = zero.size, float(jnp.finfo(zero.dtype).eps)
+    identity = jnp.eye(n, dtype=zero.dtype)
+    matrix = jax.vmap(lambda x: flat(parts.operator.apply(as_x(x))), 0, 1)(identity)
+
+    def equilibrate(_: Array, factors: tuple[Array, Array]) -> tuple[Array, Array]:
+        sums = flat(_pooled(parts.g, as_x(dot(factors[0], jnp.abs(matrix)))))
+        columns = ratio(len(matrix) ** 0.5, sums, factors[1])
+        sums = flat(_pooled(parts.h, as_y(dot(jnp.abs(matrix), columns))))
+        return ratio(n / len(matrix) ** 0.5, sums, factors[0]), columns
+
+    ones = jnp.ones_like(old.y), jnp.ones_like(zero)
+    rows, columns = jax.lax.fori_loop(0, _SWEEPS, equilibrate, ones)
+
+    # From here on both terms are one function of the stacked vector (x, A·x).
+    image = dot(matrix, old.x)
+    size_x = jnp.maximum(length(old.x / columns), length(old.answer / columns))
+    size_z = jnp.maximum(length(rows * image), length(rows * old.target))
+    size_y = jnp.maximum(length(old.y / rows), length(columns * old.s))
+    size_x, size_z = jnp.maximum(size_x, size_z), jnp.maximum(size_z, eps**0.25 * size_x)
+    balance = jnp.where(size_z > 0, ratio(size_z, size_y, old.balance), old.balance / _SEARCH)
+    weights = jnp.concatenate([jax.lax.rsqrt(ratio(size_x, size_z, 1)) / columns, rows])
+    weights /= jnp.sqrt(old.share * balance)
+    steps, multipliers = weights**-2, jnp.concatenate([old.s, old.y])
+    stacked = weights[:, None] * jnp.vstack([identity, matrix]) * columns[None]
+    # Along a flat direction, this keeps the rounding of the gradient from moving x beyond its size.
+    damping = jnp.sqrt(eps / balance) * identity
+
+    def nearest(u: Array) -> Array:
+        g = _prox(parts.g, as_x(u[:n]), as_x(steps[:n]))
+        return jnp.concatenate([flat(g), flat(_prox(parts.h, as_y(u[n:]), as_y(steps[n:])))])
+
+    def residual(u: Array) -> Array:
+        return weights * (u - nearest(u))
+
+    def descend(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
+        x, u, _, count = carry
+        here, jacobian = jax.linearize(residual, u)
+        bent = jax.vmap(jacobian, 1, 1)(stacked / weights[:, None])
+        # The Hessian is stackedᵀ·bent. Forming it would square the condition number.
+        q, r = jnp.linalg.qr(jnp.vstack([bent, damping]))
+        left = dot(jnp.vstack([stacked, damping]).T, q)
+        direction = -solve_triangular(r, jnp.linalg.solve(left, dot(here, stacked)))
+        move = dot(stacked, direction)
+        fall = -inner(here, move)
+
+        def slope(t: Array) -> tuple[Array, Array]:
+            return jax.jvp(lambda t: inner(residual(u + t * move / weights), move), (t,), (one,))
+
+        t = bracket_root(slope, 0 * one, one, one, jnp.abs(fall) / 1000, ~(fall > 0)).x
+        moved = here - multipliers / weights
+        noise = eps**2 * inner(weights * u, weights * u)
+        going = (fall > _INEXACT * inner(moved, moved) + noise) & (t > 0)
+        new = x + t * columns * direction, u + t * move / weights
+        return *select(fall > 0, new, (x, u)), going, count + 1
+
+    one, u = jnp.ones_like(balance), jnp.concatenate([old.x, image]) + steps * multipliers
+    start = old.x, u, jnp.bool_(True), jnp.int32(0)
+    x, u, *_ = jax.lax.while_loop(lambda c: c[2] & (c[3] < 30 + n), descend, start)
+    near = nearest(u)
+    slopes, share = (u - near) / steps, old.share / _SHRINK
+    share = jnp.where(share < eps**_SHORTEST, 1 / _SHRINK, share)
+    new = Multipliers(x, slopes[:n], slopes[n:], near[:n], near[n:], balance, share)
+    return select(jnp.all(jnp.isfinite(flat(new))), new, old._replace(share=share))
+
+
+def _acts_by_entry(f: Any) -> bool:
+    """Whether its prox is known to take a step for each entry. That of a subclass may not."""
+    if type(f) in (Shifted, Tilted, Conjugate):
+        return _acts_by_entry(f.function)
+    known = Zero, Box, L1, SquaredNorm, ElasticNet, LogisticLoss
+    return type(f) in known and getattr(f, "radius", None) is None
+
+
+def _pooled(f: ConvexFunction, sizes: PyTree) -> PyTree:
+    """The sizes, made equal among entries that must share a step."""
+    if isinstance(f, SeparableSum):
+        return blockwise(ConvexFunction, _pooled, f.terms, sizes)
+    if isinstance(sizes, Array) and _acts_by_entry(f):
+        return sizes
+    mean = jnp.mean(flat(sizes))
+    return jax.tree.map(lambda x: jnp.full_like(x, mean), sizes)
+
+
+def _prox(f: ConvexFunction, u: PyTree, steps: PyTree) -> PyTree:
+    """With steps that have been `_pooled`."""
+    if isinstance(f, SeparableSum):
+        return blockwise(ConvexFunction, _prox, f.terms, u, steps)
+    return f.prox(u, steps if isinstance(u, Array) and _acts_by_entry(f) else flat(steps)[0])
