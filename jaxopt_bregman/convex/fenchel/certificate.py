@@ -20,13 +20,14 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-from ...core.certificate import Finding, resolvable
+from ...core.certificate import Finding
 from ...core.control_flow import select, when
 from ...numerics.algebra import Real, ratio
 from ...numerics.operators import LinearOperator, MatrixOperator
 from ...numerics.probing import length, noise, term_sizes
 from .feasible import feasible_bound
 from .problem import FenchelProblem
+from .scale import scale_of
 from .side import Side, flat, sides
 from .young import shortfall
 
@@ -68,7 +69,7 @@ def examine(
     short_h, wrong_h = shortfall(parts.h, upper.other, lower.own, dual.point * upper.near)
     # The error of A·x moves the value by about this much.
     rounding = length(dual.point * primal.rounding)
-    scale = jnp.fmax(jnp.abs(value), _least_scale(primal, dual, upper, rounding, origin))
+    scale = _scale(primal, dual, upper, rounding, origin)
 
     def gap(above: Array, below: Array) -> Array:
         width = jnp.maximum(jnp.abs(value + below), above - value)
@@ -147,8 +148,8 @@ def _shrunk(side: Side) -> Array:
     return jnp.where(inside & ~jnp.isnan(bound), bound, jnp.inf)
 
 
-def _least_scale(primal: Side, dual: Side, upper: _Bound, rounding: Array, origin: Real) -> Array:
-    """The scale on which the rounding of the objective can be resolved, for an optimum near 0."""
+def _scale(primal: Side, dual: Side, upper: _Bound, rounding: Array, origin: Real) -> Array:
+    """The yardstick, given what the rounding of x, of y and of their images does to the value."""
     eps = float(jnp.finfo(rounding.dtype).eps)
     size = jnp.abs(primal.point) + jnp.abs(jnp.ravel(jnp.asarray(origin, rounding.dtype)))
     blur = primal.rounding if isinstance(origin, float) else eps * term_sizes(primal.apply, size)
@@ -161,7 +162,7 @@ def _least_scale(primal: Side, dual: Side, upper: _Bound, rounding: Array, origi
     total += eps * (jnp.abs(upper.own) + jnp.abs(upper.other))
     # A huge x has a huge rounding, which must not excuse an answer that is no better than x = 0.
     at_zero = jnp.sum(primal.objective(0.0))
-    return jnp.minimum(resolvable(total), jnp.where(at_zero > 0, at_zero, jnp.inf))
+    return scale_of(upper.value, total, jnp.where(at_zero > 0, at_zero, jnp.inf))
 
 
 def _has_blurred_line(operator: LinearOperator, axis: int) -> Array:

@@ -38,6 +38,7 @@ class _Round(NamedTuple):
     beyond_own: Array  # Outward normals, which keep a constraint active once it has been violated.
     beyond_other: Array
     step: Array
+    price: Array  # Of the miss that is left.
     met: Array  # Whether the point is feasible, so that `step` is the doubt that rounding leaves.
     solved: Array
     number: Array
@@ -89,20 +90,25 @@ def feasible_bound(side: Side, opponent: Side, may_be_redundant: Array) -> Array
         new = side.own.nearest(trial)
         solved &= consistent | may_be_redundant | ~met
         point = jnp.where(met, point, new)
-        return _Round(point, trial - new, pushed - target, step, met, solved, old.number + 1)
+        price = jnp.abs(inner(opponent.point, miss))
+        return _Round(point, trial - new, pushed - target, step, price, met, solved, old.number + 1)
 
     worst = jnp.max(rows * jnp.abs(side.image - side.other.nearest(side.image)))
     pushed = side.image + _NEAR * worst * jnp.sign(opponent.point) / rows
     pushed += 2 * roundings * jnp.where(opponent.point < 0, -side.rounding, side.rounding)
     zero, beyond = jnp.zeros_like(side.point), pushed - side.other.nearest(pushed)
-    start = _Round(side.point, zero, beyond, zero, jnp.bool_(False), jnp.bool_(True), jnp.int32(0))
+    no, yes = jnp.bool_(False), jnp.bool_(True)
+    start = _Round(side.point, zero, beyond, zero, jnp.zeros_like(worst), no, yes, jnp.int32(0))
     end = jax.lax.while_loop(lambda r: ~r.met & r.solved & (r.number < _ROUNDS), advance, start)
 
     def objective(point: Array) -> Array:
         point = side.own.nearest(point)
         return side.own.value(point) + side.other.value(side.other.nearest(side.apply(point)))
 
-    bound = jnp.max(jax.lax.map(objective, jnp.stack([end.point + end.step, end.point - end.step])))
+    both = jax.lax.map(objective, jnp.stack([end.point + end.step, end.point - end.step]))
+    # By luck the noise may cancel in the objective, so its usual effect is charged in any case.
+    usual = roundings * length(opponent.point * side.rounding) + end.price
+    bound = jnp.maximum(jnp.max(both), jnp.mean(both) + usual)
     size = jnp.maximum(length(side.point / columns), length(end.point / columns))
     proven = end.met & end.solved & (length(end.step / columns) <= _MAX_DOUBT * size)
     return jnp.where(proven & jnp.isfinite(bound), bound, jnp.inf)

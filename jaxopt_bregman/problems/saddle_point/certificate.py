@@ -16,10 +16,11 @@ import jax.numpy as jnp
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
+from ...convex.fenchel.scale import scale_of
 from ...convex.fenchel.side import flat
 from ...convex.fenchel.young import shortfall
 from ...convex.function import ConvexFunction, nearest_if_outside
-from ...core.certificate import Finding, resolvable
+from ...core.certificate import Finding
 from ...numerics.algebra import inner, ratio, scale, subtract
 from ...numerics.probing import length, noise
 from .params import SaddleParams
@@ -60,6 +61,6 @@ def examine_min_max(
         value,
         gap,
         ratio(moved, size),
-        scale=jnp.fmax(jnp.abs(value), resolvable(floor)),
+        scale=scale_of(value, floor),
         contradicted=wrong_g | wrong_h,
     )

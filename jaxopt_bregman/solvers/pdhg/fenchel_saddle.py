@@ -4,19 +4,21 @@ import dataclasses
 import math
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
 from ...convex.fenchel.problem import HasFenchel
 from ...convex.function import ConvexFunction, starting_point
-from ...convex.geometry import Entropy
+from ...convex.geometry import Entropy, Euclidean, Geometry, Product
 from ...convex.transforms import InEuclidean
 from ...convex.validation import spaces
 from ...core.certificate import Finding
 from ...numerics.algebra import Real
 from ...numerics.operators import LinearOperator, MatrixOperator
 from .saddle import Saddle
+from .units import dual_over_primal
 
 # An estimate within so many roundings will not improve, so it gets its proof whatever the tol.
 _EXHAUSTED = 256
@@ -60,6 +62,12 @@ class FenchelSaddle(Saddle):
         first, second = (dense and isinstance(f.geometry, Entropy) for f in (self.g, self.h_star))
         return self.operator.norm(1 if first else 2, math.inf if second else 2)
 
+    def balance(self, norm: Array) -> Array | float:
+        if not all(_is_euclidean(f.geometry) for f in (self.g, self.h_star)):
+            return 1.0
+        g, h, operator = self.problem.fenchel()
+        return dual_over_primal(g, h, spaces(operator), norm)
+
     def start(self, params: Any) -> tuple[PyTree, PyTree]:
         zeros, (x, y) = spaces(self.operator), self.problem.start(params)
         return starting_point(self.g, zeros[0], x), starting_point(self.h_star, zeros[1], y)
@@ -76,3 +84,10 @@ class FenchelSaddle(Saddle):
     ) -> tuple[Any, Finding]:
         params = self.params(x, y)
         return params, problem.examine_within(params, self.within)
+
+
+def _is_euclidean(geometry: Geometry) -> bool:
+    if not isinstance(geometry, Product):
+        return isinstance(geometry, Euclidean)
+    blocks = jax.tree.leaves(geometry, lambda x: x is not geometry and isinstance(x, Geometry))
+    return all(map(_is_euclidean, blocks))

@@ -8,18 +8,20 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 from jaxtyping import PyTree
 
+from ...convex.fenchel.problem import FenchelProblem
 from ...convex.fenchel.side import flat
 from ...convex.validation import spaces
 from ...core.certificate import Finding
 from ...core.compilation import shapes_of
 from ...core.control_flow import select, when
 from ...core.solver import Solver
+from ...numerics.algebra import scale
 from ...numerics.operators import LinearOperator
 from .newton import Multipliers, newton_round
 from .solver import PDHG, PDHGState
 
-# A Newton step factorises a dense matrix of (rows + columns)·columns entries.
-_MAX_COLUMNS, _MAX_ENTRIES = 128, 2**17
+# A Newton step factorises a dense matrix of (rows + columns)·min(rows, columns) entries.
+_MAX_UNKNOWNS, _MAX_ENTRIES = 128, 2**17
 _FIRST_STEP, _ROUNDS = 256, 56  # When the Newton method joins in, and for how long.
 
 
@@ -28,10 +30,26 @@ class _State(NamedTuple):
     newton: Multipliers
 
 
+class _Negated(LinearOperator):
+    """−Aᵀ, the operator of the dual problem."""
+
+    operator: LinearOperator
+
+    def apply(self, x: PyTree) -> PyTree:
+        return scale(-1, self.operator.adjoint(x))
+
+    def adjoint(self, y: PyTree) -> PyTree:
+        return scale(-1, self.operator.apply(y))
+
+    def input_zeros(self) -> PyTree:
+        return spaces(self.operator)[1]
+
+
 def default_method(operator: LinearOperator) -> Solver:
     """The default solver of a problem with this operator."""
     n, m = (sum(x.size for x in jax.tree.leaves(v)) for v in shapes_of(spaces, operator))
-    return PDHGWithNewton() if n <= _MAX_COLUMNS and (m + n) * n <= _MAX_ENTRIES else PDHG()
+    small = min(m, n) <= _MAX_UNKNOWNS and (m + n) * min(m, n) <= _MAX_ENTRIES
+    return PDHGWithNewton() if small else PDHG()
 
 
 class PDHGWithNewton(Solver):
@@ -59,7 +77,9 @@ class PDHGWithNewton(Solver):
 
         def newton() -> Multipliers:
             old = select(before < 0, _taken_over(new), state.newton)
-            return newton_round(problem.fenchel(), old)
+            g, h, operator = parts = problem.fenchel()
+            dual = FenchelProblem(h.dual(), g.dual(), _Negated(operator))
+            return newton_round(dual if _is_wide(new) else parts, old)
 
         return _State(new, when(due, newton, state.newton))
 
@@ -75,7 +95,7 @@ class PDHGWithNewton(Solver):
             both = player._replace(point=select(odd, player.mean, player.point), mean=mean)
             return select(self._joined(own), both, player)
 
-        primal, dual = offered(own.primal, state.newton.answer), offered(own.dual, state.newton.y)
+        primal, dual = map(offered, own[:2], _ordered(own, state.newton.answer, state.newton.y))
         return PDHG().propose(problem, own._replace(primal=primal, dual=dual))
 
     def _round(self, state: PDHGState) -> Array:
@@ -86,4 +106,14 @@ class PDHGWithNewton(Solver):
 
 
 def _taken_over(state: PDHGState) -> Multipliers:
-    return Multipliers.at(flat(state.primal.point), flat(state.dual.point))
+    return Multipliers.at(*_ordered(state, flat(state.primal.point), flat(state.dual.point)))
+
+
+def _is_wide(state: PDHGState) -> bool:
+    """If so, the Newton method takes the dual problem, which has fewer unknowns."""
+    return flat(state.dual.point).size < flat(state.primal.point).size
+
+
+def _ordered(state: PDHGState, first: Array, second: Array) -> tuple[Array, Array]:
+    """Reorder (x, y) as the Newton method's unknowns and multipliers, or back."""
+    return (second, first) if _is_wide(state) else (first, second)

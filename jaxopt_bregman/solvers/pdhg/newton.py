@@ -79,14 +79,16 @@ def newton_round(parts: FenchelProblem, old: Multipliers) -> Multipliers:
     size_x = jnp.maximum(length(old.x / columns), length(old.answer / columns))
     size_z = jnp.maximum(length(rows * image), length(rows * old.target))
     size_y = jnp.maximum(length(old.y / rows), length(columns * old.s))
-    size_x, size_z = jnp.maximum(size_x, size_z), jnp.maximum(size_z, eps**0.25 * size_x)
+    size_z = jnp.maximum(size_z, eps**0.5 * size_x)
     balance = jnp.where(size_z > 0, ratio(size_z, size_y, old.balance), old.balance / _SEARCH)
-    weights = jnp.concatenate([jax.lax.rsqrt(ratio(size_x, size_z, 1)) / columns, rows])
+    # An entry of x that is far larger than its effect on A·x has as much less of a multiplier.
+    excess = flat(_pooled(parts.g, as_x(ratio(jnp.abs(old.x) / columns, size_z))))
+    weights = jnp.concatenate([1 / (columns * jnp.maximum(excess, 1)), rows])
     weights /= jnp.sqrt(old.share * balance)
     steps, multipliers = weights**-2, jnp.concatenate([old.s, old.y])
     stacked = weights[:, None] * jnp.vstack([identity, matrix]) * columns[None]
     # Along a flat direction, this keeps the rounding of the gradient from moving x beyond its size.
-    damping = jnp.sqrt(eps / balance) * identity
+    damped = jnp.vstack([stacked, jnp.sqrt(eps / balance) * identity])
 
     def nearest(u: Array) -> Array:
         g = _prox(parts.g, as_x(u[:n]), as_x(steps[:n]))
@@ -98,18 +100,25 @@ def newton_round(parts: FenchelProblem, old: Multipliers) -> Multipliers:
     def descend(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
         x, u, _, count = carry
         here, jacobian = jax.linearize(residual, u)
-        bent = jax.vmap(jacobian, 1, 1)(stacked / weights[:, None])
-        # The Hessian is stackedᵀ·bent. Forming it would square the condition number.
-        q, r = jnp.linalg.qr(jnp.vstack([bent, damping]))
-        left = dot(jnp.vstack([stacked, damping]).T, q)
-        direction = -solve_triangular(r, jnp.linalg.solve(left, dot(here, stacked)))
+
+        def bent(block: Array) -> Array:
+            return jnp.vstack([jax.vmap(jacobian, 1, 1)(block[:-n] / weights[:, None]), block[-n:]])
+
+        # The Hessian is dampedᵀ·bent(damped). It is formed in a basis that makes it well
+        # conditioned, since it would otherwise have the square of the condition number.
+        basis = solve_triangular(jnp.linalg.qr(bent(damped), mode="r"), identity)
+        block = dot(damped, basis)
+        hessian = dot(block.T, bent(block))
+        direction = -dot(basis, jnp.linalg.solve(hessian, dot(here, block[:-n])))
         move = dot(stacked, direction)
         fall = -inner(here, move)
 
         def slope(t: Array) -> tuple[Array, Array]:
             return jax.jvp(lambda t: inner(residual(u + t * move / weights), move), (t,), (one,))
 
-        t = bracket_root(slope, 0 * one, one, one, jnp.abs(fall) / 1000, ~(fall > 0)).x
+        # Far beyond the size of u, the slope would be lost to rounding.
+        most = jnp.minimum(1, ratio(_SEARCH * (length(weights * u) + length(here)), length(move)))
+        t = bracket_root(slope, 0 * one, most, most, jnp.abs(fall) / 1000, ~(fall > 0)).x
         moved = here - multipliers / weights
         noise = eps**2 * inner(weights * u, weights * u)
         going = (fall > _INEXACT * inner(moved, moved) + noise) & (t > 0)
@@ -120,7 +129,9 @@ def newton_round(parts: FenchelProblem, old: Multipliers) -> Multipliers:
     start = old.x, u, jnp.bool_(True), jnp.int32(0)
     x, u, *_ = jax.lax.while_loop(lambda c: c[2] & (c[3] < 30 + n), descend, start)
     near = nearest(u)
-    slopes, share = (u - near) / steps, old.share / _SHRINK
+    slopes = (u - near) / steps
+    # While the multipliers are still growing to their size, that shortens the steps enough.
+    share = jnp.where(_SHRINK**2 * balance < old.balance, old.share, old.share / _SHRINK)
     share = jnp.where(share < eps**_SHORTEST, 1 / _SHRINK, share)
     new = Multipliers(x, slopes[:n], slopes[n:], near[:n], near[n:], balance, share)
     return select(jnp.all(jnp.isfinite(flat(new))), new, old._replace(share=share))

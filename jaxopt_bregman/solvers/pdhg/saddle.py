@@ -45,6 +45,10 @@ class Saddle(eqx.Module):
     def norm(self) -> Array:
         """A bound on ⟨y, A x⟩ for x and y of unit norm in their geometries."""
 
+    def balance(self, norm: Array) -> Array | float:
+        """The leader's size over the follower's, as far as it can be guessed before any step."""
+        return 1.0
+
     @abc.abstractmethod
     def start(self, params: Any) -> tuple[PyTree, PyTree]:
         """The coordinates of x and y for a warm start at `params`, or for a cold start at None."""

@@ -35,9 +35,11 @@ class Schedule(NamedTuple):
     needed: Array  # The smallest norm with which the last step would have been safe.
 
     @classmethod
-    def start(cls, leader_modulus: Array, follower_modulus: Array, norm: Array) -> "Schedule":
+    def start(
+        cls, leader_modulus: Array, follower_modulus: Array, norm: Array, guess: Array | float = 1.0
+    ) -> "Schedule":
         """A strongly convex player starts with the step 2/γ, as in section 3.2.4."""
-        balance = jnp.where(follower_modulus > 0, follower_modulus / (2 * norm), 1)
+        balance = jnp.where(follower_modulus > 0, follower_modulus / (2 * norm), guess)
         balance = ratio(2 * norm, leader_modulus, balance)
         return cls(leader_modulus, follower_modulus, norm, balance, jnp.zeros_like(norm), norm)
 

@@ -106,7 +106,7 @@ class PDHG(Solver):
         first, second = (
             jnp.asarray(r.function.modulus, norm.dtype) for r in _turns(saddle, *roles)
         )
-        schedule = Schedule.start(first, second, norm)
+        schedule = Schedule.start(first, second, norm, saddle.balance(norm) if self.adaptive else 1)
         zero, never = jnp.zeros_like(norm), jnp.full_like(norm, jnp.inf)
         epoch = Epoch(jnp.int32(0), never, never, schedule.balance)
         tol = jnp.asarray(0 if tol is None else tol, norm.dtype)
