@@ -73,7 +73,7 @@ def examine(
 
     def gap(above: Array, below: Array) -> Array:
         width = jnp.maximum(jnp.abs(value + below), above - value)
-        width = jnp.maximum(width, jnp.maximum(short_g + short_h, rounding))
+        width = jnp.maximum(width, short_g + short_h)
         return jnp.where(jnp.isinf(value), jnp.inf, width)
 
     estimate = gap(upper.estimate, lower.estimate)
@@ -92,6 +92,7 @@ def examine(
             infeasible=infeasible,
             estimate=estimate,
             contradicted=wrong_g | wrong_h,
+            noise=rounding,
         )
 
     first = finding(upper.proven, lower.proven)

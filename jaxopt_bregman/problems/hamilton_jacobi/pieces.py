@@ -161,6 +161,7 @@ def _finding(every: Finding, piece: Array) -> Finding:
         infeasibility[piece],
         scale=every.certificate.scale[piece],
         estimate=widest(every.estimate),
+        noise=every.noise[piece],
         contradicted=jnp.any(every.contradicted),
         unbounded=jnp.any(every.unbounded),
         infeasible=jnp.all(every.infeasible),
