@@ -36,8 +36,13 @@ class Flat(NamedTuple):
         return flat(self.function.prox(self.unravel(x), step))
 
     def nearest(self, x: Array) -> Array:
-        """As for a `ConvexFunction`."""
-        return flat(self.function.nearest(self.unravel(x)))
+        """As for a `ConvexFunction`, with a step that also vanishes beside a tiny x."""
+        if type(self.function).nearest is not ConvexFunction.nearest:
+            return flat(self.function.nearest(self.unravel(x)))
+        info, size = jnp.finfo(x.dtype), jax.lax.stop_gradient(jnp.max(jnp.abs(x)))
+        # A power of two keeps Moreau's identity exact, and x/step must have a square.
+        power = jnp.clip(jnp.frexp(size)[1] - 56, info.minexp + 8, -2 * info.nmant)
+        return self.prox(x, _power_of_two(power, x) if info.bits == 32 else float(info.eps) ** 2)
 
     def around(self, x: Array, move: Array) -> Array:
         """The values at x + move and x − move."""
@@ -45,10 +50,15 @@ class Flat(NamedTuple):
 
     def brought_in(self, x: Array) -> Array:
         """The nearest point of the domain if x is outside, even by no more than a set's slack."""
-        return when(jnp.any(jnp.isinf(self.around(x, slack(x) * x))), lambda: self.nearest(x), x)
+        return when(jnp.any(jnp.isinf(self.around(x, _slack(x) * x))), lambda: self.nearest(x), x)
 
 
-def slack(like: Array) -> float:
+def _power_of_two(power: Array, like: Array) -> Array:
+    """In float32, from its bits."""
+    return jax.lax.bitcast_convert_type((power.astype(jnp.int32) + 127) << 23, like.dtype)
+
+
+def _slack(like: Array) -> float:
     """All but a few of the roundings by which a set lets a point lie outside it."""
     return (SLACK - 4) * float(jnp.finfo(like.dtype).eps)
 
@@ -83,7 +93,7 @@ class Side(NamedTuple):
     @property
     def margin(self) -> Array:
         """An image is surely in a domain if it stays there when moved either way by this."""
-        size = slack(self.image) * jnp.abs(self.image) + 2 * self.rounding
+        size = SLACK * jnp.finfo(self.image.dtype).eps * jnp.abs(self.image) + 2 * self.rounding
         return jnp.where(self.image < 0, -size, size)
 
 

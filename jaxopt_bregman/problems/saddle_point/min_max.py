@@ -24,6 +24,7 @@ from ...solvers.mirror_prox import MirrorProx
 from ...solvers.mirror_prox.smooth_saddle import SmoothSaddle
 from .certificate import examine_min_max
 from .params import SaddleParams, as_pair
+from .units import step_units
 
 
 class MinMax(Problem):
@@ -114,6 +115,9 @@ class _Saddle(SmoothSaddle):
         zeros = jax.tree.map(jnp.zeros_like, self.problem.f.arguments)
         x, y = map(starting_point, self.functions(), zeros, params or (None, None))
         return x, y
+
+    def step_units(self, x: PyTree, y: PyTree) -> tuple[Array, Array]:
+        return step_units(self.problem.f, self.functions(), (x, y))
 
     def answer(self, x: PyTree, y: PyTree) -> tuple[SaddleParams, Finding]:
         return SaddleParams(x, y), self.problem.examine(SaddleParams(x, y))

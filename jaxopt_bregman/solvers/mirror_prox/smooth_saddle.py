@@ -8,6 +8,7 @@ from jaxtyping import PyTree
 
 from ...convex.function import ConvexFunction
 from ...core.certificate import Finding
+from ...numerics.algebra import Real
 
 
 class SmoothSaddle(eqx.Module):
@@ -24,6 +25,10 @@ class SmoothSaddle(eqx.Module):
     @abc.abstractmethod
     def start(self, params: Any) -> tuple[PyTree, PyTree]:
         """The coordinates of x and y for a warm start at `params`, or for a cold start at None."""
+
+    def step_units(self, x: PyTree, y: PyTree) -> tuple[Real, Real]:
+        """What the step of each player is a multiple of, for a run that starts at (x, y)."""
+        return 1.0, 1.0
 
     @abc.abstractmethod
     def answer(self, x: PyTree, y: PyTree) -> tuple[Any, Finding]:

@@ -21,7 +21,7 @@ from ...convex.transforms import SeparableSum
 from ...core.certificate import Finding
 from ...core.control_flow import select
 from ...core.solver import Solver
-from ...numerics.algebra import add_scaled, inner, ratio, scale, subtract
+from ...numerics.algebra import add_scaled, inner, ratio, scale, subtract, total
 from .smooth_saddle import HasSmoothSaddle, SmoothSaddle
 
 _FACTOR = 1.5  # Remark 3.
@@ -34,6 +34,7 @@ class _State(NamedTuple):
     mean: PyTree
     weight: Array
     size: Array
+    units: Array  # Each player's step is `size` times its unit.
 
 
 class _Inner(NamedTuple):
@@ -57,7 +58,8 @@ class MirrorProx(Solver):
     Args:
         step_size: The first γ.
         adaptive: Multiply γ by 1.5 after a step of at most two inner iterations, and divide it by
-            1.5 after a longer one. Without this, γ changes only if the inner iteration fails.
+            1.5 after a longer one. In a `MinMax`, each player's step also follows its units.
+            Without this, γ changes only if the inner iteration fails.
         average: Return the weighted average, as published, which converges like 1/steps. The
             default is the last iterate, which usually converges linearly.
     """
@@ -79,11 +81,12 @@ class MirrorProx(Solver):
         saddle = problem.smooth_saddle()
         coordinates, size = saddle.start(params), jnp.asarray(self.step_size, problem.dtype)
         point = SeparableSum(saddle.functions()).geometry.decode(coordinates)
-        return _State(saddle, coordinates, point, jnp.zeros_like(size), size)
+        units = jnp.asarray(saddle.step_units(*point) if self.adaptive else (1, 1), size.dtype)
+        return _State(saddle, coordinates, point, jnp.zeros_like(size), size, units)
 
     def step(self, problem: Any, state: _State) -> _State:
         both = SeparableSum(state.saddle.functions())
-        end = _inner_iteration(state.saddle, both, state.coordinates, state.size)
+        end = _inner_iteration(state, both)
         weight = jnp.where(end.passed, state.size, 0)
         towards = subtract(both.geometry.decode(end.before), state.mean)
         mean = add_scaled(state.mean, ratio(weight, state.weight + weight), towards)
@@ -93,7 +96,7 @@ class MirrorProx(Solver):
             largest = self.step_size / jnp.finfo(size.dtype).eps ** 0.5
             size = jnp.minimum(size * jnp.where(end.rounds <= 2, _FACTOR, 1 / _FACTOR), largest)
         coordinates, mean = select(end.passed, (end.after, mean), (state.coordinates, state.mean))
-        return _State(state.saddle, coordinates, mean, state.weight + weight, size)
+        return _State(state.saddle, coordinates, mean, state.weight + weight, size, state.units)
 
     def params(self, problem: Any, state: _State) -> PyTree:
         return self.propose(problem, state)[0]
@@ -103,22 +106,26 @@ class MirrorProx(Solver):
         return state.saddle.answer(*(state.mean if self.average else last))
 
 
-def _inner_iteration(saddle: SmoothSaddle, both: SeparableSum, z: PyTree, size: Array) -> _Inner:
-    geometry, eps = both.geometry, jnp.finfo(size.dtype).eps
+def _inner_iteration(state: _State, both: SeparableSum) -> _Inner:
+    saddle, z, size, units = state.saddle, state.coordinates, state.size, state.units
+    geometry, eps, players = both.geometry, jnp.finfo(size.dtype).eps, saddle.functions()
+
+    def divergence(a: PyTree, b: PyTree) -> Array:
+        return total([f.geometry.divergence(a[k], b[k]) / units[k] for k, f in enumerate(players)])
 
     def iterate(old: _Inner) -> _Inner:
         here = geometry.decode(old.after)
         slope_x, slope_y = saddle.gradients(*here)
         field = slope_x, scale(-1, slope_y)
-        after = both.mirror_step(z, field, size)
+        after = tuple(f.mirror_step(z[k], field[k], size * units[k]) for k, f in enumerate(players))
         there = geometry.decode(after)
         back, values = subtract(here, there), (both.value(here), both.value(there))
 
-        excess = size * (inner(field, back) + values[0] - values[1]) - geometry.divergence(after, z)
+        excess = size * (inner(field, back) + values[0] - values[1]) - divergence(after, z)
         terms = inner(*jax.tree.map(jnp.abs, (field, here))) + abs(values[0])
         # Near the answer that test drowns in rounding. This one implies it, and does not.
         bend = size * inner(subtract(field, old.field), back)
-        room = geometry.divergence(after, old.after) + geometry.divergence(old.after, z)
+        room = divergence(after, old.after) + divergence(old.after, z)
         passed = (excess < -8 * eps * size * terms) | ((old.rounds > 0) & (bend <= room))
         return _Inner(old.after, after, field, passed & jnp.isfinite(room), old.rounds + 1)
 

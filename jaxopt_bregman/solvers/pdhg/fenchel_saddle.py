@@ -66,7 +66,9 @@ class FenchelSaddle(Saddle):
         if not all(_is_euclidean(f.geometry) for f in (self.g, self.h_star)):
             return 1.0
         g, h, operator = self.problem.fenchel()
-        return dual_over_primal(g, h, spaces(operator), norm)
+        origin = self.problem.start(None)[0]
+        x = operator.input_zeros() if origin is None else origin
+        return dual_over_primal(g, h, (x, operator.apply(x)), norm)
 
     def start(self, params: Any) -> tuple[PyTree, PyTree]:
         zeros, (x, y) = spaces(self.operator), self.problem.start(params)

@@ -19,7 +19,7 @@ from jax.scipy.linalg import solve_triangular
 from jaxtyping import PyTree
 
 from ...convex.fenchel.problem import FenchelProblem
-from ...convex.fenchel.side import flat
+from ...convex.fenchel.side import Flat, flat
 from ...convex.function import Conjugate, ConvexFunction, Zero
 from ...convex.geometry import blockwise
 from ...convex.losses import LogisticLoss
@@ -133,7 +133,8 @@ def newton_round(parts: FenchelProblem, old: Multipliers) -> Multipliers:
     # While the multipliers are still growing to their size, that shortens the steps enough.
     share = jnp.where(_SHRINK**2 * balance < old.balance, old.share, old.share / _SHRINK)
     share = jnp.where(share < eps**_SHORTEST, 1 / _SHRINK, share)
-    new = Multipliers(x, slopes[:n], slopes[n:], near[:n], near[n:], balance, share)
+    y = Flat(parts.h.dual(), as_y).brought_in(slopes[n:])
+    new = Multipliers(x, slopes[:n], y, near[:n], near[n:], balance, share)
     return select(jnp.all(jnp.isfinite(flat(new))), new, old._replace(share=share))
 
 

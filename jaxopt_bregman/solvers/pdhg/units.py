@@ -20,10 +20,10 @@ from ...numerics.probing import length, noise
 
 
 def dual_over_primal(
-    g: ConvexFunction, h: ConvexFunction, zeros: tuple[PyTree, PyTree], norm: Array
+    g: ConvexFunction, h: ConvexFunction, origins: tuple[PyTree, PyTree], norm: Array
 ) -> Array:
-    """About ‖y‖/‖x‖ at the solution, or one if the functions give no hint."""
-    (x, as_x), (z, as_z) = map(ravel_pytree, zeros)
+    """About ‖y‖/‖x‖ at the solution, with x and A·x taken from their `origins`; else one."""
+    (x, as_x), (z, as_z) = map(ravel_pytree, origins)
     first, second = Flat(g, as_x), Flat(h, as_z)
     sizes = jnp.maximum(_sizes(first, x), _sizes(second, z) / norm)
     size = jnp.where(sizes[0] > 0, sizes[0], sizes[1])
@@ -32,20 +32,22 @@ def dual_over_primal(
     return jnp.where((guess > 0) & jnp.isfinite(guess), guess, 1)
 
 
-def _sizes(f: Flat, zero: Array) -> Array:
+def _sizes(f: Flat, origin: Array) -> Array:
     """The lengths of the minimiser and of the bounds, leaving out entries that have none."""
-    info = jnp.finfo(zero.dtype)
+    info = jnp.finfo(origin.dtype)
     huge, tiny = float(info.max) ** 0.4, float(info.eps) ** 2
-    probes = jnp.array([[0, huge], [0, 2 * huge], [huge, tiny], [-huge, tiny]], zero.dtype)
-    points = jnp.abs(jax.lax.map(lambda probe: f.prox(zero + probe[0], probe[1]), probes))
+    probes = jnp.array([[0, huge], [0, 2 * huge], [huge, tiny], [-huge, tiny]], origin.dtype)
+    points = jnp.abs(
+        jax.lax.map(lambda probe: f.prox(origin + probe[0], probe[1]) - origin, probes)
+    )
     minimiser = jnp.where(jnp.abs(points[1] - points[0]) < points[0] / 10, points[0], 0)
     bounds = jnp.max(jnp.where(points[2:] < huge / 1000, points[2:], 0), axis=0)
     return jnp.stack([length(minimiser), length(bounds)])
 
 
-def _change(f: Flat, zero: Array, size: Array) -> Array:
-    """The range of f over a few points of its domain within about that distance of zero."""
-    moves = size / math.sqrt(zero.size) * jnp.vstack([zero[None], noise(2, zero)])
-    values = jax.lax.map(lambda move: f.value(f.nearest(move)), moves)
+def _change(f: Flat, origin: Array, size: Array) -> Array:
+    """The range of f over a few points of its domain within about that distance of origin."""
+    moves = size / math.sqrt(origin.size) * jnp.vstack([0 * origin[None], noise(2, origin)])
+    values = jax.lax.map(lambda move: f.value(f.nearest(origin + move)), moves)
     changes = jnp.abs(values - values[0])
     return jnp.max(jnp.where(jnp.isfinite(changes), changes, 0))
