@@ -36,13 +36,21 @@ class Flat(NamedTuple):
         return flat(self.function.prox(self.unravel(x), step))
 
     def nearest(self, x: Array) -> Array:
-        """As for a `ConvexFunction`, with a step that also vanishes beside a tiny x."""
+        """As for a `ConvexFunction`, whose step of eps² would move x where the slope is huge."""
         if type(self.function).nearest is not ConvexFunction.nearest:
             return flat(self.function.nearest(self.unravel(x)))
-        info, size = jnp.finfo(x.dtype), jax.lax.stop_gradient(jnp.max(jnp.abs(x)))
-        # A power of two keeps Moreau's identity exact, and x/step must have a square.
-        power = jnp.clip(jnp.frexp(size)[1] - 56, info.minexp + 8, -2 * info.nmant)
-        return self.prox(x, _power_of_two(power, x) if info.bits == 32 else float(info.eps) ** 2)
+        info = jnp.finfo(x.dtype)
+        if info.bits == 64:
+            return self.prox(x, float(info.eps) ** 4)
+        # In float32, the shortest step for which x/step is finite. It is a power of two, which keeps
+        # Moreau's identity exact. A prox that squares x/step overflows, and gets the usual step.
+        power = jnp.frexp(jax.lax.stop_gradient(jnp.max(jnp.abs(x))))[1].astype(jnp.int32)
+        exponent = jnp.clip(power + 16, 16, 80)
+        shortest = jax.lax.bitcast_convert_type(exponent << info.nmant, x.dtype)
+        steps = jnp.stack([shortest, jnp.full_like(shortest, info.eps**2)])
+        sharp, usual = jax.vmap(lambda step: self.prox(x, step))(steps)
+        sound = jnp.max(jnp.abs(sharp - x)) <= 2 * jnp.max(jnp.abs(usual - x))
+        return jnp.where(sound, sharp, usual)
 
     def around(self, x: Array, move: Array) -> Array:
         """The values at x + move and x − move."""
@@ -51,11 +59,6 @@ class Flat(NamedTuple):
     def brought_in(self, x: Array) -> Array:
         """The nearest point of the domain if x is outside, even by no more than a set's slack."""
         return when(jnp.any(jnp.isinf(self.around(x, _slack(x) * x))), lambda: self.nearest(x), x)
-
-
-def _power_of_two(power: Array, like: Array) -> Array:
-    """In float32, from its bits."""
-    return jax.lax.bitcast_convert_type((power.astype(jnp.int32) + 127) << 23, like.dtype)
 
 
 def _slack(like: Array) -> float:

@@ -56,7 +56,10 @@ class SaddlePoint(Problem):
         if status == Status.INFEASIBLE:
             return "No x in the domain of g has A·x in the domain of h."
         if status in (Status.OUT_OF_STEPS, Status.STALLED):
-            return f"{status.advice} If the gap stays infinite, there may be no solution."
+            return (
+                f"{status.advice} Columns of very different sizes, or far from centred, slow the "
+                "method: centre and scale them. If the gap stays infinite, there may be no solution."
+            )
         return status.advice
 
     def as_params(self, params: Any) -> SaddleParams:

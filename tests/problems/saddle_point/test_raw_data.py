@@ -66,7 +66,7 @@ def test_the_best_constant_is_not_certified_as_the_best_line(dtype):
     for seconds in (600, 3600, 86400):
         A, b = stamps(seconds).astype(dtype), LINE.astype(dtype)
         certificate = jb.certify(regression(A, b), (np.array([b.mean(), 0]), b.mean() - b))
-        assert certificate.value - certificate.gap <= best_line(A, b) * (1 + 1e-4)
+        assert float(certificate.value - certificate.gap) <= best_line(A, b) * (1 + 1e-4)
 
 
 @slow
@@ -142,7 +142,7 @@ def test_an_overflow_far_along_a_ray_is_not_infeasibility():
 
     centre = jnp.array([0.3, 0.2, 0.1], jnp.float32)
     slope = jax.grad(lambda centre: solve(centre).value)(centre)
-    x = np.asarray(centre - slope, float)
+    x, slope = np.asarray(centre - slope), np.asarray(slope)
     assert x.sum() == pytest.approx(1, abs=1e-2) and np.ptp(0.1 * np.log(x) - slope) < 1e-2
 
 
@@ -155,3 +155,12 @@ def test_a_fair_min_max_problem_is_solved_in_any_units(unit):
     )
     assert solution.converged
     np.testing.assert_allclose(solution.params.x, np.array([3, 2, 1]) / 6, atol=1e-6)
+
+
+@slow
+def test_a_huge_right_side_does_not_move_a_tiny_multiplier():
+    """The solution is x = (1, 2), with the multipliers y = (−1, −1e-18)."""
+    A, b, cost = np.diag([1, 1e18]), np.array([1, 2e18]), np.ones(2)
+    problem = jb.SaddlePoint(jb.Tilted(jb.Box(0, np.inf), cost), jb.Box(b, b), A)
+    certificate = jb.certify(problem, (np.array([1.0, 2]), np.array([-1, -1e-18])))
+    assert certificate.value == 3 and certificate.gap < 1e-12

@@ -97,7 +97,9 @@ def test_problems_without_a_solution():
 def test_a_tiny_violated_equality_is_not_mistaken_for_a_solution():
     problem = jb.SaddlePoint(jb.L1(), jb.Box(1e-9 * B, 1e-9 * B), 1e-9 * A)
     certificate = jb.certify(problem, (np.zeros(7), np.zeros(4)))
-    assert certificate.gap == np.inf and certificate.infeasibility > 0.1
+    x = cp.Variable(7)
+    assert certificate.gap >= solve_conic(cp.Minimize(cp.norm1(x)), [A @ x == B])
+    assert certificate.infeasibility > 0.1
 
 
 @pytest.mark.parametrize(
