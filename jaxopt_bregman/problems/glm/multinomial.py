@@ -54,8 +54,10 @@ class MultinomialLoss(eqx.Module):
     def gradient(self, z: Array) -> Array:
         """The gradient of `value`, accurate also where a probability rounds to one."""
         log_p = self._log_p(z)
-        slope = jnp.where(self.shares == 1, jnp.expm1(log_p), jnp.exp(log_p) - self.shares)
-        return (self.weights * slope).ravel()
+        # The likeliest class takes what makes a row sum to zero, however small its entries are.
+        top = _top(log_p)
+        rest = jnp.where(top, 0, jnp.exp(log_p) - self.shares)
+        return (self.weights * jnp.where(top, -jnp.sum(rest, axis=1, keepdims=True), rest)).ravel()
 
     def hessian(self, z: Array) -> LossHessian:
         """The Hessian of `value`."""
@@ -105,6 +107,14 @@ class MultinomialModel(LinearModel):
         coef = jnp.zeros((self.matrix.features.shape[1], self.matrix.classes), self.matrix.dtype)
         x = pad(self.matrix.join(coef, self.loss.intercept_guess()))
         return self.fit_at(x, self.predict(x))
+
+    def without_redundancy(self, x: Array, free: Array) -> tuple[Array, Array]:
+        # A shift common to all classes changes nothing, so the most frequent can stay at zero.
+        coef, free = (v.reshape(-1, self.matrix.classes) for v in (x[:-1], free))
+        base = _top(jnp.sum(self.loss.weights * self.loss.shares, axis=0)[None])
+        implied = base & jnp.all(free, axis=1, keepdims=True)
+        coef -= jnp.sum(jnp.where(implied, coef, 0), axis=1, keepdims=True)
+        return pad(coef.ravel()), (free & ~implied).ravel()
 
 
 def _top(rows: Array) -> Array:

@@ -60,7 +60,7 @@ class LinearModel(eqx.Module):
         moved = jnp.sum(jnp.abs(self.origin[:-1] * x[:-1]))
         level = jnp.abs(self.origin[-1])
         eps = jnp.finfo(x.dtype).eps
-        return eps / 2 * moved + jnp.minimum(eps / 2 * level, moved + jnp.abs(x[-1]))
+        return eps * moved + jnp.minimum(eps / 2 * level, moved + jnp.abs(x[-1]))
 
     @property
     def tilt(self) -> Array | None:
@@ -96,6 +96,10 @@ class LinearModel(eqx.Module):
         if self.has_intercept:
             x = x.at[-1].set(self.loss.intercept_guess())
         return self.fit_at(x, jnp.full(len(self.matrix), x[-1]))
+
+    def without_redundancy(self, x: Array, free: Array) -> tuple[Array, Array]:
+        """A point with the same loss, and the `free` columns less those that are always implied."""
+        return x, free
 
     def padded_penalty(self) -> ElasticNet:
         """The penalty on a vector that ends with the intercept."""
