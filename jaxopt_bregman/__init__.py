@@ -88,7 +88,7 @@ from .problems.projection.solvers.row_action import PrimalDualRowAction, RowActi
 from .problems.saddle_point import MinMax, SaddleParams, SaddlePoint
 from .saved import load_result
 from .solvers.mirror_prox import MirrorProx
-from .solvers.pdhg import PDHG
+from .solvers.pdhg import PDHG, PDHGWithNewton
 from .solvers.working_set import WorkingSet
 
 _aliases.install()
@@ -169,6 +169,7 @@ __all__ = [
     "MirrorProx",
     "Mixture",
     "NegativeEntropy",
+    "PDHGWithNewton",
     "PathFollowing",
     "Posterior",
     "PrimalDualRowAction",

@@ -92,7 +92,8 @@ def examine(
             infeasible=infeasible,
             estimate=estimate,
             contradicted=wrong_g | wrong_h,
-            noise=rounding,
+            # Gaps within a few roundings of the value tie, so that the later iterate wins.
+            noise=jnp.maximum(rounding, _JITTER * jnp.finfo(value.dtype).eps * jnp.abs(value)),
         )
 
     first = finding(upper.proven, lower.proven)

@@ -53,7 +53,16 @@ def default_method(operator: LinearOperator) -> Solver:
 
 
 class PDHGWithNewton(Solver):
-    """The two methods run side by side, and the answer is whichever has the better certificate."""
+    """`PDHG`, joined after 256 steps by a semismooth Newton augmented Lagrangian method.
+
+    The two run side by side, and the answer is whichever has the better certificate. A Newton step
+    factorises a dense matrix, even if the operator is sparse or matrix-free.
+
+    Use it for a small operator whose columns differ in scale or are nearly parallel. There it is
+    the default for `SaddlePoint`, and for a `HamiltonJacobi` with `Composed` initial data.
+
+    Cite Rockafellar (1976) for the method of multipliers, and those that `PDHG` names.
+    """
 
     check_every: ClassVar[int] = PDHG().check_every
     default_max_steps: ClassVar[int] = PDHG.default_max_steps

@@ -61,8 +61,8 @@ class PDHG(Solver):
     The answer is the last iterate or the scheme's weighted average, whichever has the smaller gap.
 
     Use it when products are all that can be afforded, on data of a size near one. It is the default
-    for `SaddlePoint`, `HamiltonJacobi`, large games and a `MaxEnt` with a potential, and also fits
-    `Denoise` and a `GLM` that is not multinomial.
+    for `HamiltonJacobi`, a large `SaddlePoint` or game and a `MaxEnt` with a potential, and also
+    fits `Denoise` and a `GLM` that is not multinomial.
 
     Cite Langlois (2022, chapter 2), and Applegate et al. (2021) for the restarts.
 
