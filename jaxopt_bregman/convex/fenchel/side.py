@@ -42,7 +42,7 @@ class Flat(NamedTuple):
         info = jnp.finfo(x.dtype)
         if info.bits == 64:
             return self.prox(x, float(info.eps) ** 4)
-        # In float32, the shortest step for which x/step is finite. It is a power of two, which keeps
+        # In float32, the shortest step for which x/step is finite. It is a power of two, to keep
         # Moreau's identity exact. A prox that squares x/step overflows, and gets the usual step.
         power = jnp.frexp(jax.lax.stop_gradient(jnp.max(jnp.abs(x))))[1].astype(jnp.int32)
         exponent = jnp.clip(power + 16, 16, 80)

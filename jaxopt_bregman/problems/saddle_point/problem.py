@@ -58,7 +58,7 @@ class SaddlePoint(Problem):
         if status in (Status.OUT_OF_STEPS, Status.STALLED):
             return (
                 f"{status.advice} Columns of very different sizes, or far from centred, slow the "
-                "method: centre and scale them. If the gap stays infinite, there may be no solution."
+                "method: centre and scale them. If the gap stays infinite, no solution may exist."
             )
         return status.advice
 

@@ -153,7 +153,10 @@ class PDHG(Solver):
         both = jax.lax.map(examine, jax.tree.map(lambda *xs: jnp.stack(xs), last, mean))
         answer, averaged = (jax.tree.map(lambda x, k=k: x[k], both) for k in range(2))
         error, own_error = averaged[1].certificate.error, answer[1].certificate.error
-        closer = averaged[1].estimated_error < answer[1].estimated_error
+        estimate = answer[1].estimated_error
+        # Gaps at the level of rounding no longer tell which point is nearer.
+        settled = estimate * answer[1].certificate.scale < 2 * answer[1].noise
+        closer = (averaged[1].estimated_error < estimate) & ~settled
         better = jnp.where(jnp.minimum(error, own_error) <= state.tol, error < own_error, closer)
         better = averaged[1].contradicted | (better & ~answer[1].contradicted)
         if not saddle.reuses_products:
