@@ -24,6 +24,7 @@ from ...solvers.mirror_prox import MirrorProx
 from ...solvers.mirror_prox.smooth_saddle import SmoothSaddle
 from .certificate import examine_min_max
 from .params import SaddleParams, as_pair
+from .units import step_units
 
 
 class MinMax(Problem):
@@ -74,6 +75,9 @@ class MinMax(Problem):
     def examine(self, params: SaddleParams) -> Finding:
         return examine_min_max(self.f, self.g, self.h, params)
 
+    def least_scale(self) -> float:
+        return 0.0  # Each finding has a floor of its own, from the rounding at its point.
+
     def face(self, params: SaddleParams) -> Face:
         slopes, hessian = jax.linearize(jax.grad(self.f, (0, 1)), *params)
         flat, unravel = ravel_pytree(params)
@@ -111,6 +115,9 @@ class _Saddle(SmoothSaddle):
         zeros = jax.tree.map(jnp.zeros_like, self.problem.f.arguments)
         x, y = map(starting_point, self.functions(), zeros, params or (None, None))
         return x, y
+
+    def step_units(self, x: PyTree, y: PyTree) -> tuple[Array, Array]:
+        return step_units(self.problem.f, self.functions(), (x, y))
 
     def answer(self, x: PyTree, y: PyTree) -> tuple[SaddleParams, Finding]:
         return SaddleParams(x, y), self.problem.examine(SaddleParams(x, y))

@@ -1,30 +1,41 @@
 """min g(x) + h(Ax) as the saddle problem min over x, max over y of g(x) + ⟨y, Ax⟩ − h*(y)."""
 
+import dataclasses
 import math
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
 from ...convex.fenchel.problem import HasFenchel
 from ...convex.function import ConvexFunction, starting_point
-from ...convex.geometry import Entropy
+from ...convex.geometry import Entropy, Euclidean, Geometry, Product
 from ...convex.transforms import InEuclidean
 from ...convex.validation import spaces
+from ...core.certificate import Finding
+from ...numerics.algebra import Real
 from ...numerics.operators import LinearOperator, MatrixOperator
 from .saddle import Saddle
+from .units import dual_over_primal
+
+# An estimate within so many roundings will not improve, so it gets its proof whatever the tol.
+_EXHAUSTED = 256
 
 
 class FenchelSaddle(Saddle):
     """The `problem` has a method `start`, from its params or None to a pair (x, y).
 
-    Either may be None, which starts that player in the middle of its domain.
+    Either may be None, which starts that player in the middle of its domain. Its method
+    `examine_within` is `examine`, given the estimated error from which a proof is worth its cost.
     """
 
     problem: Any
     g: ConvexFunction
     h_star: ConvexFunction
     linear_map: LinearOperator
+    within: Real = math.inf
 
     @classmethod
     def of(cls, problem: HasFenchel, euclidean: bool | None) -> "FenchelSaddle":
@@ -51,9 +62,34 @@ class FenchelSaddle(Saddle):
         first, second = (dense and isinstance(f.geometry, Entropy) for f in (self.g, self.h_star))
         return self.operator.norm(1 if first else 2, math.inf if second else 2)
 
+    def balance(self, norm: Array) -> Array | float:
+        if not all(_is_euclidean(f.geometry) for f in (self.g, self.h_star)):
+            return 1.0
+        g, h, operator = self.problem.fenchel()
+        origin = self.problem.start(None)[0]
+        x = operator.input_zeros() if origin is None else origin
+        return dual_over_primal(g, h, (x, operator.apply(x)), norm)
+
     def start(self, params: Any) -> tuple[PyTree, PyTree]:
         zeros, (x, y) = spaces(self.operator), self.problem.start(params)
         return starting_point(self.g, zeros[0], x), starting_point(self.h_star, zeros[1], y)
 
     def params(self, x: PyTree, y: PyTree) -> Any:
         return self.problem.params_at(x, y)
+
+    def aiming_at(self, tol: Array) -> Saddle:
+        within = jnp.maximum(tol, _EXHAUSTED * jnp.finfo(tol.dtype).eps)
+        return dataclasses.replace(self, within=within)
+
+    def examine(
+        self, problem: Any, x: PyTree, y: PyTree, products: tuple[PyTree, PyTree]
+    ) -> tuple[Any, Finding]:
+        params = self.params(x, y)
+        return params, problem.examine_within(params, self.within)
+
+
+def _is_euclidean(geometry: Geometry) -> bool:
+    if not isinstance(geometry, Product):
+        return isinstance(geometry, Euclidean)
+    blocks = jax.tree.leaves(geometry, lambda x: x is not geometry and isinstance(x, Geometry))
+    return all(map(_is_euclidean, blocks))

@@ -45,6 +45,10 @@ class Saddle(eqx.Module):
     def norm(self) -> Array:
         """A bound on ⟨y, A x⟩ for x and y of unit norm in their geometries."""
 
+    def balance(self, norm: Array) -> Array | float:
+        """The leader's size over the follower's, as far as it can be guessed before any step."""
+        return 1.0
+
     @abc.abstractmethod
     def start(self, params: Any) -> tuple[PyTree, PyTree]:
         """The coordinates of x and y for a warm start at `params`, or for a cold start at None."""
@@ -52,6 +56,10 @@ class Saddle(eqx.Module):
     @abc.abstractmethod
     def params(self, x: PyTree, y: PyTree) -> Any:
         """The problem's `params` at the point (x, y)."""
+
+    def aiming_at(self, tol: Array) -> "Saddle":
+        """The same saddle, whose `examine` may skip a costly proof that cannot reach `tol`."""
+        return self
 
     def examine(
         self, problem: Any, x: PyTree, y: PyTree, products: tuple[PyTree, PyTree]

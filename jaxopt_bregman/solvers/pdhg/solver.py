@@ -61,8 +61,8 @@ class PDHG(Solver):
     The answer is the last iterate or the scheme's weighted average, whichever has the smaller gap.
 
     Use it when products are all that can be afforded, on data of a size near one. It is the default
-    for `SaddlePoint`, `HamiltonJacobi`, large games and a `MaxEnt` with a potential, and also fits
-    `Denoise` and a `GLM` that is not multinomial.
+    for `HamiltonJacobi`, a large `SaddlePoint` or game and a `MaxEnt` with a potential, and also
+    fits `Denoise` and a `GLM` that is not multinomial.
 
     Cite Langlois (2022, chapter 2), and Applegate et al. (2021) for the restarts.
 
@@ -106,7 +106,7 @@ class PDHG(Solver):
         first, second = (
             jnp.asarray(r.function.modulus, norm.dtype) for r in _turns(saddle, *roles)
         )
-        schedule = Schedule.start(first, second, norm)
+        schedule = Schedule.start(first, second, norm, saddle.balance(norm) if self.adaptive else 1)
         zero, never = jnp.zeros_like(norm), jnp.full_like(norm, jnp.inf)
         epoch = Epoch(jnp.int32(0), never, never, schedule.balance)
         tol = jnp.asarray(0 if tol is None else tol, norm.dtype)
@@ -141,7 +141,8 @@ class PDHG(Solver):
         return problem.saddle(self.euclidean).params(state.primal.point, state.dual.point)
 
     def propose(self, problem: HasSaddle, state: PDHGState) -> tuple[PyTree, Finding]:
-        saddle, primal, dual = problem.saddle(self.euclidean), state.primal, state.dual
+        saddle = problem.saddle(self.euclidean).aiming_at(state.tol)
+        primal, dual = state.primal, state.dual
 
         def examine(candidate: Any) -> tuple[PyTree, Finding]:
             x, y, minus_forward, backward = candidate
@@ -151,8 +152,13 @@ class PDHG(Solver):
         mean = primal.mean, dual.mean, primal.mean_push, dual.mean_push
         both = jax.lax.map(examine, jax.tree.map(lambda *xs: jnp.stack(xs), last, mean))
         answer, averaged = (jax.tree.map(lambda x, k=k: x[k], both) for k in range(2))
-        error = averaged[1].certificate.error
-        better = error < answer[1].certificate.error
+        error, own_error = averaged[1].certificate.error, answer[1].certificate.error
+        estimate = answer[1].estimated_error
+        # Gaps at the level of rounding no longer tell which point is nearer.
+        settled = estimate * answer[1].certificate.scale < 2 * answer[1].noise
+        closer = (averaged[1].estimated_error < estimate) & ~settled
+        better = jnp.where(jnp.minimum(error, own_error) <= state.tol, error < own_error, closer)
+        better = averaged[1].contradicted | (better & ~answer[1].contradicted)
         if not saddle.reuses_products:
             return select(better, averaged, answer)
 
@@ -162,7 +168,7 @@ class PDHG(Solver):
             return examine((primal.mean, dual.mean, *pushes))
 
         due = (error <= state.tol) | (state.steps % _CHECK_MEAN_EVERY < self.check_every)
-        return when(better & due & ~(answer[1].certificate.error <= state.tol), afresh, answer)
+        return when(better & due & ~(own_error <= state.tol), afresh, answer)
 
 
 def _roles(saddle: Saddle) -> tuple[Role, Role]:
