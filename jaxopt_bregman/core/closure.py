@@ -1,7 +1,8 @@
 """A user's function as a pytree: its program is static and the arrays it closes over are leaves.
 
 That gives those arrays gradients and lets them be batched. Programs are compared by structure, so
-a new closure over new values of the same shape does not recompile.
+a new closure over new values of the same shape does not recompile. The structure includes any
+`custom_jvp` rules. A `custom_vjp` rule is compared by identity, so each new trace of it recompiles.
 """
 
 from collections.abc import Callable, Hashable
@@ -14,6 +15,10 @@ import numpy as np
 from jax import Array
 from jax.extend import core
 from jaxtyping import PyTree
+
+# A rule usually calls its own function, so rules nest for ever. A second derivative of a solution
+# takes the third of a user's function, or the fourth where a solver inverts its gradient.
+_RULE_DEPTH = 4
 
 
 class _Program:
@@ -78,7 +83,7 @@ class Closure(eqx.Module):
         return jax.tree.unflatten(self._result.structure, function(*jax.tree.leaves(arguments)))
 
 
-def _jaxpr_key(jaxpr: core.Jaxpr) -> Hashable:
+def _jaxpr_key(jaxpr: core.Jaxpr, depth: int = _RULE_DEPTH) -> Hashable:
     numbers: dict[core.Var, int] = {}
 
     def atom(a: Any) -> Hashable:
@@ -86,24 +91,49 @@ def _jaxpr_key(jaxpr: core.Jaxpr) -> Hashable:
             return a.aval, np.asarray(a.val).tobytes()
         return a.aval, numbers.setdefault(a, len(numbers))
 
+    def setting(eqn: core.JaxprEqn, name: str) -> Hashable:
+        if eqn.primitive.name == "custom_jvp_call" and name == "jvp_jaxpr_fun":
+            return _rule_key(eqn, depth - 1) if depth else None
+        return _value_key(eqn.params[name], depth)
+
     def operation(eqn: core.JaxprEqn) -> Hashable:
-        params = dict(eqn.params)
-        if eqn.primitive.name == "custom_jvp_call" and not params["num_consts"]:
-            # The rule is wrapped anew by each trace. With nothing captured, its source names it.
-            params["jvp_jaxpr_fun"] = params["jvp_jaxpr_fun"].debug_info.func_src_info
-        settings = tuple((name, _value_key(params[name])) for name in sorted(params))
+        settings = tuple((name, setting(eqn, name)) for name in sorted(eqn.params))
         return eqn.primitive, settings, *map(atom, (*eqn.invars, *eqn.outvars))
 
     inputs = tuple(map(atom, (*jaxpr.constvars, *jaxpr.invars)))
     return inputs, tuple(map(operation, jaxpr.eqns)), tuple(map(atom, jaxpr.outvars))
 
 
-def _value_key(value: Any) -> Hashable:
+def _rule_key(eqn: core.JaxprEqn, depth: int) -> Hashable:
+    """What a `custom_jvp` rule computes. Each trace wraps it anew, so its identity says nothing."""
+    rule, inputs = eqn.params["jvp_jaxpr_fun"], eqn.invars[eqn.params["num_consts"] :]
+    patterns = [[False] * len(inputs)]  # Which tangents are known to be zero.
+    if eqn.params["symbolic_zeros"]:
+        fixed = [not jnp.issubdtype(x.aval.dtype, jnp.inexact) for x in inputs]  # type: ignore[attr-defined]
+        alone = [[k != n for k in range(len(fixed))] for n in range(len(fixed)) if not fixed[n]]
+        patterns = [fixed, *alone]
+
+    def traced(zeros: list[bool]) -> Hashable:
+        jaxpr, constants, zero_outputs = rule.call_wrapped(*zeros)
+        return _jaxpr_key(jaxpr, depth), tuple(map(_constant_key, constants)), tuple(zero_outputs)
+
+    try:
+        return tuple(map(traced, patterns))
+    except Exception:  # It may never be needed. If it is, JAX will raise this again.
+        return rule
+
+
+def _constant_key(array: Any) -> Hashable:
+    """An array that a rule closes over is compiled into the program."""
+    return id(array) if isinstance(array, jax.core.Tracer) else np.asarray(array).tobytes()
+
+
+def _value_key(value: Any, depth: int) -> Hashable:
     """Whatever is not understood is compared by identity, which at worst recompiles."""
     if isinstance(value, core.ClosedJaxpr):
-        return _jaxpr_key(value.jaxpr), tuple(map(id, value.consts))
+        return _jaxpr_key(value.jaxpr, depth), tuple(map(id, value.consts))
     if isinstance(value, core.Jaxpr):
-        return _jaxpr_key(value)
+        return _jaxpr_key(value, depth)
     if isinstance(value, tuple | list):
-        return tuple(map(_value_key, value))
+        return tuple(_value_key(part, depth) for part in value)
     return value if isinstance(value, Hashable) else id(value)
