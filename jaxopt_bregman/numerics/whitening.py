@@ -34,11 +34,13 @@ class Whitening(NamedTuple):
         basis: One in each row. Those of redundant and of inactive rows are zero.
         weak: Marks those that H as formed shows badly or not at all.
         doubtful: Whether a direction that counts as redundant may only be lost in rounding.
+        null: The redundant directions, one in each row that `basis` leaves zero for them.
     """
 
     basis: Array
     weak: Array
     doubtful: Array
+    null: Array
 
     def along_weak(self, rhs: Array) -> Array:
         """The part of H⁺·rhs that lies along the weak directions."""
@@ -96,7 +98,7 @@ def whiten(
 
         return jax.lax.fori_loop(0, 2 * _REFINEMENTS, refine, jnp.zeros_like(rhs))
 
-    return Whitening(basis, weak, doubtful), solve
+    return Whitening(basis, weak, doubtful, end.basis - basis), solve
 
 
 def hides_a_direction(times: Product, solve: Product, unit: Array) -> Array:
