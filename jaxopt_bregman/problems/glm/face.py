@@ -14,8 +14,9 @@ from ...convex.losses import LossHessian
 from ...core.problem import Face
 from ...numerics.algebra import inner, ratio
 from ...solvers.working_set.columns import Columns, on_columns
-from ...solvers.working_set.linear_model import LinearModel, active_set, pad
-from ...solvers.working_set.normal_equations import hessian_solver, solve_sizes
+from ...solvers.working_set.derivatives import coordinate_curvatures, exact_solver, in_support
+from ...solvers.working_set.linear_model import LinearModel, pad
+from ...solvers.working_set.normal_equations import solve_sizes
 from .params import GLMParams
 
 
@@ -46,15 +47,15 @@ class GLMFace(Face):
             binding = ratio(radius - norm, radius) <= ratio(price * radius, price * radius + excess)
             price = jnp.where(binding, price, 0)
         threshold = (penalty.l1 + price) * penalty.weights
-        active = active_set(coef, fit.gradient, threshold, penalty.weights)
-        # A coefficient is at a bound if it is nearly there, and the penalty alone cannot hold it.
-        near = jnp.finfo(x.dtype).eps ** 0.5 * jnp.max(jnp.abs(coef))
+        curvature = model.loss.hessian(fit.prediction)
+        curvatures = coordinate_curvatures(model, curvature)
         pull, (lower, upper) = -fit.gradient - penalty.l2 * penalty.weights * coef, penalty.limits
-        at_lower = (coef <= lower + near) & (-pull > threshold)
-        at_upper = (coef >= upper - near) & (pull > threshold)
+        active = in_support(coef, -pull, threshold, curvatures)
+        # Likewise a coefficient is at a bound if minimising over it alone would take it there.
+        at_lower = curvatures * (coef - lower) < -pull - threshold
+        at_upper = curvatures * (upper - coef) < pull - threshold
         active = pad(active & ~at_lower & ~at_upper, model.has_intercept)
         signs = pad(jnp.sign(jnp.where(at_lower | at_upper, pull, coef)))
-        curvature = model.loss.hessian(fit.prediction)
         return cls((x, price), active, signs, binding, curvature, pad(at_lower), pad(at_upper))
 
     def lagrangian(self, problem: Any, point: tuple[Array, Array]) -> Array:
@@ -71,7 +72,7 @@ class GLMFace(Face):
         model = problem.linear_model()
 
         def eliminate(columns: Columns) -> tuple[Array, Array]:
-            solve = hessian_solver(model, columns, self.curvature)
+            solve = exact_solver(model, columns, self.curvature)
             push = columns.restrict_gradient(rhs[0])
             if model.penalty.radius is None:
                 return columns.extend(solve(push)), jnp.zeros_like(rhs[1])

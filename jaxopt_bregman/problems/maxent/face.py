@@ -12,8 +12,9 @@ from ...core.problem import Face
 from ...numerics.algebra import inner, ratio
 from ...numerics.matrices.queries import squares_about
 from ...solvers.working_set.columns import Columns, on_columns
-from ...solvers.working_set.linear_model import Fit, active_set, pad
-from ...solvers.working_set.normal_equations import hessian_solver, solve_sizes
+from ...solvers.working_set.derivatives import coordinate_curvatures, exact_solver, in_support
+from ...solvers.working_set.linear_model import Fit, pad
+from ...solvers.working_set.normal_equations import solve_sizes
 from .model import GibbsModel
 from .params import MaxEntParams
 
@@ -30,7 +31,9 @@ class SupportFace(Face):
     def at(cls, model: GibbsModel, fit: Fit) -> "SupportFace":
         """Identify the face of an approximate solution."""
         w, l1 = fit.x[:-1], jnp.asarray(model.penalty.l1)
-        return cls(w, active_set(w, fit.gradient, l1, l1), jnp.sign(w), fit.dual)
+        curvatures = coordinate_curvatures(model, LossHessian(fit.dual))
+        active = in_support(w, fit.gradient + model.penalty.l2 * w, l1, curvatures)
+        return cls(w, active, jnp.sign(w), fit.dual)
 
     def lagrangian(self, problem: Any, point: Array) -> Array:
         w = self._on_face(point)
@@ -40,7 +43,7 @@ class SupportFace(Face):
         model, curvature = problem.linear_model(), LossHessian(self.distribution)
 
         def eliminate(columns: Columns) -> Array:
-            solve = hessian_solver(model, columns, curvature)
+            solve = exact_solver(model, columns, curvature)
             return -columns.extend(solve(columns.restrict_gradient(pad(rhs))))[:-1]
 
         return on_columns(model, self.active, curvature, solve_sizes(model), eliminate)

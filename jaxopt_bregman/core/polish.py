@@ -1,0 +1,67 @@
+"""Solving further than the caller asked, for the sake of a derivative.
+
+A gap of tol leaves `params` about √tol from the answer, and further along flat directions. That is
+enough to misjudge which constraints are active, and then a derivative is that of another face. So
+the rule for the derivative of `params` goes on from the answer, and takes the face where it ends.
+"""
+
+from typing import Protocol, runtime_checkable
+
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import PyTree
+
+from .certificate import Certificate
+from .control_flow import select
+from .driver import Options, Run, begin, iterate
+from .problem import Face, Problem
+from .solution import Solution
+from .status import Status, has_answer
+
+# The steps allowed: so many times those of the solve, or so many rounds if that is more.
+_TIMES_THE_STEPS = 20
+_ROUNDS = 500
+
+
+@runtime_checkable
+class PolishesItself(Protocol):
+    """A problem whose gap is a poor guide to whether its face has been found."""
+
+    def polished_face(self, solution: Solution) -> tuple[Face, Array]:
+        """As the function of this name."""
+
+
+def polished_face(problem: Problem, solution: Solution) -> tuple[Face, Array]:
+    """The face of the exact answer, and whether it has been found."""
+    if isinstance(problem, PolishesItself):
+        return problem.polished_face(solution)
+    params, found = polished(problem, solution)
+    return problem.face(params), found
+
+
+def wants_polish(solution: Solution) -> Array:
+    """A run that `max_steps` has cut short is differentiated where it stopped."""
+    return has_answer(solution.status) & (solution.status != int(Status.OUT_OF_STEPS))
+
+
+def polished(problem: Problem, solution: Solution) -> tuple[PyTree, Array]:
+    """The `params` after more steps of the default solver, and whether those have sufficed."""
+    solver, eps = problem.adapted(problem.default_solver()), float(jnp.finfo(problem.dtype).eps)
+    goal = max(1e-11, 4 * eps)
+    most = solver.default_max_steps
+    steps = _TIMES_THE_STEPS * jnp.minimum(solution.num_steps, most)
+    steps = jnp.minimum(jnp.maximum(steps, _ROUNDS * solver.check_every), most)
+    wanted = wants_polish(solution)
+    options = Options(jnp.zeros((), problem.dtype), jnp.where(wanted, steps, 0), 0, False)
+
+    def reached(run: Run) -> Array:
+        # Always take a round of steps: they can gain digits that the gap is too coarse to show.
+        return (run.rounds > 1) & (run.best_estimate <= goal)
+
+    state = solver.init(problem, solution.params, tol=min(goal, eps**1.25))
+    run = iterate(problem, solver, begin(problem, solver, state, options), options, [], pause=reached)
+    before = Certificate(solution.value, solution.gap, solution.infeasibility, solution.scale).error
+    better = wanted & (run.best_estimate <= jnp.maximum(2 * before, goal))
+    unfinished = wanted & (run.status == int(Status.OUT_OF_STEPS))
+    found = ~unfinished | (jnp.minimum(before, run.best_estimate) <= max(1e-8, 32 * eps))
+    return select(better, run.params, solution.params), found

@@ -1,0 +1,109 @@
+"""Solutions of a semidefinite system H·x = b that are right in x itself, or NaN.
+
+A small residual says little about x if H is ill-conditioned. Iterative refinement (Wilkinson, 1963)
+says more: each correction solves for the residual, and so estimates the error that is left. With
+H = B·Bᵀ applied through B, it also wins back most of the digits that forming H has lost.
+
+Vectors are measured, and a solution is the shortest, in the units that give H a unit diagonal.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ..core.control_flow import when
+from .algebra import dot, inner, ratio
+from .cholesky import cholesky_solver
+from .conjugate_gradients import conjugate_gradients
+from .whitening import Whitening
+
+Product = Callable[[Array], Array]
+
+_ACCURACY = 0.01  # The largest last correction, relative to x, that is accepted.
+_DIRECT_ROUNDS = 3
+_MAX_ITERATIVE_ROUNDS = 12
+_NULL = 30  # A direction is redundant if B cancels it to within so many roundings.
+
+
+def shortest_inverse(whitening: Whitening, unit: Array) -> Product:
+    """The pseudo-inverse of a whitened H, for the `unit` that scales it to a unit diagonal."""
+    basis, own = whitening.basis, ratio(1, unit)
+    null = whitening.null * own[None]
+    redundant = jnp.any(null != 0, axis=1)
+
+    def projector() -> Array:
+        solve = cholesky_solver(dot(null, null.T), redundant, float(jnp.finfo(unit.dtype).eps))
+        shares = jax.vmap(solve)(dot(basis * own[None], null.T))
+        return basis - dot(shares, whitening.null)
+
+    rows = when(jnp.any(redundant), projector, basis)
+    return lambda rhs: dot(dot(rows, rhs), rows)
+
+
+def refined(inverse: Product, times: Product, rhs: Array) -> tuple[Array, Array]:
+    """x by an approximate `inverse` of H, and its last correction."""
+
+    def correct(_: Array, last: tuple[Array, Array]) -> tuple[Array, Array]:
+        correction = inverse(rhs - times(last[0]))
+        return last[0] + correction, correction
+
+    zeros = jnp.zeros_like(rhs)
+    return jax.lax.fori_loop(0, _DIRECT_ROUNDS, correct, (zeros, zeros))
+
+
+def solve_whitened(whitening: Whitening, times: Product, unit: Array, rhs: Array) -> Array:
+    """The shortest solution, or NaN if rounding leaves it in doubt."""
+    x, correction = refined(shortest_inverse(whitening, unit), times, rhs)
+    size = _length(ratio(x, unit))
+    good = _length(ratio(correction, unit)) <= _ACCURACY * size
+    return jnp.where((good & ~whitening.doubtful) | (size == 0), x, jnp.nan)
+
+
+class _Round(NamedTuple):
+    x: Array
+    rhs: Array
+    done: Array
+    failed: Array
+    count: Array
+
+
+def solve_by_products(times: Product, unit: Array, may_repeat: Array, rhs: Array) -> Array:
+    """The same for an H too large to form, by conjugate gradients.
+
+    They would diverge along a redundant direction, so the entries that `may_repeat` are damped.
+    """
+    eps = float(jnp.finfo(rhs.dtype).eps)
+    # Along a redundant direction the error is rounding over damping.
+    damping, noise = eps ** (2 / 3) * may_repeat.astype(rhs.dtype), 2 * eps ** (1 / 3)
+
+    def scaled(u: Array) -> Array:
+        return unit * times(unit * u)
+
+    def correct(last: _Round) -> _Round:
+        found = conjugate_gradients(
+            lambda u: scaled(u) + damping * u, last.rhs - scaled(last.x), tol=eps**0.5
+        )
+        x, size = last.x + found.x, _length(found.x)
+        done = size <= noise * _length(x)
+        # A correction that H cancels comes from a part of the right side that no x can meet.
+        direction = ratio(found.x, size)
+        unmet = ~done & (inner(direction, scaled(direction)) <= (_NULL * eps) ** 2)
+        rhs = jnp.where(unmet, last.rhs - damping * found.x, last.rhs)
+        return _Round(jnp.where(unmet, 0, x), rhs, done, ~found.solved, last.count + 1)
+
+    def running(last: _Round) -> Array:
+        return ~last.done & ~last.failed & (last.count < _MAX_ITERATIVE_ROUNDS)
+
+    no = jnp.bool_(False)
+    start = _Round(jnp.zeros_like(rhs), unit * rhs, no, no, jnp.int32(0))
+    end = jax.lax.while_loop(running, correct, start)
+    return jnp.where(end.done & ~end.failed, unit * end.x, jnp.nan)
+
+
+def _length(x: Array) -> Array:
+    """The Euclidean norm, without underflow."""
+    largest = jnp.max(jnp.abs(x))
+    return largest * jnp.linalg.norm(ratio(x, largest))
