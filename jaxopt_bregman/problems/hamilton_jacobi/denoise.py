@@ -1,7 +1,8 @@
 """The MAP estimate under Gaussian noise (Langlois, 2022, section 4.1)."""
 
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -13,11 +14,14 @@ from ...convex.priors.composite import prior_checks
 from ...convex.priors.total_variation import TotalVariation
 from ...convex.transforms import Shifted
 from ...core.arrays import as_scalar
-from ...core.certificate import Finding
+from ...core.certificate import Finding, resolvable
 from ...core.checks import Check, finite, positive
+from ...core.polish import polished, wants_polish
 from ...core.problem import Face
+from ...core.solution import Solution
 from ...core.solver import Solver
 from ...core.status import Status
+from ...numerics.algebra import inner
 from .certificate import examine_denoised
 from .denoise_face import DenoiseFace
 from .lax_oleinik import LaxOleinik, as_minimisable, as_point
@@ -69,6 +73,21 @@ class Denoise(LaxOleinik):
         """Whether a strip of the data, with its strip of the prior, is a problem of its own."""
         return isinstance(self.prior, TotalVariation) and self.prior.channel_axis != 0
 
+    def level(self) -> Array:
+        """Under total variation, which ignores an offset, the value in range nearest to zero."""
+        if not isinstance(self.prior, TotalVariation):
+            return jnp.zeros_like(self.t)
+        return jnp.clip(0, jnp.min(self.observed), jnp.max(self.observed))
+
+    def lowered(self, level: Array) -> Self:
+        """The problem with `level` subtracted from the data."""
+        return eqx.tree_at(lambda problem: problem.observed, self, self.observed - level)
+
+    def least_scale(self) -> Array:
+        """From what the quadratic term loses when the exact estimate is rounded."""
+        half_steps = jnp.finfo(self.dtype).eps / 4 * self.observed
+        return resolvable(inner(half_steps, half_steps / (6 * self.t)))
+
     def checks(self) -> list[Check]:
         own = [finite("observed", self.observed), positive("t", self.t)]
         return own + prior_checks("prior", self.prior)
@@ -99,4 +118,19 @@ class Denoise(LaxOleinik):
         return examine_denoised(self.observed, self.t, *self.parts(), params.estimate, params.dual)
 
     def convex_face(self, params: DenoiseParams) -> Face:
-        return DenoiseFace.at(self, params)
+        return DenoiseFace.at(self, params, jnp.zeros_like(self.t))
+
+    def polished_face(self, solution: Solution) -> tuple[Face, Array]:
+        """The face of the exact answer, and whether it has been found."""
+        if isinstance(self.prior, ConvexFunction):
+            return self.face(self.params_at(*self.start(None))), jnp.bool_(True)
+        if self.piecewise:
+            params, found = polished(self, solution)
+            return self.face(params), found
+        level, params = self.level(), solution.params
+        params, found = AcceleratedDual().settled(
+            self.lowered(level),
+            params._replace(estimate=params.estimate - level),
+            wants_polish(solution),
+        )
+        return DenoiseFace.at(self.lowered(level), params, level), found
