@@ -59,7 +59,9 @@ def polished(problem: Problem, solution: Solution) -> tuple[PyTree, Array]:
         return (run.rounds > 1) & (run.best_estimate <= goal)
 
     state = solver.init(problem, solution.params, tol=min(goal, eps**1.25))
-    run = iterate(problem, solver, begin(problem, solver, state, options), options, [], pause=reached)
+    run = iterate(
+        problem, solver, begin(problem, solver, state, options), options, [], pause=reached
+    )
     before = Certificate(solution.value, solution.gap, solution.infeasibility, solution.scale).error
     better = wanted & (run.best_estimate <= jnp.maximum(2 * before, goal))
     unfinished = wanted & (run.status == int(Status.OUT_OF_STEPS))

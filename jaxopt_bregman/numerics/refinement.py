@@ -7,7 +7,6 @@ H = B·Bᵀ applied through B, it also wins back most of the digits that forming
 Vectors are measured, and a solution is the shortest, in the units that give H a unit diagonal.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -18,11 +17,9 @@ from ..core.control_flow import when
 from .algebra import dot, inner, ratio
 from .cholesky import cholesky_solver
 from .conjugate_gradients import conjugate_gradients
-from .whitening import Whitening
+from .whitening import Product, Whitening
 
-Product = Callable[[Array], Array]
-
-_ACCURACY = 0.01  # The largest last correction, relative to x, that is accepted.
+ACCURACY = 0.01  # The largest last correction, relative to x, that is accepted.
 _DIRECT_ROUNDS = 3
 _MAX_ITERATIVE_ROUNDS = 12
 _NULL = 30  # A direction is redundant if B cancels it to within so many roundings.
@@ -54,12 +51,11 @@ def refined(inverse: Product, times: Product, rhs: Array) -> tuple[Array, Array]
     return jax.lax.fori_loop(0, _DIRECT_ROUNDS, correct, (zeros, zeros))
 
 
-def solve_whitened(whitening: Whitening, times: Product, unit: Array, rhs: Array) -> Array:
-    """The shortest solution, or NaN if rounding leaves it in doubt."""
-    x, correction = refined(shortest_inverse(whitening, unit), times, rhs)
-    size = _length(ratio(x, unit))
-    good = _length(ratio(correction, unit)) <= _ACCURACY * size
-    return jnp.where((good & ~whitening.doubtful) | (size == 0), x, jnp.nan)
+def or_nan(x: Array, correction: Array, unit: Array, trusted: Array) -> Array:
+    """x if its last correction was small and its inverse is `trusted`, and otherwise NaN."""
+    size = length(ratio(x, unit))
+    good = trusted & (length(ratio(correction, unit)) <= ACCURACY * size)
+    return jnp.where(good | (size == 0), x, jnp.nan)
 
 
 class _Round(NamedTuple):
@@ -71,7 +67,7 @@ class _Round(NamedTuple):
 
 
 def solve_by_products(times: Product, unit: Array, may_repeat: Array, rhs: Array) -> Array:
-    """The same for an H too large to form, by conjugate gradients.
+    """The shortest x, or NaN, for an H too large to form, by conjugate gradients.
 
     They would diverge along a redundant direction, so the entries that `may_repeat` are damped.
     """
@@ -86,8 +82,8 @@ def solve_by_products(times: Product, unit: Array, may_repeat: Array, rhs: Array
         found = conjugate_gradients(
             lambda u: scaled(u) + damping * u, last.rhs - scaled(last.x), tol=eps**0.5
         )
-        x, size = last.x + found.x, _length(found.x)
-        done = size <= noise * _length(x)
+        x, size = last.x + found.x, length(found.x)
+        done = size <= noise * length(x)
         # A correction that H cancels comes from a part of the right side that no x can meet.
         direction = ratio(found.x, size)
         unmet = ~done & (inner(direction, scaled(direction)) <= (_NULL * eps) ** 2)
@@ -103,7 +99,7 @@ def solve_by_products(times: Product, unit: Array, may_repeat: Array, rhs: Array
     return jnp.where(end.done & ~end.failed, unit * end.x, jnp.nan)
 
 
-def _length(x: Array) -> Array:
+def length(x: Array) -> Array:
     """The Euclidean norm, without underflow."""
     largest = jnp.max(jnp.abs(x))
     return largest * jnp.linalg.norm(ratio(x, largest))

@@ -30,6 +30,7 @@ class GLMFace(Face):
     curvature: LossHessian
     at_lower: Array
     at_upper: Array
+    residual: Array  # Of the optimality conditions, on the active coefficients.
 
     @classmethod
     def at(cls, model: LinearModel, x: Array) -> "GLMFace":
@@ -56,7 +57,9 @@ class GLMFace(Face):
         at_upper = curvatures * (upper - coef) < pull - threshold
         active = pad(active & ~at_lower & ~at_upper, model.has_intercept)
         signs = pad(jnp.sign(jnp.where(at_lower | at_upper, pull, coef)))
-        return cls((x, price), active, signs, binding, curvature, pad(at_lower), pad(at_upper))
+        residual = jnp.where(active[:-1], pull - threshold * signs[:-1], 0)
+        ends = pad(at_lower), pad(at_upper)
+        return cls((x, price), active, signs, binding, curvature, *ends, residual)
 
     def lagrangian(self, problem: Any, point: tuple[Array, Array]) -> Array:
         model, x = problem.linear_model(), self._on_face(problem, point[0])
@@ -72,7 +75,7 @@ class GLMFace(Face):
         model = problem.linear_model()
 
         def eliminate(columns: Columns) -> tuple[Array, Array]:
-            solve = exact_solver(model, columns, self.curvature)
+            solve = exact_solver(model, columns, self.curvature, self.point[0][:-1], self.residual)
             push = columns.restrict_gradient(rhs[0])
             if model.penalty.radius is None:
                 return columns.extend(solve(push)), jnp.zeros_like(rhs[1])

@@ -26,14 +26,16 @@ class SupportFace(Face):
     active: Array
     signs: Array
     distribution: Array
+    residual: Array  # Of the optimality conditions, on the support.
 
     @classmethod
     def at(cls, model: GibbsModel, fit: Fit) -> "SupportFace":
         """Identify the face of an approximate solution."""
         w, l1 = fit.x[:-1], jnp.asarray(model.penalty.l1)
         curvatures = coordinate_curvatures(model, LossHessian(fit.dual))
-        active = in_support(w, fit.gradient + model.penalty.l2 * w, l1, curvatures)
-        return cls(w, active, jnp.sign(w), fit.dual)
+        slope = fit.gradient + model.penalty.l2 * w
+        active = in_support(w, slope, l1, curvatures)
+        return cls(w, active, jnp.sign(w), fit.dual, jnp.where(active, slope + l1 * jnp.sign(w), 0))
 
     def lagrangian(self, problem: Any, point: Array) -> Array:
         w = self._on_face(point)
@@ -43,7 +45,7 @@ class SupportFace(Face):
         model, curvature = problem.linear_model(), LossHessian(self.distribution)
 
         def eliminate(columns: Columns) -> Array:
-            solve = exact_solver(model, columns, curvature)
+            solve = exact_solver(model, columns, curvature, self.point, self.residual)
             return -columns.extend(solve(columns.restrict_gradient(pad(rhs))))[:-1]
 
         return on_columns(model, self.active, curvature, solve_sizes(model), eliminate)

@@ -9,6 +9,8 @@ from jax import Array
 from ...core.problem import Face
 from ...numerics.algebra import dot, inner, ratio
 from ...numerics.least_squares import pseudo_solve
+from ...numerics.refinement import ACCURACY, length, refined, shortest_inverse
+from ...numerics.whitening import whiten
 from .model import Projection
 from .newton import DualHessian
 
@@ -54,6 +56,8 @@ class ProjectionFace(Face):
             return -unit * pseudo_solve(
                 lambda u: unit * curvature.times(model.rows, unit * u), unit * rhs
             )
+        if model.rows.may_be_nearly_dependent:
+            return -_solve_undamped(model, curvature, unit, rhs)
         scaled = jnp.nan_to_num(unit[:, None] * curvature.gram * unit[None], posinf=0, neginf=0)
         # Eigenvalues at the level of the Gram matrix's own rounding belong to redundant rows.
         cutoff = (8 + len(unit) ** 0.5) * float(jnp.finfo(unit.dtype).eps)
@@ -77,3 +81,19 @@ class ProjectionFace(Face):
     def _x(self, model: Projection, y: Array) -> Array:
         s = jnp.where(self._frozen, 0, model.rows.adjoint(y))
         return self._held(model, model.objective.free_point(s))
+
+
+def _solve_undamped(model: Projection, curvature: DualHessian, unit: Array, rhs: Array) -> Array:
+    """For rows such as 1, year and year², which the Gram matrix alone shows as redundant."""
+    assert curvature.gram is not None
+
+    def times(v: Array) -> Array:
+        return model.rows.apply(curvature.inverse_hessian * model.rows.adjoint(v))
+
+    whitening, _ = whiten(jnp.nan_to_num(curvature.gram, posinf=0, neginf=0), times, unit > 0)
+    y, correction = refined(shortest_inverse(whitening, unit), times, rhs)
+    # The error is measured by what it does to x, which a weak direction of y hardly moves.
+    size, error = (
+        length(curvature.inverse_hessian * model.rows.adjoint(v)) for v in (y, correction)
+    )
+    return jnp.where(whitening.doubtful | (error > ACCURACY * size), jnp.nan, y)

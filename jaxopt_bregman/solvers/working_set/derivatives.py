@@ -1,19 +1,23 @@
 """What the derivative of a penalised linear model needs: its support, and an undamped solve."""
 
-from collections.abc import Callable
-
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from ...convex.losses import LossHessian
+from ...core.control_flow import when
+from ...numerics.algebra import inner, ratio
+from ...numerics.conjugate_gradients import conjugate_gradients
 from ...numerics.matrices.queries import is_plain
-from ...numerics.refinement import solve_by_products, solve_whitened
-from ...numerics.whitening import whiten
+from ...numerics.refinement import length, or_nan, refined, shortest_inverse, solve_by_products
+from ...numerics.whitening import Product, whiten
 from .columns import Columns, on_columns
-from .linear_model import LinearModel
+from .linear_model import LinearModel, pad
 from .normal_equations import gram_limit
 
 _DENSE_LIMIT = 1024  # Up to so many dense columns, one Hessian is cheap beside a solve.
+_DOUBT = 0.005  # The share of a derivative that one sample of the rounding may make up.
+_ROUGH = 1e-3  # The relative residual of the solves that only estimate an error.
 
 
 def coordinate_curvatures(model: LinearModel, curvature: LossHessian) -> Array:
@@ -36,21 +40,72 @@ def in_support(coef: Array, slope: Array, threshold: Array, curvatures: Array) -
 
 
 def exact_solver(
-    model: LinearModel, columns: Columns, curvature: LossHessian
-) -> Callable[[Array], Array]:
+    model: LinearModel, columns: Columns, curvature: LossHessian, coef: Array, residual: Array
+) -> Product:
     """Solve with the Hessian of loss and ridge on `columns`, to about 1%, or give NaN.
 
-    Where columns are redundant, the solution is the shortest.
+    Where columns are redundant, the solution is the shortest. `residual` is what `coef` leaves of
+    the optimality conditions. Both have an entry for each of the model's columns.
     """
     ridge = columns.penalty.l2 * columns.penalty.weights
     unit = jnp.sqrt(columns.inverse_curvature)
+    known = (
+        jnp.asarray(columns.penalty.weights),
+        columns.take(pad(coef)),
+        columns.take(pad(residual)),
+    )
 
     def hessian(x: Array) -> Array:
         return columns.hessian(curvature, x) + ridge * x
 
-    limit = max(gram_limit(model), _DENSE_LIMIT * is_plain(model.matrix))
-    if columns.matrix.shape[1] > limit:
-        return lambda rhs: solve_by_products(hessian, unit, (ridge == 0) | (unit == 0), rhs)
-    gram = columns.gram(curvature) + jnp.diag(ridge)
-    whitening, _ = whiten(gram, hessian, columns.movable)
-    return lambda rhs: solve_whitened(whitening, hessian, unit, rhs)
+    if columns.matrix.shape[1] <= max(gram_limit(model), _DENSE_LIMIT * is_plain(model.matrix)):
+        whitening, _ = whiten(columns.gram(curvature) + jnp.diag(ridge), hessian, columns.movable)
+        inverse = shortest_inverse(whitening, unit)
+        doubt = _undetermined(inverse, unit, *known)
+        return lambda rhs: _unless_along(
+            doubt, unit, or_nan(*refined(inverse, hessian, rhs), unit, ~whitening.doubtful)
+        )
+
+    def roughly(rhs: Array) -> Array:
+        found = conjugate_gradients(lambda u: unit * hessian(unit * u), unit * rhs, tol=_ROUGH)
+        return unit * found.x
+
+    # This takes three more solves, so it is kept for a ridge too faint to rule the trouble out.
+    held = jnp.min(jnp.where(columns.movable, ridge * unit**2, 1)[:-1])
+    faint = (held > 0) & (held < _weak(unit))
+    doubt = when(faint, lambda: _undetermined(roughly, unit, *known), jnp.zeros_like(unit))
+    return lambda rhs: _unless_along(doubt, unit, solve_by_products(hessian, unit, ridge == 0, rhs))
+
+
+def _undetermined(
+    inverse: Product, unit: Array, weights: Array, coef: Array, residual: Array
+) -> Array:
+    """A functional that reads off the part of a derivative that is rounding, or zero if none is.
+
+    A Newton step δ = H⁻¹·residual estimates the error of `coef`. The derivative in l2 is −H⁻¹·coef,
+    so it divides δ by the curvature once more. That can swamp it where a faint ridge is all that
+    holds the coefficients, as with a full set of dummies. Predictions do not see such a direction.
+    """
+
+    def solve(last: Array, k: Array) -> tuple[Array, Array]:
+        rhs = jax.lax.select_n(k, weights * coef, residual, weights * unit * last)
+        x = ratio(inverse(rhs), unit)
+        return x, x
+
+    # As a loop, the solver is compiled once.
+    _, found = jax.lax.scan(solve, jnp.zeros_like(unit), jnp.arange(3, dtype=jnp.int32))
+    metric = weights * unit**2  # The ridge's, in which the answer has no part along redundancy.
+    slope, error, amplified = jax.vmap(length)(found.at[1].multiply(metric))
+    swamped = (amplified > _DOUBT * slope) & (_weak(unit) * amplified > error)
+    direction = ratio(found[2], amplified)
+    return jnp.where(swamped, ratio(metric * direction, inner(metric * direction, direction)), 0)
+
+
+def _unless_along(doubt: Array, unit: Array, x: Array) -> Array:
+    own = ratio(x, unit)
+    return jnp.where(jnp.abs(inner(doubt, own)) > _DOUBT * length(own), jnp.nan, x)
+
+
+def _weak(like: Array) -> float:
+    """A curvature, relative to the diagonal, above which rounding does no harm."""
+    return float(jnp.finfo(like.dtype).eps) ** 0.4

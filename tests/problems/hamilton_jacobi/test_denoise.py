@@ -155,3 +155,25 @@ def test_bad_input_is_named(message, arguments):
 def test_a_prior_that_cannot_be_minimised_is_refused(prior, message):
     with pytest.raises(TypeError, match=message):
         denoised(prior=prior)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e4])
+def test_the_yardstick_is_the_value_in_any_units(unit):
+    solution = denoised(np.float32(unit * IMAGE), t=0.7 * unit)
+    assert solution.converged and solution.scale == solution.value
+    assert solution.value / unit == pytest.approx(reference.total_variation(IMAGE, 0.7), rel=1e-4)
+
+
+@pytest.mark.parametrize("level", [0, 1e-20, 101325.3])
+def test_a_constant_image_converges_in_float32(level):
+    solution = denoised(np.full(IMAGE.shape, level, np.float32))
+    assert solution.converged and solution.value == 0
+
+
+@pytest.mark.parametrize("isotropic", [False, True])
+def test_pressures_converge_with_a_true_gap_in_float32(isotropic):
+    pressures = np.float32(101325 + 10 * IMAGE)
+    solution = denoised(pressures, jb.TotalVariation(isotropic=isotropic), t=7)
+    optimum = reference.total_variation(np.float64(pressures) - 101325, 7, isotropic=isotropic)
+    assert solution.converged and solution.scale == solution.value
+    assert -1e-6 * optimum <= solution.value - optimum <= solution.gap + 1e-6 * optimum
