@@ -22,6 +22,7 @@ from .whitening import Product, Whitening
 ACCURACY = 0.01  # The largest last correction, relative to x, that is accepted.
 _DIRECT_ROUNDS = 3
 _MAX_ITERATIVE_ROUNDS = 12
+_LEAST_GAIN = 0.03  # A round that leaves more of its residual says nothing about the error.
 _NULL = 30  # A direction is redundant if B cancels it to within so many roundings.
 
 
@@ -78,17 +79,20 @@ def solve_by_products(times: Product, unit: Array, may_repeat: Array, rhs: Array
     def scaled(u: Array) -> Array:
         return unit * times(unit * u)
 
+    def damped(u: Array) -> Array:
+        return scaled(u) + damping * u
+
     def correct(last: _Round) -> _Round:
-        found = conjugate_gradients(
-            lambda u: scaled(u) + damping * u, last.rhs - scaled(last.x), tol=eps**0.5
-        )
+        residual = last.rhs - scaled(last.x)
+        found = conjugate_gradients(damped, residual, tol=eps**0.5)
+        failed = ~(length(damped(found.x) - residual) <= _LEAST_GAIN * length(residual))
         x, size = last.x + found.x, length(found.x)
         done = size <= noise * length(x)
         # A correction that H cancels comes from a part of the right side that no x can meet.
         direction = ratio(found.x, size)
         unmet = ~done & (inner(direction, scaled(direction)) <= (_NULL * eps) ** 2)
         rhs = jnp.where(unmet, last.rhs - damping * found.x, last.rhs)
-        return _Round(jnp.where(unmet, 0, x), rhs, done, ~found.solved, last.count + 1)
+        return _Round(jnp.where(unmet, 0, x), rhs, done, failed, last.count + 1)
 
     def running(last: _Round) -> Array:
         return ~last.done & ~last.failed & (last.count < _MAX_ITERATIVE_ROUNDS)

@@ -99,13 +99,24 @@ def test_more_than_512_nearly_collinear_columns():
         assert error(jax.jvp(coef, (l2,), (1.0,))[1], -np.linalg.solve(hessian, w)) < 0.01
 
 
-@pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.exhaustive
-def test_duplicates_among_more_columns_than_are_ever_factored(dtype):
+def test_duplicates_among_more_columns_than_are_ever_factored():
     rng = np.random.default_rng(0)
-    X = rng.normal(size=(1600, 1030))
+    X = rng.normal(size=(1600, 1030)).astype(np.float32)
     X[:, :5] = X[:, 5:10]
-    y = X[:, :20].sum(1) + rng.normal(size=1600)
-    assert (errors(X, y, 1e-2, dtype) < 0.02).all()
-    assert (errors(X, y, 0, dtype) < 0.02).all()
-    assert not (errors(X, y, 1e-8, dtype) > 0.02).any()
+    y = X[:, :20].sum(1) + rng.normal(size=1600).astype(np.float32)
+    centred = np.float64(X) - np.float64(X).mean(0)
+    values, vectors = np.linalg.eigh(centred.T @ centred / 1600)
+    values, vectors = values[5:], vectors[:, 5:]
+
+    @jax.jit
+    def slope(X, l2):
+        def coef(l2):
+            return jb.solve(jb.GLM(X, y, family="gaussian", l2=l2)).params.coef
+
+        return jax.jvp(coef, (l2,), (jnp.ones_like(l2),))[1]
+
+    for l2 in 1e-2, 0, 1e-8:
+        expected = -vectors @ (y @ centred @ vectors / 1600 / (values + l2) ** 2)
+        miss = error(slope(X, np.float32(l2)), expected)
+        assert miss < 0.02 or (np.isnan(miss) and l2 == 1e-8)

@@ -2,6 +2,7 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ...convex.losses import LossHessian
@@ -87,23 +88,28 @@ def _undetermined(
     holds the coefficients, as with a full set of dummies. Predictions do not see such a direction.
     """
 
+    # Duplicated columns have equal residuals, which hide how their coefficients were rounded.
+    draws = np.random.default_rng(0).normal(size=len(coef)).astype(coef.dtype)
+    rounding = jnp.finfo(coef.dtype).eps * coef * draws
+
     def solve(last: Array, k: Array) -> tuple[Array, Array]:
-        rhs = jax.lax.select_n(k, weights * coef, residual, weights * unit * last)
+        rhs = jax.lax.select_n(k, weights * coef, residual, weights * (unit * last + rounding))
         x = ratio(inverse(rhs), unit)
         return x, x
 
     # As a loop, the solver is compiled once.
     _, found = jax.lax.scan(solve, jnp.zeros_like(unit), jnp.arange(3, dtype=jnp.int32))
     metric = weights * unit**2  # The ridge's, in which the answer has no part along redundancy.
-    slope, error, amplified = jax.vmap(length)(found.at[1].multiply(metric))
-    swamped = (amplified > _DOUBT * slope) & (_weak(unit) * amplified > error)
+    slope, amplified = length(found[0]), length(found[2])
+    error = length(metric * found[1] + weights * unit * rounding)
+    swamped = ~(amplified <= jnp.maximum(_DOUBT * slope, error / _weak(unit)))
     direction = ratio(found[2], amplified)
-    return jnp.where(swamped, ratio(metric * direction, inner(metric * direction, direction)), 0)
+    return jnp.where(swamped, metric * direction / inner(metric * direction, direction), 0)
 
 
 def _unless_along(doubt: Array, unit: Array, x: Array) -> Array:
     own = ratio(x, unit)
-    return jnp.where(jnp.abs(inner(doubt, own)) > _DOUBT * length(own), jnp.nan, x)
+    return jnp.where(jnp.abs(inner(doubt, own)) <= _DOUBT * length(own), x, jnp.nan)
 
 
 def _weak(like: Array) -> float:
