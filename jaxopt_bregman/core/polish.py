@@ -56,14 +56,19 @@ def polished(problem: Problem, solution: Solution) -> tuple[PyTree, Array]:
 
     def reached(run: Run) -> Array:
         # Always take a round of steps: they can gain digits that the gap is too coarse to show.
-        return (run.rounds > 1) & (run.best_estimate <= goal)
+        return (run.rounds > 1) & (_error(run) <= goal)
 
     state = solver.init(problem, solution.params, tol=min(goal, eps**1.25))
     run = iterate(
         problem, solver, begin(problem, solver, state, options), options, [], pause=reached
     )
     before = Certificate(solution.value, solution.gap, solution.infeasibility, solution.scale).error
-    better = wanted & (run.best_estimate <= jnp.maximum(2 * before, goal))
+    better = wanted & (_error(run) <= jnp.maximum(2 * before, goal))
     unfinished = wanted & (run.status == int(Status.OUT_OF_STEPS))
-    found = ~unfinished | (jnp.minimum(before, run.best_estimate) <= max(1e-8, 32 * eps))
+    found = ~unfinished | (jnp.minimum(before, _error(run)) <= max(1e-8, 32 * eps))
     return select(better, run.params, solution.params), found
+
+
+def _error(run: Run) -> Array:
+    """That of the best point, by its estimated gap: a derivative needs no proof."""
+    return run.best._replace(gap=run.best_estimate).error

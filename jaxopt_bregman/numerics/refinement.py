@@ -23,7 +23,9 @@ ACCURACY = 0.01  # The largest last correction, relative to x, that is accepted.
 _DIRECT_ROUNDS = 3
 _MAX_ITERATIVE_ROUNDS = 12
 _LEAST_GAIN = 0.03  # A round that leaves more of its residual says nothing about the error.
-_NULL = 30  # A direction is redundant if B cancels it to within so many roundings.
+# By the bytes of a float, the curvature below which a correction counts as a redundant direction.
+# It is above eps², because a correction also holds the rounding of the residual.
+_NULL = {4: 1e-11, 8: 1e-20}
 
 
 def shortest_inverse(whitening: Whitening, unit: Array) -> Product:
@@ -90,7 +92,7 @@ def solve_by_products(times: Product, unit: Array, may_repeat: Array, rhs: Array
         done = size <= noise * length(x)
         # A correction that H cancels comes from a part of the right side that no x can meet.
         direction = ratio(found.x, size)
-        unmet = ~done & (inner(direction, scaled(direction)) <= (_NULL * eps) ** 2)
+        unmet = ~done & (inner(direction, scaled(direction)) <= _NULL[x.dtype.itemsize])
         rhs = jnp.where(unmet, last.rhs - damping * found.x, last.rhs)
         return _Round(jnp.where(unmet, 0, x), rhs, done, failed, last.count + 1)
 
