@@ -21,6 +21,8 @@ from .status import Status, has_answer
 # The steps allowed: so many times those of the solve, or so many rounds if that is more.
 _TIMES_THE_STEPS = 20
 _ROUNDS = 500
+_BLIND_ROUNDS = 16
+_GOAL = 1e-11  # The relative gap that is aimed at, if the precision can show it.
 
 
 @runtime_checkable
@@ -47,16 +49,19 @@ def wants_polish(solution: Solution) -> Array:
 def polished(problem: Problem, solution: Solution) -> tuple[PyTree, Array]:
     """The `params` after more steps of the default solver, and whether those have sufficed."""
     solver, eps = problem.adapted(problem.default_solver()), float(jnp.finfo(problem.dtype).eps)
-    goal = max(1e-11, 4 * eps)
+    goal = max(_GOAL, 4 * eps)
     most = solver.default_max_steps
     steps = _TIMES_THE_STEPS * jnp.minimum(solution.num_steps, most)
     steps = jnp.minimum(jnp.maximum(steps, _ROUNDS * solver.check_every), most)
     wanted = wants_polish(solution)
     options = Options(jnp.zeros((), problem.dtype), jnp.where(wanted, steps, 0), 0, False)
 
+    # Steps can gain digits that the gap is too coarse to show. One Newton step does. A method whose
+    # steps are so cheap that it certifies only now and then needs many, at least in float32.
+    rounds = _BLIND_ROUNDS if solver.check_every > 1 and goal > _GOAL else 1
+
     def reached(run: Run) -> Array:
-        # Always take a round of steps: they can gain digits that the gap is too coarse to show.
-        return (run.rounds > 1) & (_error(run) <= goal)
+        return (run.rounds > rounds) & (_error(run) <= goal)
 
     state = solver.init(problem, solution.params, tol=min(goal, eps**1.25))
     run = iterate(

@@ -13,11 +13,11 @@ import jaxopt_bregman as jb
 pytestmark = pytest.mark.filterwarnings("ignore::jaxopt_bregman.ConvergenceWarning")
 
 
-def regression(rng, seed):
+def regression(rng, seed, rows=200):
     """Independent columns, correlated ones, or years, mileages and dummies."""
-    X = rng.normal(size=(200, 12))
+    X = rng.normal(size=(rows, 12))
     if seed % 3 == 1:
-        X = 0.15 * X + rng.normal(size=(200, 1))
+        X = 0.15 * X + rng.normal(size=(rows, 1))
     z = 0.6 * (X - X.mean(0)) @ (rng.normal(size=12) * (rng.random(12) < 0.5))
     if seed % 3 == 2:
         X[:, 0], X[:, 1], X[:, 2:5] = (
@@ -55,6 +55,15 @@ def draw_photograph(rng, seed):
     return (crop, 0.1) if seed else (101325 + 100 * crop, 10)
 
 
+def draw_front(rng, seed):
+    return 0.3 * rng.normal(size=12), regression(rng, seed % 2, rows=40)[0]
+
+
+def front(x, X):
+    loss = jb.LogisticLoss(np.arange(40) % 2 * 2.0 - 1)
+    return jb.HamiltonJacobi(jb.LInf(), jb.Composed(loss, X), x=x, t=1.0)
+
+
 def variation(isotropic):
     return lambda x, t: jb.Denoise(x, jb.TotalVariation(isotropic=isotropic), t=t)
 
@@ -71,6 +80,7 @@ CASES = {
     "photograph": (variation(True), draw_photograph, 2),
     "logistic": (lambda l1, X, y: jb.GLM(X, y, l1=l1, l2=1e-4), draw_logistic, 9),
     "maxent": (lambda l1, X, targets: jb.MaxEnt(X, targets, l1=l1), draw_maxent, 6),
+    "hamilton-jacobi": (front, draw_front, 9),
     "years": (jb.BregmanProjection, draw_years, 3),
     "capacity": (
         lambda logits: jb.ChannelCapacity(jax.nn.softmax(logits)),
