@@ -66,7 +66,7 @@ class _Round(NamedTuple):
     rhs: Array
     done: Array
     failed: Array
-    count: Array
+    rounds: Array
 
 
 def solve_by_products(times: Product, unit: Array, may_repeat: Array, rhs: Array) -> Array:
@@ -94,10 +94,10 @@ def solve_by_products(times: Product, unit: Array, may_repeat: Array, rhs: Array
         direction = ratio(found.x, size)
         unmet = ~done & (inner(direction, scaled(direction)) <= _NULL[x.dtype.itemsize])
         rhs = jnp.where(unmet, last.rhs - damping * found.x, last.rhs)
-        return _Round(jnp.where(unmet, 0, x), rhs, done, failed, last.count + 1)
+        return _Round(jnp.where(unmet, 0, x), rhs, done, failed, last.rounds + 1)
 
     def running(last: _Round) -> Array:
-        return ~last.done & ~last.failed & (last.count < _MAX_ITERATIVE_ROUNDS)
+        return ~last.done & ~last.failed & (last.rounds < _MAX_ITERATIVE_ROUNDS)
 
     no = jnp.bool_(False)
     start = _Round(jnp.zeros_like(rhs), unit * rhs, no, no, jnp.int32(0))

@@ -48,7 +48,7 @@ def exact_solver(
     Where columns are redundant, the solution is the shortest. `residual` is what `coef` leaves of
     the optimality conditions. Both have an entry for each of the model's columns.
     """
-    ridge = columns.penalty.l2 * columns.penalty.weights
+    ridge = columns.penalty.l2 * jnp.asarray(columns.penalty.weights)
     unit = jnp.sqrt(columns.inverse_curvature)
     known = (
         jnp.asarray(columns.penalty.weights),
