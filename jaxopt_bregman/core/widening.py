@@ -118,6 +118,9 @@ def _joined(first: Solution, second: Solution) -> History:
     assert first.history is not None and second.history is not None
     kept = int(np.count_nonzero(np.asarray(first.history.steps) >= 0)) - 1
     steps = np.asarray(second.history.steps)
-    later = np.where(steps >= 0, steps + int(first.num_steps), -1), *second.history[1:]
+    later: tuple[Any, ...] = (
+        np.where(steps >= 0, steps + int(first.num_steps), -1),
+        *second.history[1:],
+    )
     parts = zip(first.history, later, strict=True)
     return History(*(jnp.asarray(np.append(a[:kept], b)[: len(a)], a.dtype) for a, b in parts))

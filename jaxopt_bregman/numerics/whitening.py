@@ -16,12 +16,15 @@ from jax import Array
 from jax.scipy.linalg import solve_triangular
 from jax.typing import DTypeLike
 
-from .algebra import dot, inner, ratio
+from ..core.control_flow import when
+from .algebra import count, dot, inner, ratio
 from .cholesky import damped_cholesky
 from .matrices.queries import from_products
 
 _DAMPING = 16  # In roundings: enough to factor the Gram matrix of duplicated rows.
 _REDUNDANT = 3  # Rows that cancel to within so many roundings of their entries are dependent.
+_INVOLVED = 1e-3  # The share of its squared length from which a row is part of a direction.
+_UNEVEN = 2  # Weights are uneven if there are this many times their effective number.
 _MAX_PASSES = 6
 _REFINEMENTS = 2
 
@@ -42,6 +45,27 @@ class Whitening(NamedTuple):
     weak: Array
     doubtful: Array
     null: Array
+
+    def drops_any(self, marked: Array, sizes: Array) -> Array:
+        """Whether a redundant direction involves one of the `marked` rows, of these norms."""
+        squares = (self.null * sizes[None]) ** 2
+        return jnp.any(marked & jnp.any(squares > _INVOLVED * jnp.sum(squares, 1)[:, None], axis=0))
+
+    def is_unsure(self, weights: Array, under: Callable[[Array], "Whitening"]) -> Array:
+        """`doubtful`, or redundant only because few of B's columns carry the `weights` in H.
+
+        `under` gives the whitening for other weights.
+        """
+        shares = ratio(weights, jnp.sum(weights))
+        uneven = inner(shares, shares) * count(weights > 0).astype(shares.dtype) > _UNEVEN
+
+        def nullity(whitening: Whitening) -> Array:
+            return count(jnp.any(whitening.null != 0, axis=1))
+
+        def fewer() -> Array:
+            return nullity(under((weights > 0).astype(weights.dtype))) < nullity(self)
+
+        return self.doubtful | when(uneven & (nullity(self) > 0), fewer, jnp.bool_(False))
 
     def along_weak(self, rhs: Array) -> Array:
         """The part of H⁺·rhs that lies along the weak directions."""
@@ -89,7 +113,9 @@ def whiten(
     # rounding, the next is lost in it, and a dependence that involves the first proves nothing.
     faint = _squares(basis, sizes) > 1 / (4 * _REDUNDANT * eps)
     shares = ratio((end.basis * sizes[None]) ** 2, _squares(end.basis, sizes)[:, None])
-    doubtful = jnp.any(end.open) | jnp.any(end.redundant[:, None] & faint[None] & (shares > 1e-3))
+    doubtful = jnp.any(end.open) | jnp.any(
+        end.redundant[:, None] & faint[None] & (shares > _INVOLVED)
+    )
 
     def solve(rhs: Array) -> Array:
         # The damped solve spreads what redundant rows cannot meet over all of them.

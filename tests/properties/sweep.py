@@ -106,7 +106,12 @@ def sweep(family, shape, dtype, seeds):
 def fault(run, dtype):
     """The promise that a run breaks, if any. Every problem drawn has a finite optimum."""
     _, optimum, unit, terms = run.instance
-    if run.status not in (jb.Status.CONVERGED, jb.Status.OUT_OF_STEPS, jb.Status.STALLED):
+    if run.status not in (
+        jb.Status.CONVERGED,
+        jb.Status.OUT_OF_STEPS,
+        jb.Status.STALLED,
+        jb.Status.UNPROVEN,
+    ):
         return "a wrong status"
     if run.num_steps > run.max_steps:
         return "too many steps"

@@ -23,6 +23,7 @@ from jaxtyping import PyTree
 from ...core.certificate import Finding
 from ...core.control_flow import select, when
 from ...numerics.algebra import Real, ratio
+from ...numerics.matrices.queries import blurred
 from ...numerics.operators import LinearOperator, MatrixOperator
 from ...numerics.probing import length, noise, term_sizes
 from .feasible import feasible_bound
@@ -33,7 +34,6 @@ from .young import shortfall
 
 _WASTEFUL = 30  # Shrinking gives way to a projection if it costs this many times the miss's price.
 _JITTER = 8  # The roundings by which an iterate may stay off a solution.
-_BLURRED = 100  # A line of a matrix is blurred if its entries differ, by fewer roundings than this.
 
 
 class _Bound(NamedTuple):
@@ -168,14 +168,9 @@ def _scale(primal: Side, dual: Side, upper: _Bound, rounding: Array, origin: Rea
 
 
 def _has_blurred_line(operator: LinearOperator, axis: int) -> Array:
-    """Whether a row or column is almost constant, as time stamps are in float32.
-
-    Beside a constant one it looks redundant, and is not.
-    """
-    if not isinstance(operator, MatrixOperator) or not isinstance(operator.matrix, Array):
+    if not isinstance(operator, MatrixOperator):
         return jnp.bool_(False)
-    low, high = jnp.min(operator.matrix, axis), jnp.max(operator.matrix, axis)
-    return jnp.any((low < high) & (high - low < _BLURRED * jnp.finfo(low.dtype).eps * abs(high)))
+    return jnp.any(blurred(operator.matrix, axis))
 
 
 def _falls_for_ever(side: Side, coupling: Array) -> Array:

@@ -28,6 +28,7 @@ SMALL = 2**18
 _BLOCK_ENTRIES = 2**16  # In one block of rows, which then stays in cache.
 _NEGLIGIBLE = 2**12  # Gathering so few entries costs no more than any other message.
 _PRODUCTS_AT_ONCE = 8
+_BLURRED = 100  # Roundings.
 _SAMPLED_ROWS = 64  # They show the size of a column, without a pass over the matrix.
 
 
@@ -108,6 +109,25 @@ def origin_of(values: Array) -> Array:
     rows = jax.lax.stop_gradient(_sampled(values))
     close = jnp.all(jnp.abs(rows - rows[:1]) < jnp.abs(rows[:1]) / 2, axis=0)
     return jnp.where(close, rows[0], 0)
+
+
+def blurred(matrix: Matrix, axis: int) -> Array:
+    """The lines along `axis` that differ from a constant, but only in their last digits.
+
+    Time stamps do in float32. Beside a constant line such a one looks redundant, and is not.
+    """
+    if isinstance(matrix, SparseMatrix):
+        chunks = matrix.columns if axis == 0 else matrix.rows
+        sizes = jnp.abs(chunks.values)
+        low = jnp.min(jnp.where(sizes > 0, sizes, jnp.inf), axis=1)
+        low = jax.ops.segment_min(low, chunks.owners, chunks.count)
+        high = jax.ops.segment_max(jnp.max(sizes, axis=1), chunks.owners, chunks.count)
+    else:
+        sample = (
+            _sampled(matrix.swapaxes(0, axis)) if is_plain(matrix) else matrix.swapaxes(0, axis)
+        )
+        low, high = jnp.min(sample, axis=0), jnp.max(sample, axis=0)
+    return (low < high) & (high - low < _BLURRED * jnp.finfo(low.dtype).eps * jnp.abs(high))
 
 
 def may_copy(matrix: Matrix) -> bool:

@@ -109,9 +109,10 @@ def _rounding(model: LinearModel, fit: Fit) -> tuple[Array, Array, Array]:
     coef, eps, sizes = fit.x[:-1], jnp.finfo(fit.x.dtype).eps, model.column_sizes()
     curvature = model.loss.hessian(fit.prediction).diagonal
     # The terms of a prediction can be far larger than it is.
-    terms = jnp.linalg.norm(pad(coef * sizes, fit.x[-1]))
-    errors = jnp.where(curvature > 0, eps / 2 * (jnp.abs(fit.prediction) + terms), 0)
-    first = _DEVIATIONS * jnp.linalg.norm(fit.dual * errors)
+    terms = jnp.abs(pad(coef * sizes, fit.x[-1]))
+    errors = jnp.where(curvature > 0, eps / 2 * (abs(fit.prediction) + jnp.linalg.norm(terms)), 0)
+    worst = errors + eps / 2 * jnp.sum(terms)
+    first = _DEVIATIONS * jnp.linalg.norm(fit.dual * worst)
     if model.has_intercept:
         first += jnp.abs(jnp.sum(fit.dual) * fit.x[-1])
     second = inner(curvature, (errors + model.intercept_rounding(fit.x)) ** 2) / 2

@@ -26,7 +26,7 @@ from ...convex.penalties import ElasticNet
 from ...core.certificate import Finding
 from ...core.control_flow import when
 from ...numerics.algebra import count, dot, inner, ratio, sum_rounding
-from ...numerics.matrices.queries import column
+from ...numerics.matrices.queries import column, column_sizes, is_plain
 from ...solvers.working_set.columns import Columns, on_columns
 from ...solvers.working_set.correction import Corrector
 from ...solvers.working_set.linear_model import Fit, pad
@@ -52,6 +52,10 @@ def examine_fit(model: GibbsModel, penalty: ConvexFunction, fit: Fit) -> Finding
     # Large weights cancel in the value, and leave their rounding behind, as do the logarithms.
     sizes = jnp.abs(model.tilt) + pad(model.column_sizes())
     noise = eps * (2 + 2 * jnp.linalg.norm(sizes * fit.x) - inner(fit.dual, model.loss.offset))
+    if is_plain(model.matrix) and model.origin is None:
+        # Uncentred, a moment's rounding can be a fair share of the spread of its feature.
+        spread = column_sizes(model.matrix - model.matrix[:1], model.loss.weights)
+        noise += jnp.sum(ratio(4 * eps * sizes[:-1], spread) ** 2)
     # A NaN or an infinity anywhere in the matrix reaches the residual, and must not be lost.
     gap = jnp.where(jnp.all(jnp.isfinite(residual)), gap, jnp.nan)
     return Finding.of(

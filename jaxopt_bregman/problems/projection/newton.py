@@ -53,14 +53,9 @@ class DualHessian(NamedTuple):
         """With the directions in which the rows that may bind at `point` are nearly dependent."""
         if self.gram is None:
             return self
-        rows, soft = model.rows, model.objective.inverse_hessian(point.x)
-        kinked = jnp.any(self.units != self.diagonal)
-        gram = when(kinked, lambda: jnp.asarray(rows.gram(soft)), self.gram)
-
-        def times(v: Array) -> Array:
-            return rows.apply(soft * rows.adjoint(v))
-
-        return self._replace(whitening=whiten(gram, times, model.may_bind(point))[0])
+        soft, kinked = model.objective.inverse_hessian(point.x), self.units != self.diagonal
+        gram = when(jnp.any(kinked), lambda: jnp.asarray(model.rows.gram(soft)), self.gram)
+        return self._replace(whitening=_whitening(model, point, soft, gram))
 
     def length(self, model: Projection, point: Point, miss: Array) -> Array:
         """√(rᵀH⁺r), for a `miss` r and its rounding. It is infinite where H⁺ cannot be told.
@@ -69,13 +64,19 @@ class DualHessian(NamedTuple):
         """
         eps, binding = float(jnp.finfo(miss.dtype).eps), model.may_bind(point)
         if self.whitening is not None:
-            length = self.whitening.length(miss, eps * point.scale)
-            return jnp.where(self.whitening.doubtful, jnp.inf, length)
+
+            def evenly(weights: Array) -> Whitening:
+                return _whitening(model, point, weights, jnp.asarray(model.rows.gram(weights)))
+
+            doubtful = self.whitening.is_unsure(model.objective.inverse_hessian(point.x), evenly)
+            doubtful |= self.whitening.drops_any(model.rows.blurred(), jnp.sqrt(self.units))
+            return jnp.where(doubtful, jnp.inf, self.whitening.length(miss, eps * point.scale))
         if not model.rows.may_be_nearly_dependent:
             return jnp.zeros((), miss.dtype)
         solve = self.solver(model.rows, binding, eps**0.75 * self.units, eps**0.6)
         unit = jnp.where(binding, jnp.sqrt(ratio(1, self.diagonal)), 0)
         hides = hides_a_direction(lambda v: self.times(model.rows, v), solve, unit)
+        hides |= jnp.any(binding & model.rows.blurred())
         return jnp.where(hides, jnp.inf, jnp.zeros((), miss.dtype))
 
     def times(self, rows: Rows, v: Array) -> Array:
@@ -90,8 +91,7 @@ class DualHessian(NamedTuple):
         """Solve with the `active` block of H + diag(ridge); if iteratively, to `accuracy`."""
         if self.gram is not None:
             eps = float(jnp.finfo(ridge.dtype).eps)
-            damped = cholesky_solver(self.gram + jnp.diag(ridge), active, eps)
-            return lambda rhs: self._undamped(damped(rhs), active, ridge)
+            return cholesky_solver(self.gram + jnp.diag(ridge), active, eps)
         unit = jnp.where(active, jnp.sqrt(ratio(1, self.diagonal + ridge)), 0)
 
         def scaled(u: Array) -> Array:
@@ -103,12 +103,17 @@ class DualHessian(NamedTuple):
 
         return solve
 
-    def _undamped(self, step: Array, active: Array, ridge: Array) -> Array:
-        """The damping leaves a residual of ridge·step, most of it along the weak directions."""
-        if self.whitening is None:
-            return step
-        rest = self.whitening.along_weak(ridge * step)
-        return step + jnp.where(jnp.all(active | (rest == 0)), rest, 0)
+    def lost(self, step: Array, ridge: Array) -> Array:
+        """What damping has taken from a step. It leaves ridge·step, mostly in weak directions."""
+        whitening = self.whitening
+        return jnp.zeros_like(step) if whitening is None else whitening.along_weak(ridge * step)
+
+
+def _whitening(model: Projection, point: Point, weights: Array, gram: Array) -> Whitening:
+    def times(v: Array) -> Array:
+        return model.rows.apply(weights * model.rows.adjoint(v))
+
+    return whiten(gram, times, model.may_bind(point))[0]
 
 
 def newton_step(
@@ -128,8 +133,12 @@ def newton_step(
     ridge = eps**0.75 * curvature.units
     if model.equalities:
         everything = jnp.ones(y.shape, bool)
-        return curvature.solver(model.rows, everything, ridge, accuracy)(model.lower - activity)
-    return _pivot(model, curvature, y, activity, ridge, accuracy)
+        step = curvature.solver(model.rows, everything, ridge, accuracy)(model.lower - activity)
+        return step + curvature.lost(step, ridge)
+    step = _pivot(model, curvature, y, activity, ridge, accuracy)
+    rest = curvature.lost(step, ridge)
+    same_sides = (model.lower == model.upper) | (jnp.sign(y + step + rest) == jnp.sign(y + step))
+    return step + jnp.where(jnp.all(same_sides), rest, 0)
 
 
 def _pivot(

@@ -39,6 +39,10 @@ class Rows(LinearOperator):
     def extremes(self, wanted: Array) -> tuple[Array, Array]:
         """The least and greatest entry of each `wanted` row, or any two of opposite signs."""
 
+    def blurred(self) -> Array:
+        """The rows that vary by little more than rounding, and so look constant."""
+        return jnp.bool_(False)
+
     def gram(self, weights: Array) -> Array | None:
         """A·diag(weights)·Aᵀ, or None if it should not be formed."""
         return None
@@ -63,6 +67,9 @@ class MatrixRows(MatrixOperator, Rows):
         least, most = queries.extremes(self.matrix[:, ::stride], axis=1)
         unsure = jnp.any(wanted & ((least >= 0) | (most <= 0)))
         return when(unsure, lambda: queries.extremes(self.matrix, axis=1), (least, most))
+
+    def blurred(self) -> Array:
+        return queries.blurred(self.matrix, axis=1)
 
     def gram(self, weights: Array) -> Array | None:
         rows, plain = len(self.matrix), is_plain(self.matrix)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ...convex.losses import LossHessian
-from ...numerics.whitening import hides_a_direction, whiten
+from ...numerics.whitening import Whitening, hides_a_direction, whiten
 from .columns import Columns
 from .linear_model import LinearModel, pad
 from .normal_equations import gram_limit, hessian_solver
@@ -41,8 +41,23 @@ class Corrector(NamedTuple):
             hides = hides_a_direction(hessian, solve, jnp.sqrt(columns.inverse_curvature))
             return cls(solve, lambda *_: jnp.where(hides, jnp.inf, jnp.zeros((), ridge.dtype)))
 
-        means = jnp.abs(pad(columns.centre) + columns.take(pad(model.column_origins)))
-        sizes = means * jnp.sqrt(jnp.sum(curvature.diagonal))
-        gram = columns.gram(curvature) + jnp.diag(ridge)
-        whitening, solve = whiten(gram, hessian, columns.movable, sizes)
-        return cls(solve, lambda *r: jnp.where(whitening.doubtful, jnp.inf, whitening.length(*r)))
+        whitening, solve = _whitened(model, columns, curvature)
+        doubtful = whitening.doubtful
+        if model.tilt is not None:  # The curvature is then a distribution, with tails.
+            doubtful = whitening.is_unsure(
+                curvature.diagonal, lambda w: _whitened(model, columns, LossHessian(w))[0]
+            )
+        return cls(solve, lambda *r: jnp.where(doubtful, jnp.inf, whitening.length(*r)))
+
+
+def _whitened(
+    model: LinearModel, columns: Columns, curvature: LossHessian
+) -> tuple[Whitening, Callable[[Array], Array]]:
+    ridge = columns.penalty.l2 * columns.penalty.weights
+    means = jnp.abs(pad(columns.centre) + columns.take(pad(model.column_origins)))
+    return whiten(
+        columns.gram(curvature) + jnp.diag(ridge),
+        lambda x: columns.hessian(curvature, x) + ridge * x,
+        columns.movable,
+        means * jnp.sqrt(jnp.sum(curvature.diagonal)),
+    )

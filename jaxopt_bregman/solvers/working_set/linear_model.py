@@ -8,11 +8,8 @@ from jax import Array
 from jaxtyping import Float
 
 from ...convex.penalties import ElasticNet
-from ...numerics.algebra import Real, dot, ratio
+from ...numerics.algebra import dot, ratio
 from ...numerics.matrices.queries import Matrix, column_sizes
-
-# A coefficient whose gradient is this close to its threshold counts as active, however small.
-_ON_THRESHOLD = 1e-3
 
 
 class Fit(NamedTuple):
@@ -104,18 +101,6 @@ class LinearModel(eqx.Module):
     def padded_penalty(self) -> ElasticNet:
         """The penalty on a vector that ends with the intercept."""
         return self.penalty.rearranged(pad)
-
-
-def active_set(coef: Array, gradient: Array, threshold: Array, weights: Real) -> Array:
-    """The support of an approximate solution, which need not have exact zeros.
-
-    Of a coefficient's share of Σ weights·|coef| and the slack of its gradient below `threshold`,
-    the smaller is taken to be zero.
-    """
-    slack = 1 + ratio(jnp.sign(coef) * gradient, threshold)
-    sizes = weights * jnp.abs(coef)
-    share = ratio(sizes, jnp.sum(sizes))
-    return (threshold == 0) | ((coef != 0) & (slack <= jnp.maximum(share, _ON_THRESHOLD)))
 
 
 def pad(vector: Array, last: Array | float = 0) -> Array:

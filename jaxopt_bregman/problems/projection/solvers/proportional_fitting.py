@@ -155,7 +155,8 @@ def _sweep(model: TableProjection, kernel: Array, logs: Array) -> _Sweep:
         # An empty slice is left alone, or if it should not be empty, raised until it shows.
         needed = jnp.log(ratio(target, margin, 1))
         blocks[k] = jnp.where(target > 0, jnp.where(margin > 0, needed, blocks[k] + 1), blocks[k])
-        blocks[k] = jnp.minimum(blocks[k], math.log(jnp.finfo(logs.dtype).max) / 2)
+        limit = math.log(jnp.finfo(logs.dtype).max) / 2  # What is beyond waits for an absorption.
+        blocks[k] = jnp.clip(blocks[k], -limit, limit)
         factors[k] = jnp.exp(blocks[k])
     image = rows.join(blocks)
     # The first margin's scalings are overwritten unread, and the margin is disturbed by the rest.
