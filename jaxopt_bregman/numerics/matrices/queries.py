@@ -97,7 +97,7 @@ def magnitudes(weights: Array, matrix: Matrix) -> Array:
 def column_sizes(matrix: Matrix, weights: Array) -> Array:
     """About the weighted mean magnitude in each column."""
     if is_plain(matrix):
-        matrix, weights = _sampled(matrix), _sampled(weights)
+        matrix, weights = sampled(matrix), sampled(weights)
     return ratio(magnitudes(weights, matrix), jnp.sum(weights))
 
 
@@ -106,7 +106,7 @@ def origin_of(values: Array) -> Array:
 
     Subtracting it is exact for the rows that are that close, and keeps sums from cancelling.
     """
-    rows = jax.lax.stop_gradient(_sampled(values))
+    rows = jax.lax.stop_gradient(sampled(values))
     close = jnp.all(jnp.abs(rows - rows[:1]) < jnp.abs(rows[:1]) / 2, axis=0)
     return jnp.where(close, rows[0], 0)
 
@@ -123,10 +123,7 @@ def blurred(matrix: Matrix, axis: int) -> Array:
         low = jax.ops.segment_min(low, chunks.owners, chunks.count)
         high = jax.ops.segment_max(jnp.max(sizes, axis=1), chunks.owners, chunks.count)
     else:
-        sample = (
-            _sampled(matrix.swapaxes(0, axis)) if is_plain(matrix) else matrix.swapaxes(0, axis)
-        )
-        low, high = jnp.min(sample, axis=0), jnp.max(sample, axis=0)
+        low, high = extremes(sampled(matrix, axis) if is_plain(matrix) else matrix, axis)
     return (low < high) & (high - low < _BLURRED * jnp.finfo(low.dtype).eps * jnp.abs(high))
 
 
@@ -210,8 +207,10 @@ def from_products(times: Callable[[Array], Array], wanted: Array, dtype: DTypeLi
     return jax.lax.fori_loop(jnp.int32(0), blocks, fill, jnp.zeros((size, size), dtype))
 
 
-def _sampled(rows: Array) -> Array:
-    return rows[:: -(-len(rows) // _SAMPLED_ROWS)]
+def sampled(array: Array, axis: int = 0) -> Array:
+    """Some evenly spaced rows, or slices along another axis."""
+    stride = -(-array.shape[axis] // _SAMPLED_ROWS)
+    return jax.lax.slice_in_dim(array, 0, None, stride, axis)
 
 
 def _unit(matrix: Matrix, axis: int, index: Array | int) -> Array:

@@ -48,10 +48,7 @@ class WeightedKL(PerspectiveSum):
         return [non_negative("alpha", self.alpha), positive, support]
 
     def values(self, grid: Array, x: Densities) -> Array:
-        # Derivatives take the bounded ratios, whose squares are finite.
-        logs = jnp.log(_ratios(x))
-        logs += jax.lax.stop_gradient(_log_ratios(x, _ratios(x)) - logs)
-        terms = self._weights(x) * x[-1:] * logs
+        terms = self._weights(x) * x[-1:] * _log_ratios(x, _ratios(x))
         return jnp.where(self._forbidden(x) & (x[-1] > 0), jnp.inf, across(terms)[0])
 
     def values_given(self, grid: Array, x: Densities, slopes: Densities) -> Array:
@@ -226,7 +223,9 @@ def _log_ratios(x: Densities, bounded: Array) -> Array:
     """The logarithms of `_ratios`, without their upper bound where the divisor is positive."""
     boost = 2.0 ** (jnp.finfo(x.dtype).maxexp // 2)
     beyond = (bounded > boost / 8) & (x[:-1] > 0)
-    reduced = jnp.where(beyond, x[-1:] / jnp.where(beyond, boost * x[:-1], 1), bounded)
+    # Out there it has no derivative, whose square would overflow.
+    reduced = jax.lax.stop_gradient(x[-1:] / jnp.where(beyond, boost * x[:-1], 1))
+    reduced = jnp.where(beyond, reduced, bounded)
     return jnp.log(reduced) + jnp.where(beyond, math.log(boost), jnp.zeros((), x.dtype))
 
 

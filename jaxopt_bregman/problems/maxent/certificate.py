@@ -17,16 +17,16 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import xlogy
 
 from ...convex.envelope import supporting
 from ...convex.function import ConvexFunction
+from ...convex.geometry import known_relative_entropy
 from ...convex.losses import LossHessian
 from ...convex.penalties import ElasticNet
 from ...core.certificate import Finding
 from ...core.control_flow import when
 from ...numerics.algebra import count, dot, inner, ratio, sum_rounding
-from ...numerics.matrices.queries import column, column_sizes, is_plain
+from ...numerics.matrices.queries import column
 from ...solvers.working_set.columns import Columns, on_columns
 from ...solvers.working_set.correction import Corrector
 from ...solvers.working_set.linear_model import Fit, pad
@@ -46,16 +46,15 @@ def examine_fit(model: GibbsModel, penalty: ConvexFunction, fit: Fit) -> Finding
     gap, eps = jnp.sum(terms), jnp.finfo(value.dtype).eps
     contradicted = gap < -(eps**0.5) * (1 + jnp.sum(jnp.abs(terms)) + inner(abs(residual), abs(w)))
     plain = gap, jnp.zeros_like(gap), jnp.bool_(False)
+    # An equality can hold by the luck of rounding.
+    constrained = jnp.isinf(gap) | jnp.any(_delicate(model, penalty, fit))
     gap, violation, infeasible = when(
-        jnp.isinf(gap), lambda: _under_constraints(model, penalty, fit, value), plain
+        constrained, lambda: _under_constraints(model, penalty, fit, value), plain
     )
     # Large weights cancel in the value, and leave their rounding behind, as do the logarithms.
     sizes = jnp.abs(model.tilt) + pad(model.column_sizes())
     noise = eps * (2 + 2 * jnp.linalg.norm(sizes * fit.x) - inner(fit.dual, model.loss.offset))
-    if is_plain(model.matrix) and model.origin is None:
-        # Uncentred, a moment's rounding can be a fair share of the spread of its feature.
-        spread = column_sizes(model.matrix - model.matrix[:1], model.loss.weights)
-        noise += jnp.sum(ratio(4 * eps * sizes[:-1], spread) ** 2)
+    noise += ratio(jnp.sum((eps * sizes[:-1]) ** 2), jnp.asarray(model.penalty.l2, value.dtype))
     # A NaN or an infinity anywhere in the matrix reaches the residual, and must not be lost.
     gap = jnp.where(jnp.all(jnp.isfinite(residual)), gap, jnp.nan)
     return Finding.of(
@@ -99,6 +98,15 @@ def _rounding(model: GibbsModel) -> float:
     return sum_rounding(len(model.matrix), model.matrix.dtype)
 
 
+def _delicate(model: GibbsModel, penalty: ConvexFunction, fit: Fit) -> Array:
+    """The features whose constraint may bind, and is so narrow that rounding matters to it."""
+    if not isinstance(penalty, ElasticNet):
+        return jnp.zeros(fit.gradient.shape, bool)
+    rounding = _rounding(model) * feature_scales(model)
+    narrow = rounding > jnp.finfo(rounding.dtype).eps ** 0.25 * penalty.l1
+    return narrow & (penalty.l2 == 0) & (jnp.abs(fit.gradient) + rounding >= penalty.l1)
+
+
 def _separates(
     model: GibbsModel, penalty: ConvexFunction, direction: Array, scores: Array, scales: Array
 ) -> Array:
@@ -131,23 +139,21 @@ def _corrected_gap(model: GibbsModel, penalty: ConvexFunction, fit: Fit, scales:
     step = jnp.where(step > 0, step, 1)
     covariance = dataclasses.replace(model, penalty=dataclasses.replace(model.penalty, l2=0.0))
     sizes = solve_sizes(model)
-    # Even a miss within rounding must be corrected once, to learn what it could be worth.
     noise = jnp.finfo(w.dtype).eps * (jnp.abs(model.targets) + model.column_sizes())
-    pure = isinstance(penalty, ElasticNet)
+    # Even a miss within rounding must be corrected once, to learn what it could be worth.
+    delicate = _delicate(model, penalty, fit)
     affordable = max(len(model.matrix), gram_limit(model))
 
     def violation(candidate: FeasiblePoint) -> Array:
         return jnp.max(jnp.abs(candidate.miss) / scales)
 
     def involved(candidate: FeasiblePoint) -> Array:
-        return (
-            (candidate.point != 0) | (jnp.abs(candidate.miss) > noise) | model.penalty.free & pure
-        )
+        return (candidate.point != 0) | (jnp.abs(candidate.miss) > rounding * scales) | delicate
 
     def worth_correcting(candidate: FeasiblePoint) -> Array:
         now = violation(candidate)
         helps = (now > rounding) & (now < candidate.last_violation / 2)
-        helps |= jnp.isinf(candidate.last_violation) & jnp.any(involved(candidate))
+        helps |= jnp.isinf(candidate.last_violation) & jnp.any(delicate)
         return (
             helps
             & (candidate.corrections < _MAX_CORRECTIONS)
@@ -179,9 +185,9 @@ def _corrected_gap(model: GibbsModel, penalty: ConvexFunction, fit: Fit, scales:
         fit.dual, point, slope, -fit.gradient - slope, 0 * step, never, jnp.int32(0)
     )
     end = jax.lax.while_loop(worth_correcting, correct, start)
-    gap = jnp.sum(xlogy(end.q, ratio(end.q, fit.dual, 1)) - (end.q - fit.dual))
+    gap = jnp.sum(known_relative_entropy(end.q, fit.dual, jnp.log(ratio(end.q, fit.dual, 1))))
     gap += penalty.value(w) - penalty.value(end.point) - inner(end.slope, w - end.point)
     gap += inner(jnp.abs(end.miss), jnp.abs(w))
     gap += end.length * (end.length + jnp.sqrt(2 * jnp.abs(gap)))
-    priced = (end.corrections > 0) | ~jnp.any(jnp.abs(end.miss) > noise)
+    priced = (end.corrections > 0) | ~jnp.any(delicate)
     return jnp.where((violation(end) <= rounding) & priced, gap, jnp.inf)

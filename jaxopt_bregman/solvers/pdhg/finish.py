@@ -21,7 +21,7 @@ from .newton import Multipliers, newton_round
 from .solver import PDHG, PDHGState
 
 # A Newton step factorises a dense matrix of (rows + columns)·min(rows, columns) entries.
-_MAX_UNKNOWNS, _MAX_ENTRIES = 128, 2**17
+_MAX_UNKNOWNS, _MAX_ENTRIES = 48, 2**17
 _FIRST_STEP, _ROUNDS = 256, 56  # When the Newton method joins in, and for how long.
 
 

@@ -60,10 +60,11 @@ class HasLinearModel(Protocol):
 
 
 class WorkingSetState(NamedTuple):
-    """The current fit, and the tolerance that the inner methods aim for."""
+    """The current fit, the tolerance that the inner methods aim for, and its least scale."""
 
     fit: Fit
     tol: Array
+    least_scale: Array
 
 
 class WorkingSet(Solver):
@@ -92,10 +93,11 @@ class WorkingSet(Solver):
     ) -> WorkingSetState:
         model = problem.linear_model()
         tol = jnp.asarray(problem.default_tol if tol is None else tol, model.matrix.dtype)
+        least = jnp.asarray(problem.least_scale(), tol.dtype)
         if params is None:
-            return WorkingSetState(model.null_fit(), tol)
+            return WorkingSetState(model.null_fit(), tol, least)
         x = model.padded_penalty().into_domain(problem.to_vector(params))
-        return WorkingSetState(model.fit_at(x, model.predict(x)), tol)
+        return WorkingSetState(model.fit_at(x, model.predict(x)), tol, least)
 
     def resume(
         self, problem: HasLinearModel, state: WorkingSetState, changed: frozenset[str]
@@ -107,7 +109,7 @@ class WorkingSet(Solver):
     def step(self, problem: HasLinearModel, state: WorkingSetState) -> WorkingSetState:
         model, fit = problem.linear_model(), state.fit
         excess = model.loss.fenchel_gap(fit.prediction, jnp.zeros_like(fit.dual))
-        goal = _SAFETY * state.tol * jnp.maximum(model.scale(fit), problem.least_scale())
+        goal = _SAFETY * state.tol * jnp.maximum(model.scale(fit), state.least_scale)
         progress, target = _gradient_stage(model, fit, excess, goal)
         progress = _newton_stage(model, progress, excess, target)
         return state._replace(fit=model.fit_at(progress.x, progress.prediction))

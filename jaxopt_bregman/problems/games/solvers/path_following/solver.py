@@ -8,6 +8,7 @@ as μ falls to zero, by the predictor-corrector rule of Mehrotra (1992). In a wa
 is barrier enough, so the slacks s stay at zero for as long as that works.
 """
 
+import dataclasses
 from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 import jax.numpy as jnp
@@ -59,6 +60,7 @@ class PathState(NamedTuple):
     start: Pair | None  # A warm start, which stands as the answer until a step is taken.
     scale: Array
     tol: Array
+    yardstick: Array  # The scale of the gap, kept so that it is worked out once.
 
 
 class PathFollowing(Solver):
@@ -88,7 +90,9 @@ class PathFollowing(Solver):
         p, slacks = _centred(game, start, scale)
         barrier = jnp.minimum(*game.temperatures) < _WARM * scale
         never = jnp.full_like(scale, jnp.inf)
-        return PathState(p, game.costs(p), slacks, barrier, never, jnp.int32(0), start, scale, tol)
+        return PathState(
+            p, game.costs(p), slacks, barrier, never, jnp.int32(0), start, scale, tol, game.scale
+        )
 
     def step(self, problem: HasGame, state: PathState) -> PathState:
         game, p, scale = problem.game(), state.strategies, state.scale
@@ -126,7 +130,8 @@ class PathFollowing(Solver):
         return problem.from_strategies(state.strategies, state.costs)
 
     def propose(self, problem: HasGame, state: PathState) -> tuple[PyTree, Finding]:
-        game, plain = problem.game(), (state.strategies, state.costs)
+        game = dataclasses.replace(problem.game(), scale=state.yardstick)
+        plain = state.strategies, state.costs
         if state.start is not None:
             plain = select(state.steps == 0, (state.start, game.costs(state.start)), plain)
         first = *plain, examine(game, *plain)
