@@ -97,7 +97,10 @@ def whiten(
 
     def again(state: _Pass) -> _Pass:
         rows = from_products(
-            lambda e: dot(state.basis, times(dot(e, state.basis))), state.open, gram.dtype
+            lambda e: dot(state.basis, times(dot(e, state.basis))),
+            state.open,
+            gram.dtype,
+            at_once=1,
         )
         floor = _floor(_squares(state.basis, sizes))
         redundant = state.redundant | (state.open & (jnp.diagonal(rows) <= floor))

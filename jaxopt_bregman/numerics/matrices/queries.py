@@ -193,9 +193,14 @@ def take_columns(matrix: Matrix, indices: Array) -> Matrix:
     return jax.vmap(lambda row, at: row.at[at].get(mode="clip"))(matrix, per_row)
 
 
-def from_products(times: Callable[[Array], Array], wanted: Array, dtype: DTypeLike) -> Array:
+def from_products(
+    times: Callable[[Array], Array],
+    wanted: Array,
+    dtype: DTypeLike,
+    at_once: int = _PRODUCTS_AT_ONCE,
+) -> Array:
     """The `wanted` rows of the symmetric matrix that `times` multiplies by, and zeros elsewhere."""
-    size, step = len(wanted), min(_PRODUCTS_AT_ONCE, len(wanted))
+    size, step = len(wanted), min(at_once, len(wanted))
     order = jnp.nonzero(wanted, size=-(-size // step) * step, fill_value=size)[0]
 
     def fill(block: Array, matrix: Array) -> Array:

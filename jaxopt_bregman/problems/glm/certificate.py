@@ -191,7 +191,9 @@ def _respect(model: LinearModel, fit: Fit, penalty: ElasticNet, loose: Array) ->
         model, independent, curvature, sorted({sizes[0], sizes[-1]}), correct
     )
     gradient = dot(corrected, model.matrix)
-    leak = jnp.abs(inner(jnp.where(loose, gradient - wanted, 0), fit.x[:-1]))
+    leaks = jnp.where(loose, gradient - wanted, 0) * fit.x[:-1]
+    # Along a direction that the loss does not see, a penalised coefficient can fall to zero.
+    leak = jnp.abs(jnp.sum(leaks)) + jnp.sum(jnp.where(penalty.free, 0, jnp.abs(leaks)))
     unbounded &= jnp.all(loose == penalty.free)
     return _Dual(corrected, jnp.where(loose, wanted, gradient), leak, length, unbounded)
 

@@ -135,11 +135,12 @@ class FeasiblePoint(NamedTuple):
 def _corrected_gap(model: GibbsModel, penalty: ConvexFunction, fit: Fit, scales: Array) -> Array:
     w, rounding = fit.x[:-1], _rounding(model)
     # With this step, rounding in the weights costs no more than rounding in the moments.
-    step = jnp.max(jnp.abs(w) / scales)
+    centred = jnp.abs(model.targets) + model.column_sizes()
+    step = jnp.max(ratio(jnp.abs(w), centred))
     step = jnp.where(step > 0, step, 1)
     covariance = dataclasses.replace(model, penalty=dataclasses.replace(model.penalty, l2=0.0))
     sizes = solve_sizes(model)
-    noise = jnp.finfo(w.dtype).eps * (jnp.abs(model.targets) + model.column_sizes())
+    noise = jnp.finfo(w.dtype).eps * centred
     # Even a miss within rounding must be corrected once, to learn what it could be worth.
     delicate = _delicate(model, penalty, fit)
     affordable = max(len(model.matrix), gram_limit(model))
