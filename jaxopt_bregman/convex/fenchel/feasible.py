@@ -7,8 +7,9 @@ of the two domains, a Gauss–Newton step of this active-set method is the short
     (I − K)·B·d = −(B·p − its projection).
 
 Rounding leaves a miss, and where constraints are nearly dependent a tiny miss hides a long way to
-the feasible set. So a last solve has noise of the size of that rounding on its right side, and the
-bound is the worse of those at p + d and p − d.
+the feasible set. So two last solves have noise of the size of that rounding on their right side, with
+the miss and without it, since the two can cancel. For the longer d, the bound is the worse of those
+at p + d and p − d.
 """
 
 from collections.abc import Callable
@@ -18,6 +19,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ...core.control_flow import select
 from ...numerics.algebra import inner, ratio, sum_rounding
 from ...numerics.probing import length, noise, term_sizes
 from .side import Side
@@ -42,6 +44,7 @@ class _Round(NamedTuple):
     met: Array  # Whether the point is feasible, so that `step` is the doubt that rounding leaves.
     solved: Array
     number: Array
+    done: Array
 
 
 def feasible_bound(side: Side, opponent: Side, may_be_redundant: Array) -> Array:
@@ -68,6 +71,7 @@ def feasible_bound(side: Side, opponent: Side, may_be_redundant: Array) -> Array
         allowed = rounding + jnp.abs(normal(jnp.sign(miss) * rounding))
         met = jnp.all(jnp.abs(miss) <= allowed)
         met &= jnp.max(jnp.abs(image - target)) <= jnp.max(rounding) / eps**0.5
+        met |= old.met
 
         # Without the guide, a nudge downhill frees the entries that should leave their bounds.
         downhill = -(columns**2) * side.adjoint(normal(rows * (rows * miss)))
@@ -76,7 +80,8 @@ def feasible_bound(side: Side, opponent: Side, may_be_redundant: Array) -> Array
         size = jnp.where(guided & (reach > 0), reach, eps**2)
         _, free = _linearized(lambda u: side.own.prox(u, size), point + beyond_own + nudge, 1.0)
 
-        right = -rows * (miss + jnp.where(met, normal(rounding * noise(1, image)[0]), 0))
+        probe = normal(rounding * jnp.where(old.met, *noise(2, image)[::-1]))
+        right = -rows * (jnp.where(old.met, 0, miss) + jnp.where(met, probe, 0))
         enough = jnp.where(met, (rows * rounding + jnp.max(jnp.abs(right)) / 100) / 100, 0)
         enough = jnp.where(met, enough, rows * rounding / roundings)
         w, consistent, solved = _shortest_solution(
@@ -89,17 +94,24 @@ def feasible_bound(side: Side, opponent: Side, may_be_redundant: Array) -> Array
         trial = point + beyond_own + step
         new = side.own.nearest(trial)
         solved &= consistent | may_be_redundant | ~met
-        point = jnp.where(met, point, new)
         price = jnp.abs(inner(opponent.point, miss))
-        return _Round(point, trial - new, pushed - target, step, price, met, solved, old.number + 1)
+        shorter = old.met & (length(step / columns) < length(old.step / columns))
+        step = jnp.where(shorter, old.step, step)
+        moving = _Round(
+            new, trial - new, pushed - target, step, price, met, solved, old.number + 1, old.met
+        )
+        # Both probes see the same active constraints.
+        return select(
+            met, old._replace(step=step, price=price, met=met, solved=solved, done=old.met), moving
+        )
 
     worst = jnp.max(rows * jnp.abs(side.image - side.other.nearest(side.image)))
     pushed = side.image + _NEAR * worst * jnp.sign(opponent.point) / rows
     pushed += 2 * roundings * jnp.where(opponent.point < 0, -side.rounding, side.rounding)
     zero, beyond = jnp.zeros_like(side.point), pushed - side.other.nearest(pushed)
     no, yes = jnp.bool_(False), jnp.bool_(True)
-    start = _Round(side.point, zero, beyond, zero, jnp.zeros_like(worst), no, yes, jnp.int32(0))
-    end = jax.lax.while_loop(lambda r: ~r.met & r.solved & (r.number < _ROUNDS), advance, start)
+    start = _Round(side.point, zero, beyond, zero, jnp.zeros_like(worst), no, yes, jnp.int32(0), no)
+    end = jax.lax.while_loop(lambda r: ~r.done & r.solved & (r.number < _ROUNDS), advance, start)
 
     def objective(point: Array) -> Array:
         point = side.own.nearest(point)
@@ -110,7 +122,7 @@ def feasible_bound(side: Side, opponent: Side, may_be_redundant: Array) -> Array
     usual = roundings * length(opponent.point * side.rounding) + end.price
     bound = jnp.maximum(jnp.max(both), jnp.mean(both) + usual)
     size = jnp.maximum(length(side.point / columns), length(end.point / columns))
-    proven = end.met & end.solved & (length(end.step / columns) <= _MAX_DOUBT * size)
+    proven = end.done & end.solved & (length(end.step / columns) <= _MAX_DOUBT * size)
     return jnp.where(proven & jnp.isfinite(bound), bound, jnp.inf)
 
 
