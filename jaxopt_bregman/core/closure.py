@@ -20,6 +20,8 @@ from jaxtyping import PyTree
 # takes the third of a user's function, or the fourth where a solver inverts its gradient.
 _RULE_DEPTH = 4
 
+_TYPED = "callback", "bitcast", "random", "ffi", "fft", "complex"  # In the names of primitives.
+
 
 class _Program:
     """A jaxpr that equals any other that computes the same."""
@@ -78,9 +80,63 @@ class Closure(eqx.Module):
         """The shapes and dtypes of the result."""
         return jax.tree.unflatten(*self._result)
 
+    @property
+    def can_widen(self) -> bool:
+        """Whether it is plain arithmetic. Loops and custom rules have their precision built in."""
+        return _is_arithmetic(self.program.jaxpr)
+
+    def widened(self) -> "Closure":
+        """The same operations in float64, for which x64 must be on."""
+
+        def function(*arguments: PyTree) -> PyTree:
+            leaves = _run_wide(self.program.jaxpr, [*self.captured, *jax.tree.leaves(arguments)])
+            return jax.tree.unflatten(self._result.structure, leaves)
+
+        shapes = jax.tree.map(
+            lambda x: jax.ShapeDtypeStruct(x.shape, _wide(x.dtype)), self.arguments
+        )
+        return Closure(function, *shapes)
+
     def __call__(self, *arguments: PyTree) -> PyTree:
         function = core.jaxpr_as_fun(core.ClosedJaxpr(self.program.jaxpr, self.captured))
         return jax.tree.unflatten(self._result.structure, function(*jax.tree.leaves(arguments)))
+
+
+def _wide(value: Any) -> Any:
+    """float64 for the dtype float32, and anything else as it is."""
+    return np.dtype(np.float64) if isinstance(value, np.dtype) and value == np.float32 else value
+
+
+def _is_arithmetic(jaxpr: core.Jaxpr) -> bool:
+    def plain(eqn: core.JaxprEqn) -> bool:
+        if eqn.primitive.name == "jit":
+            return _is_arithmetic(eqn.params["jaxpr"].jaxpr)
+        nested = any(
+            isinstance(x, core.Jaxpr | core.ClosedJaxpr) for x in jax.tree.leaves(eqn.params)
+        )
+        return not nested and not any(word in eqn.primitive.name for word in _TYPED)
+
+    return all(map(plain, jaxpr.eqns))
+
+
+def _run_wide(jaxpr: core.Jaxpr, inputs: list[Any]) -> list[Array]:
+    values = dict(zip((*jaxpr.constvars, *jaxpr.invars), inputs, strict=True))
+
+    def read(atom: Any) -> Array:
+        value = atom.val if isinstance(atom, core.Literal) else values[atom]
+        return jnp.asarray(value, _wide(atom.aval.dtype))
+
+    for eqn in jaxpr.eqns:
+        arguments = list(map(read, eqn.invars))
+        if eqn.primitive.name == "jit":
+            results = _run_wide(
+                eqn.params["jaxpr"].jaxpr, [*eqn.params["jaxpr"].consts, *arguments]
+            )
+        else:
+            results = eqn.primitive.bind(*arguments, **{k: _wide(x) for k, x in eqn.params.items()})
+            results = results if eqn.primitive.multiple_results else [results]
+        values.update(zip(eqn.outvars, results, strict=True))
+    return list(map(read, jaxpr.outvars))
 
 
 def _jaxpr_key(jaxpr: core.Jaxpr, depth: int = _RULE_DEPTH) -> Hashable:

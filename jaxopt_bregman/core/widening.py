@@ -35,11 +35,9 @@ def may_finish(problem: Problem, request: Request, status: Array) -> np.ndarray:
     codes = concrete(status)
     if codes is None or problem.dtype != np.float32 or not codes.any():
         return np.zeros(status.shape, bool)
-    # A user's function has been traced in float32, and float32 results cannot meet a finer tol.
-    parts = jax.tree.leaves(problem, is_leaf=lambda part: isinstance(part, Closure))
-    possible = not any(isinstance(part, Closure) for part in parts)
+    possible = all(x.can_widen for x in jax.tree.leaves(problem, _is_closure) if _is_closure(x))
     possible &= jax.default_backend() in _PLATFORMS_WITH_FLOAT64
-    possible &= bool(constant(request.options.tol) >= 8 * _EPS)
+    possible &= bool(constant(request.options.tol) >= 8 * _EPS)  # Or float32 could not show it.
     return np.isin(codes, _PRECISION_LIMITED) & possible
 
 
@@ -100,13 +98,19 @@ def _cast(tree: PyTree, dtype: Any) -> PyTree:
     largest = float(np.finfo(dtype).max)
 
     def cast(x: Any) -> Any:
+        if _is_closure(x):
+            return x.widened()
         if not eqx.is_inexact_array(x):
             return x
         if x.dtype.itemsize > np.dtype(dtype).itemsize:
             x = jnp.where(jnp.isfinite(x), jnp.clip(x, -largest, largest), x)
         return x.astype(dtype)
 
-    return jax.tree.map(cast, tree)
+    return jax.tree.map(cast, tree, is_leaf=_is_closure)
+
+
+def _is_closure(part: Any) -> bool:
+    return isinstance(part, Closure)
 
 
 def _is_traced(problem: Problem) -> bool:

@@ -208,20 +208,20 @@ def image(rng, isotropic):
     )
 
 
-def lasso(rng):
-    A = rng.normal(size=(200, 400)) / 14
-    b = A[:, :10].sum(axis=1) + rng.normal(size=200) / 10
+def lasso(rng, shape=(200, 400)):
+    A = rng.normal(size=shape) / 14
+    b = A[:, :10].sum(axis=1) + rng.normal(size=len(A)) / 10
 
     def smooth(w):
         return np.sum((A @ w - b) ** 2) / 2, (A @ w - b) @ A
 
     build = partial(jb.SaddlePoint, jb.L1(0.2), jb.Shifted(jb.SquaredNorm(), b), A)
-    return Large(build, partial(l1_minimum, smooth, np.full(400, 0.2)))
+    return Large(build, partial(l1_minimum, smooth, np.full(shape[1], 0.2)))
 
 
-def front(rng):
+def front(rng, rows=200, size=400):
     """A quadratic Hamiltonian keeps a quadratic datum quadratic."""
-    A, x = rng.normal(size=(200, 400)) / 14, rng.normal(size=400)
+    A, x = rng.normal(size=(rows, size)) / 14, rng.normal(size=size)
     initial = jb.Composed(jb.SquaredNorm(), A)
     return Large(
         partial(jb.HamiltonJacobi, jb.SquaredNorm(), initial, x=x, t=2),
@@ -277,7 +277,9 @@ _RECIPES = {
     "denoise": partial(image, isotropic=False),
     "denoise-isotropic": partial(image, isotropic=True),
     "saddle-point": lasso,
+    "saddle-point-narrow": partial(lasso, shape=(2000, 40)),
     "hamilton-jacobi": front,
+    "hamilton-jacobi-narrow": partial(front, rows=2000, size=40),
     "min-max": enclosing_ball,
 }
 NAMES = list(_RECIPES)

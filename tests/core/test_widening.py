@@ -83,3 +83,17 @@ def test_a_row_that_only_rounding_sets_apart_is_not_enforced():
     with pytest.warns(jb.ConvergenceWarning, match="float64"):
         solution = jb.solve(jb.BregmanProjection(np.ones(21), rows, rows @ tilted))
     np.testing.assert_allclose(solution.params.x, x, atol=0.02)
+
+
+@pytest.mark.exhaustive
+def test_a_function_of_the_users_is_widened_too():
+    x_hat = np.exp(-SQUARES / 50 + (YEARS - 2005) / 9)
+
+    def programme(rows, phi):
+        return jb.YoungProgram(rows, x_hat, np.ones(21), phi=phi, psi=phi)
+
+    solution = jb.solve(programme(POWERS, lambda x: jnp.float32(1.5) / x))
+    with jax.enable_x64(True):
+        rows = np.stack([YEARS**0, YEARS - 2005, SQUARES])
+        optimum = float(jb.solve(programme(rows, lambda x: 1.5 / x), tol=1e-10).value)
+    assert solution.converged and abs(float(solution.value) - optimum) <= solution.gap + 1e-5

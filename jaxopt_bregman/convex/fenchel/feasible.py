@@ -7,9 +7,9 @@ of the two domains, a Gauss–Newton step of this active-set method is the short
     (I − K)·B·d = −(B·p − its projection).
 
 Rounding leaves a miss, and where constraints are nearly dependent a tiny miss hides a long way to
-the feasible set. So two last solves have noise of the size of that rounding on their right side, with
-the miss and without it, since the two can cancel. For the longer d, the bound is the worse of those
-at p + d and p − d.
+the feasible set. So two last solves have noise of the size of that rounding on their right side,
+with the miss and without it, since the two can cancel. For the longer d, the bound is the worse of
+those at p + d and p − d.
 """
 
 from collections.abc import Callable

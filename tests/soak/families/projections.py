@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import jax.numpy as jnp
 import numpy as np
 
 import jaxopt_bregman as jb
@@ -119,6 +120,7 @@ def draw_young(rng, dtype):
 
 
 def solve_young(A, x_hat, z_hat, c):
+    c = jnp.asarray(c)  # A NumPy number would be compiled into φ, anew for each problem.
     return jb.solve(jb.YoungProgram(A, x_hat, z_hat, phi=lambda x: c / x, psi=lambda z: c / z))
 
 
