@@ -225,7 +225,7 @@ def front(rng, rows=200, size=400):
     initial = jb.Composed(jb.SquaredNorm(), A)
     return Large(
         partial(jb.HamiltonJacobi, jb.SquaredNorm(), initial, x=x, t=2),
-        lambda: A @ x @ np.linalg.solve(np.eye(200) + 2 * A @ A.T, A @ x) / 2,
+        lambda: A @ x @ np.linalg.solve(np.eye(rows) + 2 * A @ A.T, A @ x) / 2,
     )
 
 
