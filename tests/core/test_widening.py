@@ -58,7 +58,7 @@ def test_the_history_and_the_steps_cover_both_runs():
     solution = jb.solve(with_variance(16.0), history=True)
     steps = np.asarray(solution.history.steps)
     assert solution.converged and steps[steps >= 0].tolist() == [*range(solution.num_steps + 1)]
-    assert solution.history.gap[solution.num_steps] <= solution.gap
+    assert solution.history.gap[solution.num_steps] == pytest.approx(float(solution.gap), rel=0.1)
 
 
 @pytest.mark.exhaustive

@@ -120,3 +120,23 @@ def test_duplicates_among_more_columns_than_are_ever_factored():
         expected = -vectors @ (y @ centred @ vectors / 1600 / (values + l2) ** 2)
         miss = error(slope(X, np.float32(l2)), expected)
         assert miss < 0.02 or (np.isnan(miss) and l2 == 1e-8)
+
+
+@pytest.mark.exhaustive
+def test_time_stamps_in_a_matrix_too_large_to_centre():
+    rng, rows, l2 = np.random.default_rng(3), 14_000, np.float32(0.1)
+    stamps, flags = 1.7e9 + rng.uniform(0, 2.5e5, rows), rng.random((rows, 20)) < 0.1
+    X = np.c_[stamps, flags].astype(np.float32)
+    y = (1e4 + (stamps - 1.7e9) / 100 + flags[:, 0] * 2e3 + rng.normal(0, 900, rows)).astype(
+        X.dtype
+    )
+    mean = X.mean(axis=0, dtype=float)
+    hessian = (X - mean).T @ (X - mean) / rows + l2 * np.eye(21)
+    slope = -np.linalg.solve(hessian, np.linalg.solve(hessian, (X - mean).T @ y / rows))
+
+    def fit(l2):
+        return jb.solve(jb.GLM(X, y, family="gaussian", l2=l2)).params
+
+    coef, intercept = jax.jvp(fit, (l2,), (np.float32(1),))[1]
+    assert np.linalg.norm(np.asarray(coef) - slope) <= 0.02 * np.linalg.norm(slope)
+    assert float(intercept) == pytest.approx(-mean @ slope, rel=0.02)

@@ -59,7 +59,9 @@ def test_a_pickle_equals_what_its_call_builds_today(release, kind):
 )
 def test_a_pickled_solution_solves_its_pickled_problem(release, name):
     problem, stored = (unpickled(release, kind)[name] for kind in ("problems", "solutions"))
-    again = jb.solve(problem, init=stored)
+    # The first release judged a gap on the scale max(1, |value|).
+    tol = problem.default_tol * max(1, abs(stored.value)) / jb.certify(problem, stored).scale
+    again = jb.solve(problem, init=stored, tol=tol)
     assert stored.converged and again.converged and "converged" in repr(stored)
     assert abs(again.value - stored.value) <= again.gap + stored.gap
     assert again.num_steps < max(stored.num_steps, 1)

@@ -47,7 +47,9 @@ def least_scale(model: LinearModel) -> Array:
     z = model.null_fit().prediction
     eps = jnp.finfo(z.dtype).eps
     rounding = inner(model.loss.hessian(z).diagonal, (eps * z) ** 2 + _mean_rounding(model) ** 2)
-    return _PERFECT * model.loss.fenchel_gap(z, jnp.zeros_like(z)) + resolvable(rounding)
+    # Rounding costs about eps·√(deviance·null deviance/samples), which must stay a small share.
+    share = _PERFECT + eps**0.5 / len(z)
+    return share * model.loss.fenchel_gap(z, jnp.zeros_like(z)) + resolvable(rounding)
 
 
 def _mean_rounding(model: LinearModel) -> Array:
@@ -83,9 +85,7 @@ def examine_fit(model: LinearModel, fit: Fit) -> Finding:
     # A NaN or an infinity anywhere in the matrix reaches the gradient, and must not be lost.
     gap = jnp.where(jnp.all(jnp.isfinite(fit.gradient)), jnp.abs(jnp.nanmin(gaps)), jnp.nan)
     gap += jnp.where(gap < jnp.inf, 2 * jnp.sqrt(gap) * jnp.sqrt(second), 0)  # The cross term.
-    # As a power of two the noise ties among the last iterates, and leaves the choice to the gap.
     noise = jnp.maximum(first - eps * jnp.abs(value), 0) + second
-    noise = jnp.where(noise > 0, jnp.exp2(jnp.ceil(jnp.log2(noise))), 0)
     # A loss that overflows at a finite prediction blames the point, and the next may be better.
     overshot = jnp.all(jnp.isfinite(fit.prediction)) & ~jnp.all(jnp.isfinite(fit.dual))
     gap = jnp.where(overshot & (value == jnp.inf), jnp.inf, gap)
@@ -109,10 +109,9 @@ def _rounding(model: LinearModel, fit: Fit) -> tuple[Array, Array, Array]:
     coef, eps, sizes = fit.x[:-1], jnp.finfo(fit.x.dtype).eps, model.column_sizes()
     curvature = model.loss.hessian(fit.prediction).diagonal
     # The terms of a prediction can be far larger than it is.
-    terms = jnp.abs(pad(coef * sizes, fit.x[-1]))
-    errors = jnp.where(curvature > 0, eps / 2 * (abs(fit.prediction) + jnp.linalg.norm(terms)), 0)
-    worst = errors + eps / 2 * jnp.sum(terms)
-    first = _DEVIATIONS * jnp.linalg.norm(fit.dual * worst)
+    terms = jnp.linalg.norm(pad(coef * sizes, fit.x[-1]))
+    errors = jnp.where(curvature > 0, eps / 2 * (jnp.abs(fit.prediction) + terms), 0)
+    first = _DEVIATIONS * jnp.linalg.norm(fit.dual * errors)
     if model.has_intercept:
         first += jnp.abs(jnp.sum(fit.dual) * fit.x[-1])
     second = inner(curvature, (errors + model.intercept_rounding(fit.x)) ** 2) / 2

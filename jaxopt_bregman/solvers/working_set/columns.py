@@ -73,6 +73,18 @@ class Columns(eqx.Module):
         """The Hessian of the loss, times x."""
         return self.adjoint(curvature.times(self.apply(x)))
 
+    def exact_hessian(self, curvature: LossHessian, x: Array) -> Array:
+        """`hessian`, but slower: centring first saves the digits of a column far from zero."""
+        if not is_plain(self.matrix):
+            return self.hessian(curvature, x)
+
+        def term(rows: Array, weights: Array) -> Array:
+            rows = rows - self.centre[None]
+            dual = weights * (dot(rows, x[:-1]) + x[-1])
+            return pad(dot(dual, rows), jnp.sum(dual))
+
+        return jnp.where(self.movable, sum_over_rows(term, self.matrix, curvature.diagonal), 0)
+
     def gram(self, curvature: LossHessian) -> Array:
         """The Hessian of the loss."""
         if not is_plain(self.matrix):

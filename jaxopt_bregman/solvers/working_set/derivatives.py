@@ -60,11 +60,15 @@ def exact_solver(
         return columns.hessian(curvature, x) + ridge * x
 
     if columns.matrix.shape[1] <= max(gram_limit(model), _DENSE_LIMIT * is_plain(model.matrix)):
-        whitening, _ = whiten(columns.gram(curvature) + jnp.diag(ridge), hessian, columns.movable)
+
+        def exact(x: Array) -> Array:
+            return columns.exact_hessian(curvature, x) + ridge * x
+
+        whitening, _ = whiten(columns.gram(curvature) + jnp.diag(ridge), exact, columns.movable)
         inverse = shortest_inverse(whitening, unit)
         doubt = _undetermined(inverse, unit, *known)
         return lambda rhs: _unless_along(
-            doubt, unit, or_nan(*refined(inverse, hessian, rhs), unit, ~whitening.doubtful)
+            doubt, unit, or_nan(*refined(inverse, exact, rhs), unit, ~whitening.doubtful)
         )
 
     def roughly(rhs: Array) -> Array:

@@ -89,3 +89,12 @@ def test_large_counts_are_judged_on_their_deviance(mean):
         and deviance(np.append(*solution.params)) - deviance(w) <= solution.gap + 1e-7
     )
     assert solution.gap <= 0.01 * deviance(w)
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.001, 0.003, 0.005, 0.01, 0.03])
+def test_a_tight_fit_converges_in_float32_itself(noise):
+    rng = np.random.default_rng(2)
+    for _ in range(5):
+        X = rng.normal(size=(ROWS, WIDTH))
+        X, y = narrow(X, X @ rng.normal(size=WIDTH) + noise * rng.normal(size=ROWS))
+        assert in_float32(jb.GLM(X, y, family="gaussian")).converged
