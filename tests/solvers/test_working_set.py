@@ -7,6 +7,7 @@ import pytest
 import jaxopt_bregman as jb
 from benchmarks.glm.cases import make_case
 from jaxopt_bregman.numerics import conjugate_gradients
+from jaxopt_bregman.solvers.working_set import derivatives
 
 
 @pytest.fixture(scope="module")
@@ -52,6 +53,8 @@ def test_the_matrix_is_never_copied(solver):
 @pytest.mark.exhaustive
 def test_a_derivative_by_conjugate_gradients_is_right_or_nan(monkeypatch):
     """A kernel ridge with too many columns for its Hessian to be formed."""
+    monkeypatch.setattr(derivatives, "_DENSE_LIMIT", 0)  # A smaller matrix then serves.
+    jax.clear_caches()
     rng = np.random.default_rng(1)
     sites = rng.uniform(size=(560, 3))
     X = np.exp(-10 * np.sum((sites[:, None] - sites[None, :530]) ** 2, axis=-1))

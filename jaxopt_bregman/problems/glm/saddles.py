@@ -1,5 +1,6 @@
 """A GLM as a saddle problem, for PDHG. The dual variable is the gradient of the loss."""
 
+import dataclasses
 from typing import Any
 
 import equinox as eqx
@@ -8,10 +9,10 @@ from jax import Array
 from jaxtyping import PyTree
 
 from ...convex.function import ConvexFunction, Zero
-from ...convex.penalties import SquaredNorm
+from ...convex.penalties import ElasticNet, SquaredNorm
 from ...convex.sets import Simplex
 from ...convex.transforms import InEuclidean, SeparableSum
-from ...numerics.algebra import dot, ratio
+from ...numerics.algebra import Real, dot, ratio
 from ...numerics.operators import LinearOperator, MatrixOperator
 from ...solvers.pdhg.saddle import Saddle
 from ...solvers.working_set.linear_model import LinearModel, pad
@@ -19,15 +20,27 @@ from .params import GLMParams
 
 
 class CoefficientSaddle(Saddle):
-    """x is the coefficients, and the intercept if there is one, in the Euclidean geometry."""
+    """x is the coefficients, and the intercept if there is one, in the Euclidean geometry.
+
+    With `units`, x is each of those over its unit.
+    """
 
     problem: Any
     model: LinearModel
     euclidean: bool = eqx.field(static=True)
+    units: Array | None = None
+
+    def preconditioned(self) -> "CoefficientSaddle":
+        # Powers of four cost no rounding, and leave columns of a size near one as they are.
+        sizes = self.model.column_sizes()
+        exponents = jnp.trunc(jnp.log2(jnp.where(sizes > 0, sizes, 1)) / 2).astype(jnp.int32)
+        units = jnp.ldexp(jnp.ones_like(sizes), -2 * exponents)
+        return dataclasses.replace(self, units=pad(units, 1) if self.model.has_intercept else units)
 
     @property
     def primal(self) -> ConvexFunction:
-        return self.model.padded_penalty() if self.model.has_intercept else self.model.penalty
+        penalty = self.model.padded_penalty() if self.model.has_intercept else self.model.penalty
+        return penalty if self.units is None else _InUnits(penalty, self.units)
 
     @property
     def dual(self) -> ConvexFunction:
@@ -37,10 +50,17 @@ class CoefficientSaddle(Saddle):
     @property
     def operator(self) -> LinearOperator:
         matrix = self.model.matrix
-        return _WithIntercept(matrix) if self.model.has_intercept else MatrixOperator(matrix)
+        own = _WithIntercept(matrix) if self.model.has_intercept else MatrixOperator(matrix)
+        return own if self.units is None else _ScaledColumns(own, self.units)
 
     def norm(self) -> Array:
         return self.operator.norm(2, 2)
+
+    def balance(self, norm: Array) -> Array:
+        # The step that a loss with the null model's curvature everywhere would get.
+        curvature = jnp.mean(self.model.loss.hessian(self.model.null_fit().prediction).diagonal)
+        guess = 2 * norm * curvature
+        return jnp.where(jnp.isfinite(guess) & (guess > 0), guess, 1)
 
     def start(self, params: GLMParams | None) -> tuple[Array, Array]:
         model = self.model
@@ -48,10 +68,46 @@ class CoefficientSaddle(Saddle):
         y = (model.loss.gradient if self.euclidean else model.loss.dual().coordinates_at)(
             prediction
         )
-        return x if model.has_intercept else x[:-1], y
+        x = x if model.has_intercept else x[:-1]
+        return x if self.units is None else x / self.units, y
 
     def params(self, x: Array, y: Array) -> GLMParams:
+        x = x if self.units is None else x * self.units
         return self.problem.from_vector(x if self.model.has_intercept else pad(x))
+
+
+class _InUnits(ConvexFunction):
+    """penalty(units·x)."""
+
+    penalty: ElasticNet
+    units: Array
+
+    def value(self, x: Array) -> Array:
+        return self.penalty.value(self.units * x)
+
+    def conjugate(self, y: Array) -> Array:
+        return self.penalty.conjugate(y / self.units)
+
+    def prox(self, x: Array, step: Real = 1.0) -> Array:
+        return self.penalty.prox(self.units * x, step * self.units**2) / self.units
+
+    @property
+    def modulus(self) -> Real:
+        return self.penalty.l2 * jnp.min(self.penalty.weights * self.units**2)
+
+
+class _ScaledColumns(LinearOperator):
+    operator: LinearOperator
+    units: Array
+
+    def apply(self, x: Array) -> Array:
+        return self.operator.apply(self.units * x)
+
+    def adjoint(self, y: Array) -> Array:
+        return self.units * self.operator.adjoint(y)
+
+    def input_zeros(self) -> Array:
+        return jnp.zeros_like(self.units)
 
 
 class _WithIntercept(LinearOperator):

@@ -45,6 +45,10 @@ class Saddle(eqx.Module):
     def norm(self) -> Array:
         """A bound on ⟨y, A x⟩ for x and y of unit norm in their geometries."""
 
+    def preconditioned(self) -> "Saddle":
+        """The same problem in variables that suit the adaptive method better."""
+        return self
+
     def balance(self, norm: Array) -> Array | float:
         """The leader's size over the follower's, as far as it can be guessed before any step."""
         return 1.0

@@ -93,10 +93,14 @@ class PDHG(Solver):
     def patience(self) -> int:  # type: ignore[override]
         return max(_IDLE_STEPS // self.check_every, Solver.patience)
 
+    def _saddle(self, problem: HasSaddle) -> Saddle:
+        saddle = problem.saddle(self.euclidean)
+        return saddle.preconditioned() if self.adaptive else saddle
+
     def init(
         self, problem: HasSaddle, params: PyTree = None, *, tol: Array | float | None = None
     ) -> PDHGState:
-        saddle = problem.saddle(self.euclidean)
+        saddle = self._saddle(problem)
         norm = saddle.norm()
         norm = jnp.where(norm == 0, 1, norm)  # Without coupling any step will do.
         roles, players = _roles(saddle), []
@@ -113,7 +117,7 @@ class PDHG(Solver):
         return PDHGState(players[0], players[1], schedule, norm, zero, jnp.int32(0), epoch, tol)
 
     def step(self, problem: HasSaddle, state: PDHGState) -> PDHGState:
-        saddle, schedule, cap = problem.saddle(self.euclidean), state.schedule, state.global_norm
+        saddle, schedule, cap = self._saddle(problem), state.schedule, state.global_norm
         roles = _turns(saddle, *_roles(saddle))
         leader, follower = _turns(saddle, state.primal, state.dual)
         if self.adaptive:
@@ -138,10 +142,10 @@ class PDHG(Solver):
         return PDHGState(*_turns(saddle, *players), schedule, cap, weight, steps, epoch, state.tol)
 
     def params(self, problem: HasSaddle, state: PDHGState) -> PyTree:
-        return problem.saddle(self.euclidean).params(state.primal.point, state.dual.point)
+        return self._saddle(problem).params(state.primal.point, state.dual.point)
 
     def propose(self, problem: HasSaddle, state: PDHGState) -> tuple[PyTree, Finding]:
-        saddle = problem.saddle(self.euclidean).aiming_at(state.tol)
+        saddle = self._saddle(problem).aiming_at(state.tol)
         primal, dual = state.primal, state.dual
 
         def examine(candidate: Any) -> tuple[PyTree, Finding]:
