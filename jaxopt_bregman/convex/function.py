@@ -12,7 +12,7 @@ from jax import Array
 from jaxtyping import PyTree
 
 from ..core.checks import Check
-from ..core.control_flow import when
+from ..core.control_flow import select, when
 from ..numerics.algebra import Real, add_scaled, scale, subtract, total
 from .geometry import Euclidean, Geometry
 
@@ -120,6 +120,8 @@ def starting_point(f: ConvexFunction, zero: PyTree, point: PyTree) -> PyTree:
     """The coordinates of a start for mirror steps: near `point`, or without one in the middle."""
     eps = float(jnp.finfo(jax.tree.leaves(zero)[0].dtype).eps)
     cold = f.mirror_step(zero, zero, eps**2)
+    if isinstance(f.geometry, Euclidean):  # Even so short a step is long beside a tiny solution.
+        cold = select(jnp.isfinite(f.value(zero)), zero, cold)
     if point is None:
         return cold
     # A trace of the cold start keeps a mirror step from being stuck on the boundary.
