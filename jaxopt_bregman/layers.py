@@ -209,7 +209,7 @@ class DoublyStochastic(_Layer):
 class TVDenoiser(_Layer):
     """A layer from a signal or an image to its `Denoise` estimate under total variation, at t = 1.
 
-    The default `tol` is 1e-6, or 1e-5 in float32, as derivatives depend on which regions are flat.
+    The default `tol` is 1e-6, or 1e-5 in float32, so that flat regions come out flat.
 
     Args:
         weights: Those of `TotalVariation`. They are trained through their logarithms, and so must

@@ -26,7 +26,13 @@ _POINTS = 50
 # From best to worst.
 _SEVERITY = [
     *(Status.CONVERGED, Status.OUT_OF_STEPS, Status.STALLED, Status.UNPROVEN),
-    *(Status.NON_FINITE, Status.UNBOUNDED, Status.INFEASIBLE, Status.INVALID_INPUT),
+    *(
+        Status.NON_FINITE,
+        Status.UNBOUNDED,
+        Status.INCONSISTENT,
+        Status.INFEASIBLE,
+        Status.INVALID_INPUT,
+    ),
 ]
 
 

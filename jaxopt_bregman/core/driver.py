@@ -156,7 +156,7 @@ def _status_after(run: Run, finding: Finding, solver: Solver, options: Options) 
     spent = run.steps >= options.max_steps
     estimated = run.best._replace(gap=run.best_estimate)
     rules = {
-        Status.INVALID_INPUT: finding.contradicted,
+        Status.INCONSISTENT: finding.contradicted,
         Status.NON_FINITE: jnp.isnan(new.value) | jnp.isnan(new.gap),
         Status.INFEASIBLE: finding.infeasible,
         Status.UNBOUNDED: finding.unbounded,
@@ -178,12 +178,13 @@ def finish(problem: Problem, run: Run) -> Solution:
         overflowed, lambda: first_failure(problem.deferred_checks(), run.status), run.status
     )
     refused = is_refusal(status)
+    unproven = refused | (status == int(Status.INCONSISTENT)) | jnp.isnan(run.best.gap)
     # Finite params keep NaN out of whatever a batch computes from them and from shared data.
     params = jax.tree.map(lambda x: jnp.where(jnp.isnan(x), 0, x), run.params)
     return Solution(
         params=params,
         value=jnp.where(refused, jnp.nan, run.best.value),
-        gap=jnp.where(refused | jnp.isnan(run.best.gap), jnp.inf, run.best.gap),
+        gap=jnp.where(unproven, jnp.inf, run.best.gap),
         infeasibility=run.best.infeasibility,
         status=status,
         num_steps=run.steps,

@@ -10,11 +10,6 @@ from .request import Request
 from .solution import Solution
 from .status import ConvergenceWarning, InfeasibleError, Status, is_refusal
 
-CONTRADICTION = (
-    "The duality gap is negative, which no convex function allows. Check that each function of "
-    "your own is convex, and that its value, conjugate and prox agree."
-)
-
 
 def raise_or_warn(
     problem: Problem, request: Request, solution: Solution, context: str = "", depth: int = 1
@@ -39,4 +34,3 @@ def _refuse(problem: Problem, request: Request, params: Any, status: Status, con
     if status == Status.INFEASIBLE:
         explanation, direction = problem.conflict(params)
         raise InfeasibleError(context + explanation, direction=direction)
-    raise ValueError(context + CONTRADICTION)

@@ -13,7 +13,7 @@ from .checks import Check, each_array, enforce, first_failure, no_nan
 from .compilation import compiled
 from .driver import drive
 from .implicit import differentiable
-from .outcome import CONTRADICTION, raise_or_warn
+from .outcome import raise_or_warn
 from .problem import Problem, constant
 from .request import Request, make_request, params_of, require_problem
 from .solution import Solution
@@ -72,22 +72,21 @@ def certify(problem: Problem, params: Any) -> Certificate:
     """
     require_problem(problem)
     problem, params = constant((problem, params_of(problem, params)))
-    certificate, contradicted = _certify(problem, params)
+    certificate = _certify(problem, params)
     value = concrete(certificate.value)
     if value is not None and not jnp.isfinite(value):
-        enforce([*_all_checks(problem, params), Check(~contradicted, lambda: CONTRADICTION)])
+        enforce(_all_checks(problem, params))
     return certificate
 
 
 @compiled
-def _certify(problem: Problem, params: PyTree) -> tuple[Certificate, Array]:
+def _certify(problem: Problem, params: PyTree) -> Certificate:
     finding = problem.examine(params).with_least_scale(problem.least_scale())
     value, gap, _ = finding.certificate
     refused = first_failure(_all_checks(problem, params), jnp.int32(0)) != 0
-    refused |= finding.contradicted
     value = jnp.where(refused, jnp.nan, value)
-    gap = jnp.where(refused | jnp.isnan(gap), jnp.inf, gap)
-    return finding.certificate._replace(value=value, gap=gap), finding.contradicted
+    gap = jnp.where(refused | finding.contradicted | jnp.isnan(gap), jnp.inf, gap)
+    return finding.certificate._replace(value=value, gap=gap)
 
 
 def _all_checks(problem: Problem, params: PyTree) -> list[Check]:

@@ -18,6 +18,7 @@ class Status(enum.IntEnum):
         INVALID_INPUT: A check on the arguments failed. Outside jit and vmap this raises.
         NON_FINITE: The computation overflowed.
         UNPROVEN: The residuals are small, but prove nothing. The answer may be far from optimal.
+        INCONSISTENT: The gap came out negative, so one of the functions is wrong.
     """
 
     CONVERGED = 0
@@ -28,6 +29,7 @@ class Status(enum.IntEnum):
     INVALID_INPUT = 5
     NON_FINITE = 6
     UNPROVEN = 7
+    INCONSISTENT = 8
 
     @property
     def advice(self) -> str:
@@ -47,6 +49,10 @@ _ADVICE = {
     Status.UNBOUNDED: "There is no finite optimum: the objective improves along a whole ray.",
     Status.INVALID_INPUT: "Solve this problem outside jit and vmap to see what is wrong with it.",
     Status.NON_FINITE: f"The computation overflowed. {_WIDEN} Otherwise rescale the data.",
+    Status.INCONSISTENT: (
+        "The duality gap is negative, which no convex function allows. Check that each function of "
+        "your own is convex, and that its value, conjugate and prox agree."
+    ),
     Status.UNPROVEN: (
         "Small residuals, no proof: no point that meets all constraints of the problem and of its "
         "dual was found, so the answer may be far from optimal. Rows or columns may be nearly "

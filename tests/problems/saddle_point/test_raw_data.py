@@ -119,8 +119,9 @@ class MeanLog(jb.ConvexFunction):
 def test_a_wrong_conjugate_is_refused_and_the_right_one_is_not():
     x = jb.solve(jb.SaddlePoint(jb.Simplex(), MeanLog(0.0), RETURNS)).params.x
     assert np.max(np.mean(RETURNS / (RETURNS @ x)[:, None], 0)) - 1 < 1e-7
-    with pytest.raises(ValueError, match="gap is negative"):
-        jb.solve(jb.SaddlePoint(jb.Simplex(), MeanLog(1.0), RETURNS))
+    with pytest.warns(jb.ConvergenceWarning, match="gap is negative"):
+        wrong = jb.solve(jb.SaddlePoint(jb.Simplex(), MeanLog(1.0), RETURNS))
+    assert wrong.status == jb.Status.INCONSISTENT and wrong.gap == np.inf
 
 
 @slow
@@ -130,7 +131,7 @@ def test_a_wrong_conjugate_is_refused_by_the_other_problems():
         jb.MinMax(lambda x, y: x @ y, MeanLog(1.0), jb.Simplex(), like=(np.ones(3), np.ones(3))),
     ]
     for problem in problems:
-        with pytest.raises(ValueError, match="gap is negative"):
+        with pytest.warns(jb.ConvergenceWarning, match="gap is negative"):
             jb.solve(problem)
 
 
