@@ -22,6 +22,7 @@ from jax import Array
 from ...convex.penalties import ElasticNet
 from ...core.certificate import Finding, resolvable
 from ...core.control_flow import select, when
+from ...numerics import probing
 from ...numerics.algebra import dot, inner
 from ...numerics.matrices.queries import magnitudes
 from ...solvers.working_set.columns import Columns, on_columns
@@ -111,7 +112,7 @@ def _rounding(model: LinearModel, fit: Fit) -> tuple[Array, Array, Array]:
     # The terms of a prediction can be far larger than it is.
     terms = jnp.linalg.norm(pad(coef * sizes, fit.x[-1]))
     errors = jnp.where(curvature > 0, eps / 2 * (jnp.abs(fit.prediction) + terms), 0)
-    first = _DEVIATIONS * jnp.linalg.norm(fit.dual * errors)
+    first = _DEVIATIONS * probing.length(fit.dual * errors)
     if model.has_intercept:
         first += jnp.abs(jnp.sum(fit.dual) * fit.x[-1])
     second = inner(curvature, (errors + model.intercept_rounding(fit.x)) ** 2) / 2

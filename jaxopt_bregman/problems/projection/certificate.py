@@ -21,6 +21,7 @@ from jax import Array
 
 from ...core.certificate import Finding
 from ...core.control_flow import when
+from ...numerics import probing
 from ...numerics.algebra import inner
 from .farkas import first_separating, is_flat
 from .model import Point, Projection
@@ -188,4 +189,4 @@ def _correction(model: Projection, point: Point, curvature: DualHessian) -> _Cor
 
 def _noise(y: Array, scale: Array) -> Array:
     """Each row is known to a rounding, which its multiplier turns into value."""
-    return 2 * jnp.finfo(y.dtype).eps * jnp.linalg.norm(y * scale)
+    return 2 * jnp.finfo(y.dtype).eps * probing.length(y * scale)
