@@ -9,7 +9,9 @@ _ROUNDINGS = 100  # A proof may cost this many roundings of the value.
 _WIDEST = 10  # A value that is plainly not zero is judged on at most this multiple of itself.
 
 
-def scale_of(value: Array, rounding: Array, limit: Array | float = jnp.inf) -> Array:
+def scale_of(
+    value: Array, rounding: Array, limit: Array | float = jnp.inf, widest: float = _WIDEST
+) -> Array:
     """The yardstick for a value with this much rounding, which never raises it beyond `limit`.
 
     Nearly parallel columns make the rounding large. So unless the value is zero to the default tol,
@@ -17,5 +19,5 @@ def scale_of(value: Array, rounding: Array, limit: Array | float = jnp.inf) -> A
     """
     tol, size = 1e-6 if value.dtype == jnp.float64 else 1e-4, jnp.abs(value)
     floor = jnp.minimum(resolvable(rounding), limit)
-    needed = jnp.minimum(floor, jnp.minimum(_ROUNDINGS * rounding / tol, _WIDEST * size))
+    needed = jnp.minimum(floor, jnp.minimum(_ROUNDINGS * rounding / tol, widest * size))
     return jnp.fmax(size, jnp.where(size <= tol * floor, floor, needed))

@@ -70,14 +70,15 @@ def _typical_difference(payoff: Matrix) -> Array:
         return whole()
     payoff = jax.lax.stop_gradient(payoff)
     lines = payoff[len(payoff) // 2], payoff[:, 0]
-    own, other = (jnp.concatenate([jnp.roll(x, k * (len(x) // 2)) for x in lines]) for k in (0, 1))
-    differences = jnp.abs(own - other)
-    counts = differences > 16 * jnp.finfo(own.dtype).eps * jnp.abs(own)
-    mean = jnp.exp(jnp.mean(jnp.log(jnp.where(counts, differences, 1)), where=counts))
+    differences = jnp.concatenate([jnp.abs(x - jnp.roll(x, len(x) // 2)) for x in lines])
+    # Ties count as a small share of the narrower line, of which their common entry is left out.
+    ranges = jnp.stack([jnp.ptp(lines[0][min(1, len(lines[0]) - 1) :]), jnp.ptp(lines[1])])
+    tie = jnp.min(jnp.where(ranges > 0, ranges, jnp.max(differences))) / 30
+    mean = jnp.exp(jnp.mean(jnp.log(jnp.maximum(differences, tie))))
     typical = jnp.minimum(mean, jnp.max(differences) / 2)
     # A pass over a large matrix is made only if these lines are constant.
     few = payoff.size <= 2**12
-    return jnp.where(counts.any(), typical, whole()) if few else when(~counts.any(), whole, typical)
+    return jnp.where(typical > 0, typical, whole()) if few else when(~(typical > 0), whole, typical)
 
 
 def log_reply(p: Array, cost: Array, temperature: Array) -> Array:

@@ -61,6 +61,6 @@ def examine_min_max(
         value,
         gap,
         ratio(moved, size),
-        scale=scale_of(value, floor),
+        scale=scale_of(value, floor, widest=1),
         contradicted=wrong_g | wrong_h,
     )
