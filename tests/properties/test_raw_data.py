@@ -80,7 +80,9 @@ def test_other_units_change_neither_the_params_nor_the_yardstick(solved):
         allowed = 4 * tol * first.scale
         if truth.has_value:
             # A yardstick may be read off the last iterate, so it need not match to the digit.
-            assert first.scale / 1.5 <= second.scale <= 1.5 * first.scale, told
+            # That of an optimum of zero stands for rounding, which a shift does change.
+            zero = max(abs(truth.low), abs(truth.high)) <= tol * first.scale / 1000
+            assert zero or first.scale / 1.5 <= second.scale <= 1.5 * first.scale, told
             value, rounding = truth.objective(second.params)
             assert truth.low - allowed - rounding <= value <= truth.high + allowed + rounding, told
         if truth.distance is not None:

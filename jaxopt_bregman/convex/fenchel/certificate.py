@@ -164,7 +164,10 @@ def _scale(primal: Side, dual: Side, upper: _Bound, rounding: Array, origin: Rea
     total += eps * (jnp.abs(upper.own) + jnp.abs(upper.other))
     # A huge x has a huge rounding, which must not excuse an answer that is no better than x = 0.
     at_zero = jnp.sum(primal.objective(0.0))
-    return scale_of(upper.value, total, jnp.where(at_zero > 0, at_zero, jnp.inf))
+    limit = jnp.where(at_zero > 0, at_zero, jnp.inf)
+    if isinstance(origin, float):
+        return scale_of(upper.value, total, limit)
+    return scale_of(upper.value, total, limit, widest=1)  # A far origin must not loosen the tol.
 
 
 def _has_blurred_line(operator: LinearOperator, axis: int) -> Array:
