@@ -80,7 +80,7 @@ def feasible_bound(side: Side, opponent: Side, may_be_redundant: Array) -> Array
         size = jnp.where(guided & (reach > 0), reach, eps**2)
         _, free = _linearized(lambda u: side.own.prox(u, size), point + beyond_own + nudge, 1.0)
 
-        probe = normal(rounding * jnp.where(old.met, *noise(2, image)[::-1]))
+        probe = normal(rounding * noise(2, image)[old.met.astype(jnp.int32)])
         right = -rows * (jnp.where(old.met, 0, miss) + jnp.where(met, probe, 0))
         enough = jnp.where(met, (rows * rounding + jnp.max(jnp.abs(right)) / 100) / 100, 0)
         enough = jnp.where(met, enough, rows * rounding / roundings)
