@@ -49,6 +49,11 @@ class Run(NamedTuple):
     last_progress: Array
     history: History | None
 
+    @property
+    def estimated_error(self) -> Array:
+        """The best point's `error`, with its estimated gap in place of the proven one."""
+        return self.best._replace(gap=self.best_estimate).error
+
 
 def drive(
     problem: Problem,
@@ -76,8 +81,12 @@ def iterate(
     *,
     more_to_come: Array | bool = False,
     pause: Callable[[Run], Array | bool] = lambda run: False,
+    prefer: Callable[[Finding], Array | bool] = lambda finding: False,
 ) -> Run:
-    """Take rounds of steps, each with its certificate, until the run ends or is to `pause`."""
+    """Take rounds of steps, each with its certificate, until the run ends or is to `pause`.
+
+    A point that meets the tolerance, or that the caller `prefer`s, replaces even a better one.
+    """
     refusal = first_failure(checks, jnp.int32(RUNNING))
     least_scale = problem.least_scale()
 
@@ -89,7 +98,8 @@ def iterate(
         params, finding = solver.propose(problem, state)
         finding = finding.with_least_scale(least_scale)
         new = run._replace(state=state, steps=run.steps + due)
-        new = _record(new, params, finding, solver, options.tol)
+        wanted = (finding.certificate.error <= options.tol) | prefer(finding)
+        new = _record(new, params, finding, solver, wanted)
         status = jnp.where(
             refusal == RUNNING, _status_after(new, finding, solver, options), refusal
         )
@@ -119,7 +129,7 @@ def begin(problem: Problem, solver: Solver, state: Any, options: Options) -> Run
     return Run(state, params, best, never, jnp.int32(RUNNING), zero, zero, nan, zero, history)
 
 
-def _record(run: Run, params: PyTree, finding: Finding, solver: Solver, tol: Array) -> Run:
+def _record(run: Run, params: PyTree, finding: Finding, solver: Solver, wanted: Array) -> Run:
     """Take note of a new certificate."""
     new = finding.certificate
     # Both on one scale, or a gap that falls along with the value would seem to stand still.
@@ -129,8 +139,9 @@ def _record(run: Run, params: PyTree, finding: Finding, solver: Solver, tol: Arr
     rounding = jnp.finfo(new.value.dtype).eps * jnp.maximum(new.scale, jnp.abs(new.value))
     moving = jnp.abs(new.value - run.last_value) > _SETTLED * rounding + _NOISY * finding.noise
     progressed = (moving & solver.value_shows_progress) | (error < _PROGRESS * best_error)
+    progressed &= ~wanted  # Such a point may be worse, and then the next would seem to gain.
     keep = (error <= best_error) & (jnp.isfinite(new.value) | (run.rounds == 0))
-    keep |= finding.unbounded | finding.infeasible | (new.error <= tol)
+    keep |= finding.unbounded | finding.infeasible | wanted
     history = run.history
     if history is not None:
         entry = History(run.steps, *new)
@@ -154,14 +165,13 @@ def _status_after(run: Run, finding: Finding, solver: Solver, options: Options) 
     idle = run.rounds - 1 - run.last_progress
     stalled = idle >= solver.patience + run.last_progress // 4
     spent = run.steps >= options.max_steps
-    estimated = run.best._replace(gap=run.best_estimate)
     rules = {
         Status.INCONSISTENT: finding.contradicted,
         Status.NON_FINITE: jnp.isnan(new.value) | jnp.isnan(new.gap),
         Status.INFEASIBLE: finding.infeasible,
         Status.UNBOUNDED: finding.unbounded,
         Status.CONVERGED: run.best.error <= options.tol,
-        Status.UNPROVEN: (stalled | spent) & (estimated.error <= options.tol),
+        Status.UNPROVEN: (stalled | spent) & (run.estimated_error <= options.tol),
         Status.STALLED: stalled,
         Status.OUT_OF_STEPS: spent,
     }

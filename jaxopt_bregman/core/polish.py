@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-from .certificate import Certificate
+from .certificate import Certificate, Finding
 from .control_flow import select
 from .driver import Options, Run, begin, iterate
 from .problem import Face, Problem
@@ -22,6 +22,7 @@ from .status import Status, has_answer
 _TIMES_THE_STEPS = 20
 _ROUNDS = 500
 _BLIND_ROUNDS = 16
+_TIED = 8  # Gaps within so many times their rounding cannot be told apart.
 _GOAL = 1e-11  # The relative gap that is aimed at, if the precision can show it.
 
 
@@ -61,19 +62,18 @@ def polished(problem: Problem, solution: Solution) -> tuple[PyTree, Array]:
     rounds = _BLIND_ROUNDS if solver.check_every > 1 and goal > _GOAL else 1
 
     def reached(run: Run) -> Array:
-        return (run.rounds > rounds) & (_error(run) <= goal)
+        return (run.rounds > rounds) & (run.estimated_error <= goal)  # No proof is needed.
 
     state = solver.init(problem, solution.params, tol=min(goal, eps**1.25))
-    run = iterate(
-        problem, solver, begin(problem, solver, state, options), options, [], pause=reached
-    )
+    run = begin(problem, solver, state, options)
+    run = iterate(problem, solver, run, options, [], pause=reached, prefer=_is_down_to_rounding)
     before = Certificate(solution.value, solution.gap, solution.infeasibility, solution.scale).error
-    better = wanted & (_error(run) <= jnp.maximum(2 * before, goal))
+    better = wanted & (run.estimated_error <= jnp.maximum(_TIED * before, goal))
     unfinished = wanted & (run.status == int(Status.OUT_OF_STEPS))
-    found = ~unfinished | (jnp.minimum(before, _error(run)) <= max(1e-8, 32 * eps))
+    found = ~unfinished | (jnp.minimum(before, run.estimated_error) <= max(1e-8, 32 * eps))
     return select(better, run.params, solution.params), found
 
 
-def _error(run: Run) -> Array:
-    """That of the best point, by its estimated gap: a derivative needs no proof."""
-    return run.best._replace(gap=run.best_estimate).error
+def _is_down_to_rounding(finding: Finding) -> Array:
+    """Such gaps no longer rank the points, and a later one is the closer along flat directions."""
+    return finding.estimated_error < _TIED * finding.noise / finding.certificate.scale

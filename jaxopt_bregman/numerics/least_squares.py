@@ -1,4 +1,4 @@
-"""Systems in a possibly singular symmetric matrix that is known only by its products."""
+"""Least squares with a possibly singular matrix that is known only by its products."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,7 +13,9 @@ from .algebra import inner, ratio, scale
 from .conjugate_gradients import step_limit
 
 
-class _State(NamedTuple):
+class Iterate(NamedTuple):
+    """A state of CGLS."""
+
     x: Array
     residual: Array
     direction: Array
@@ -21,34 +23,33 @@ class _State(NamedTuple):
     curvature: Array  # The largest Rayleigh quotient so far: about the squared norm of the matrix.
     steps: Array
 
+    def is_stationary(self, tol: float) -> Array:
+        """Whether x is the least-squares solution for a matrix that differs by the share `tol`."""
+        return self.slope <= tol**2 * self.curvature * inner(self.residual, self.residual)
+
 
 @jax.named_scope("conjugate_gradients")
-def pseudo_solve(matrix: Callable[[PyTree], PyTree], rhs: PyTree) -> PyTree:
-    """The shortest x that minimises ‖matrix(x) − rhs‖, by CGLS (Hestenes and Stiefel, 1952).
+def cgls(
+    apply: Callable[[Array], Array],
+    adjoint: Callable[[Array], Array],
+    rhs: Array,
+    solved: Callable[[Iterate], Array],
+    max_steps: int,
+    least_norm: float = 0.0,
+) -> Iterate:
+    """Approach the shortest x that minimises ‖apply(x) − rhs‖ (Hestenes and Stiefel, 1952).
 
-    The matrix may be indefinite or singular. If the iteration fails, the result is NaN. JAX has no
-    such solver, and those of lineax raise inside a derivative, where we must not.
+    The norm of the matrix is taken to be at least `least_norm`.
     """
-    b, unravel = ravel_pytree(rhs)
-    size = jnp.max(jnp.abs(b))
-    b = ratio(b, size)
-    eps, limit = float(jnp.finfo(b.dtype).eps), step_limit(b.size)
 
-    def apply(v: Array) -> Array:
-        return ravel_pytree(matrix(unravel(v)))[0]
-
-    def within(s: _State, tol: float) -> Array:
-        left = inner(s.residual, s.residual)
-        return (left <= tol**2 * inner(b, b)) | (s.slope <= tol**2 * s.curvature * left)
-
-    def step(s: _State) -> _State:
+    def step(s: Iterate) -> Iterate:
         image = apply(s.direction)
         bend = inner(image, image)
         length = ratio(s.slope, bend)
         residual = s.residual - length * image
-        gradient = apply(residual)
+        gradient = adjoint(residual)
         slope = inner(gradient, gradient)
-        return _State(
+        return Iterate(
             x=s.x + length * s.direction,
             residual=residual,
             direction=gradient + ratio(slope, s.slope) * s.direction,
@@ -57,12 +58,32 @@ def pseudo_solve(matrix: Callable[[PyTree], PyTree], rhs: PyTree) -> PyTree:
             steps=s.steps + 1,
         )
 
-    def running(s: _State) -> Array:
-        return ~within(s, eps**0.75) & (s.steps < limit) & jnp.isfinite(s.slope)
+    def running(s: Iterate) -> Array:
+        return ~solved(s) & (s.steps < max_steps) & jnp.isfinite(s.slope)
 
-    gradient, zero = apply(b), jnp.zeros_like(size)
-    start = _State(jnp.zeros_like(b), b, gradient, inner(gradient, gradient), zero, jnp.int32(0))
-    end = jax.lax.while_loop(running, step, start)
+    gradient = adjoint(rhs)
+    slope, curvature = inner(gradient, gradient), jnp.asarray(least_norm**2, rhs.dtype)
+    start = Iterate(jnp.zeros_like(gradient), rhs, gradient, slope, curvature, jnp.int32(0))
+    return jax.lax.while_loop(running, step, start)
+
+
+def pseudo_solve(matrix: Callable[[PyTree], PyTree], rhs: PyTree) -> PyTree:
+    """The shortest x that minimises ‖matrix(x) − rhs‖, for a symmetric matrix.
+
+    The matrix may be indefinite or singular. If the iteration fails, the result is NaN. JAX has no
+    such solver, and those of lineax raise inside a derivative, where we must not.
+    """
+    b, unravel = ravel_pytree(rhs)
+    size = jnp.max(jnp.abs(b))
+    b, eps = ratio(b, size), float(jnp.finfo(b.dtype).eps)
+
+    def apply(v: Array) -> Array:
+        return ravel_pytree(matrix(unravel(v)))[0]
+
+    def within(s: Iterate, tol: float) -> Array:
+        return (inner(s.residual, s.residual) <= tol**2 * inner(b, b)) | s.is_stationary(tol)
+
+    end = cgls(apply, apply, b, lambda s: within(s, eps**0.75), step_limit(b.size))
     return unravel(jnp.where(within(end, eps**0.4), size * end.x, jnp.nan))
 
 

@@ -17,6 +17,7 @@ from ..core.control_flow import when
 from .algebra import dot, inner, ratio
 from .cholesky import cholesky_solver
 from .conjugate_gradients import conjugate_gradients
+from .probing import length
 from .whitening import Product, Whitening
 
 ACCURACY = 0.01  # The largest last correction, relative to x, that is accepted.
@@ -103,9 +104,3 @@ def solve_by_products(times: Product, unit: Array, may_repeat: Array, rhs: Array
     start = _Round(jnp.zeros_like(rhs), unit * rhs, no, no, jnp.int32(0))
     end = jax.lax.while_loop(running, correct, start)
     return jnp.where(end.done & ~end.failed, unit * end.x, jnp.nan)
-
-
-def length(x: Array) -> Array:
-    """The Euclidean norm, without underflow."""
-    largest = jnp.max(jnp.abs(x))
-    return largest * jnp.linalg.norm(ratio(x, largest))

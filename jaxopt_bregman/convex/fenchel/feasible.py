@@ -21,6 +21,7 @@ from jax import Array
 
 from ...core.control_flow import select
 from ...numerics.algebra import inner, ratio, sum_rounding
+from ...numerics.least_squares import Iterate, cgls
 from ...numerics.probing import length, noise, term_sizes
 from .side import Side
 
@@ -89,6 +90,7 @@ def feasible_bound(side: Side, opponent: Side, may_be_redundant: Array) -> Array
             lambda r: columns * free(side.adjoint(normal(rows * r))),
             right,
             enough,
+            point.size,
         )
         step = free(columns * w)
         trial = point + beyond_own + step
@@ -151,55 +153,23 @@ def _equilibrated(side: Side) -> tuple[Array, Array]:
     return jax.lax.fori_loop(0, 3, refine, (jnp.ones_like(side.image), jnp.ones_like(side.point)))
 
 
-class _Iterate(NamedTuple):
-    x: Array
-    residual: Array
-    direction: Array
-    slope: Array  # The squared norm of the gradient.
-    curvature: Array  # About the squared norm of the matrix.
-    steps: Array
-
-
-@jax.named_scope("conjugate_gradients")
 def _shortest_solution(
-    apply: _Map, adjoint: _Map, right: Array, enough: Array
+    apply: _Map, adjoint: _Map, right: Array, enough: Array, unknowns: int
 ) -> tuple[Array, Array, Array]:
-    """CGLS (Hestenes and Stiefel, 1952) for a matrix whose rows have at most about unit length.
+    """Least squares with a matrix whose rows have at most about unit length.
 
     Returns x, whether each residual is within `enough`, and whether that holds or x is the
     least-squares solution for a matrix that differs by rounding.
     """
     size, eps = jnp.max(jnp.abs(right)), float(jnp.finfo(right.dtype).eps)
     right, enough = ratio(right, size), ratio(enough, size) + 8 * eps
-    gradient = adjoint(right)
-    limit = min(10 * min(right.size, gradient.size) + 200, _MAX_STEPS)
 
-    def consistent(s: _Iterate) -> Array:
+    def consistent(s: Iterate) -> Array:
         return jnp.all(jnp.abs(s.residual) <= enough)
 
-    def solved(s: _Iterate) -> Array:
-        floor = (_REDUNDANT * eps) ** 2 * s.curvature * inner(s.residual, s.residual)
-        return consistent(s) | (s.slope <= floor)
+    def solved(s: Iterate) -> Array:
+        return consistent(s) | s.is_stationary(_REDUNDANT * eps)
 
-    def step(s: _Iterate) -> _Iterate:
-        image = apply(s.direction)
-        bend = inner(image, image)
-        stride = ratio(s.slope, bend)
-        residual = s.residual - stride * image
-        gradient = adjoint(residual)
-        slope = inner(gradient, gradient)
-        return _Iterate(
-            x=s.x + stride * s.direction,
-            residual=residual,
-            direction=gradient + ratio(slope, s.slope) * s.direction,
-            slope=slope,
-            curvature=jnp.maximum(s.curvature, ratio(bend, inner(s.direction, s.direction))),
-            steps=s.steps + 1,
-        )
-
-    zero, one = jnp.zeros_like(gradient), jnp.ones_like(size)
-    start = _Iterate(zero, right, gradient, inner(gradient, gradient), one, jnp.int32(0))
-    end = jax.lax.while_loop(
-        lambda s: ~solved(s) & (s.steps < limit) & jnp.isfinite(s.slope), step, start
-    )
+    limit = min(10 * min(right.size, unknowns) + 200, _MAX_STEPS)
+    end = cgls(apply, adjoint, right, solved, limit, least_norm=1.0)
     return size * end.x, consistent(end), solved(end)

@@ -7,12 +7,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from ...convex.losses import LossHessian
-from ...numerics.whitening import Whitening, hides_a_direction, whiten
+from ...numerics.conjugate_gradients import conjugate_gradients
+from ...numerics.whitening import Product, Whitening, hides_a_direction, whiten
 from .columns import Columns
 from .linear_model import LinearModel, pad
-from .normal_equations import gram_limit, hessian_solver
+from .normal_equations import gram_limit
 
 _DAMPING = 16  # In roundings, for conjugate gradients.
+_MAX_STEPS = 1000  # Of conjugate gradients. The certificate checks the result, and is repeated.
 
 
 class Corrector(NamedTuple):
@@ -36,9 +38,9 @@ class Corrector(NamedTuple):
             return columns.hessian(curvature, x) + ridge * x
 
         if columns.matrix.shape[1] > gram_limit(model):
-            damping = _DAMPING * float(jnp.finfo(ridge.dtype).eps)
-            solve = hessian_solver(model, columns, curvature, damping, best_effort=True)
-            hides = hides_a_direction(hessian, solve, jnp.sqrt(columns.inverse_curvature))
+            unit = jnp.sqrt(columns.inverse_curvature)
+            solve = _iterative_solver(hessian, unit)
+            hides = hides_a_direction(hessian, solve, unit)
             return cls(solve, lambda *_: jnp.where(hides, jnp.inf, jnp.zeros((), ridge.dtype)))
 
         whitening, solve = _whitened(model, columns, curvature)
@@ -48,6 +50,19 @@ class Corrector(NamedTuple):
                 curvature.diagonal, lambda w: _whitened(model, columns, LossHessian(w))[0]
             )
         return cls(solve, lambda *r: jnp.where(doubtful, jnp.inf, whitening.length(*r)))
+
+
+def _iterative_solver(hessian: Product, unit: Array) -> Product:
+    """Damped conjugate gradients, on the system that `unit` scales to a unit diagonal."""
+    eps = float(jnp.finfo(unit.dtype).eps)
+
+    def damped(u: Array) -> Array:
+        return unit * hessian(unit * u) + _DAMPING * eps * u
+
+    def solve(rhs: Array) -> Array:
+        return unit * conjugate_gradients(damped, unit * rhs, tol=eps**0.75, max_steps=_MAX_STEPS).x
+
+    return solve
 
 
 def _whitened(

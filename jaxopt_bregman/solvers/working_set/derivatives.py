@@ -10,7 +10,8 @@ from ...core.control_flow import when
 from ...numerics.algebra import inner, ratio
 from ...numerics.conjugate_gradients import conjugate_gradients
 from ...numerics.matrices.queries import is_plain
-from ...numerics.refinement import length, or_nan, refined, shortest_inverse, solve_by_products
+from ...numerics.probing import length
+from ...numerics.refinement import or_nan, refined, shortest_inverse, solve_by_products
 from ...numerics.whitening import Product, whiten
 from .columns import Columns, on_columns
 from .linear_model import LinearModel, pad
