@@ -67,7 +67,9 @@ def certify_point(
     decisive &= jnp.where(met, owed, excess) > tol * yardstick
     # A miss within rounding still counts: the multipliers that it calls for may be far from y.
     inexact = violation > _EXACT * jnp.finfo(violation.dtype).eps
-    correcting = inexact & (small | formed | decisive | jnp.isinf(tol))
+    # A start is mostly far away, where corrections would cost more passes over A than the steps do.
+    under_way = True if drift is None else jnp.any(drift != 0)
+    correcting = inexact & (small | (formed & under_way) | decisive | jnp.isinf(tol))
     never, steps = jnp.full_like(owed, jnp.inf), jnp.zeros((2, len(point.y)), owed.dtype)
     idle = _Correction(never, steps, point.scale, model.miss(point.activity))
 

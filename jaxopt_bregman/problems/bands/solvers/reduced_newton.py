@@ -26,6 +26,8 @@ from ..bands import Bands, Densities, PerDensity
 from ..functional import BandModel, HasBands, PerspectiveSum, Plane
 from .mass import farthest, match_mass
 
+# A step leaves an error in proportion to its damping, so that starts small.
+_FIRST_DAMPING = 1 / 32
 # The damping changes by this factor after a good step, and after a refused one.
 _RELAX = 8.0
 # A step is good if it achieves this share of the decrease that the slopes promise; Newton's step
@@ -79,7 +81,8 @@ class ReducedNewton(Solver):
             densities, multipliers = problem.as_params(params)
             hub, c = bands.row(-1).repair(densities[-1]), multipliers[-1]
         ones = jnp.ones_like(bands.mass)
-        return ReducedState(_complete(model, hub, c, ones[:-1]), ones[0] / _RELAX, bands)
+        start = _complete(model, hub, c, ones[:-1])
+        return ReducedState(start, ones[0] * _FIRST_DAMPING, bands)
 
     def step(self, problem: HasBands, state: ReducedState) -> ReducedState:
         model, (old, damping, bands) = problem.band_model(state.bands), state
