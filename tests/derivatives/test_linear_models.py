@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+import scipy.sparse
 
 import jaxopt_bregman as jb
 
@@ -123,7 +124,8 @@ def test_duplicates_among_more_columns_than_are_ever_factored():
 
 
 @pytest.mark.exhaustive
-def test_time_stamps_in_a_matrix_too_large_to_centre():
+@pytest.mark.parametrize("layout", [np.asarray, scipy.sparse.csr_array])
+def test_time_stamps_in_a_matrix_that_is_not_centred_whole(layout):
     rng, rows, l2 = np.random.default_rng(3), 14_000, np.float32(0.1)
     stamps, flags = 1.7e9 + rng.uniform(0, 2.5e5, rows), rng.random((rows, 20)) < 0.1
     X = np.c_[stamps, flags].astype(np.float32)
@@ -135,7 +137,7 @@ def test_time_stamps_in_a_matrix_too_large_to_centre():
     slope = -np.linalg.solve(hessian, np.linalg.solve(hessian, (X - mean).T @ y / rows))
 
     def fit(l2):
-        return jb.solve(jb.GLM(X, y, family="gaussian", l2=l2)).params
+        return jb.solve(jb.GLM(layout(X), y, family="gaussian", l2=l2)).params
 
     coef, intercept = jax.jvp(fit, (l2,), (np.float32(1),))[1]
     assert np.linalg.norm(np.asarray(coef) - slope) <= 0.02 * np.linalg.norm(slope)

@@ -23,7 +23,7 @@ from jaxtyping import PyTree
 from ...core.certificate import Finding
 from ...core.control_flow import select, when
 from ...numerics.algebra import Real, ratio
-from ...numerics.matrices.queries import blurred
+from ...numerics.matrices.queries import blurred, blurred_rows
 from ...numerics.operators import LinearOperator, MatrixOperator
 from ...numerics.probing import length, noise, term_sizes
 from .feasible import feasible_bound
@@ -101,7 +101,7 @@ def examine(
 
     def improved(bound: _Bound, side: Side, opponent: Side, axis: int, due: Array) -> Array:
         def projected() -> Array:
-            sharp = ~_has_blurred_line(parts.operator, axis)
+            sharp = ~_has_blurred_line(parts.operator, side, axis)
             return jnp.minimum(bound.proven, feasible_bound(side, opponent, sharp))
 
         return when(due & bound.hopeful, projected, bound.proven)
@@ -170,10 +170,10 @@ def _scale(primal: Side, dual: Side, upper: _Bound, rounding: Array, origin: Rea
     return scale_of(upper.value, total, limit, widest=1)  # A far origin must not loosen the tol.
 
 
-def _has_blurred_line(operator: LinearOperator, axis: int) -> Array:
-    if not isinstance(operator, MatrixOperator):
-        return jnp.bool_(False)
-    return jnp.any(blurred(operator.matrix, axis))
+def _has_blurred_line(operator: LinearOperator, side: Side, axis: int) -> Array:
+    if isinstance(operator, MatrixOperator):
+        return jnp.any(blurred(operator.matrix, axis))
+    return jnp.any(blurred_rows(side.apply, side.point))
 
 
 def _falls_for_ever(side: Side, coupling: Array) -> Array:

@@ -44,6 +44,10 @@ class ImplicitMatrix(eqx.Module):
     def squares_about(self, centre: Array, weights: Array) -> Array:
         """weights·(A − centre)², with one centre for each column."""
 
+    def recentred(self, centre: Array) -> tuple["ImplicitMatrix", Array]:
+        """A − centre as another matrix less another centre, which is zero wherever it can be."""
+        return self, centre
+
     @property
     def copy_limit(self) -> int:
         """The most columns for which `take` makes products cheaper."""
@@ -84,6 +88,10 @@ class _Taken(ImplicitMatrix):
 
     def squares_about(self, centre: Array, weights: Array) -> Array:
         return self._picked(self.whole.squares_about(self._spread(centre), weights))
+
+    def recentred(self, centre: Array) -> tuple[ImplicitMatrix, Array]:
+        whole, rest = self.whole.recentred(self._spread(centre))
+        return _Taken(whole, self.indices), self._picked(rest)
 
     def _spread(self, x: Array) -> Array:
         return jnp.zeros(self.whole.shape[1], x.dtype).at[self.indices].set(x, mode="drop")

@@ -111,6 +111,15 @@ def origin_of(values: Array) -> Array:
     return jnp.where(close, rows[0], 0)
 
 
+def balanced_product(weights: Array, matrix: Matrix) -> Array:
+    """weights·matrix for weights that sum to zero, without the rounding of large column means."""
+    sizes = jnp.abs(weights)
+    centre = jax.lax.stop_gradient(dot(ratio(sizes, jnp.sum(sizes)), matrix))
+    if isinstance(matrix, ImplicitMatrix):
+        return dot(weights, matrix.recentred(centre)[0])
+    return sum_over_rows(lambda rows, w: dot(w, rows - centre[None]), matrix, weights)
+
+
 def blurred(matrix: Matrix, axis: int) -> Array:
     """The lines along `axis` that differ from a constant, but only in their last digits.
 
@@ -124,6 +133,22 @@ def blurred(matrix: Matrix, axis: int) -> Array:
         high = jax.ops.segment_max(jnp.max(sizes, axis=1), chunks.owners, chunks.count)
     else:
         low, high = extremes(sampled(matrix, axis) if is_plain(matrix) else matrix, axis)
+    return _nearly_equal(low, high)
+
+
+def blurred_rows(apply: Callable[[Array], Array], like: Array) -> Array:
+    """`blurred` for the rows of a linear map of vectors `like` this one, from a few products."""
+    places = sampled(jnp.arange(len(like), dtype=jnp.int32))
+
+    def widen(ends: tuple[Array, Array], place: Array) -> tuple[tuple[Array, Array], None]:
+        entries = apply(jax.nn.one_hot(place, len(like), dtype=like.dtype))
+        return (jnp.minimum(ends[0], entries), jnp.maximum(ends[1], entries)), None
+
+    far = jnp.full_like(jax.eval_shape(apply, like), jnp.inf)
+    return _nearly_equal(*jax.lax.scan(widen, (far, -far), places)[0])
+
+
+def _nearly_equal(low: Array, high: Array) -> Array:
     return (low < high) & (high - low < _BLURRED * jnp.finfo(low.dtype).eps * jnp.abs(high))
 
 

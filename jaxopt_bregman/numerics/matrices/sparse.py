@@ -46,6 +46,10 @@ class Lines(eqx.Module):
         """Other numbers in the same places."""
         return dataclasses.replace(self, values=values)
 
+    def less(self, shifts: Array) -> "Lines":
+        """With these subtracted from the non-zeros."""
+        return self.holding(self.values - jnp.where(self.values != 0, shifts, 0))
+
     def squares(self, centre: Array, weights: Array) -> Array:
         """Over each line's non-zeros: Σ weights·(entry − centre)², Σ weights, and their number."""
         stored = self.holding((self.values != 0).astype(self.values.dtype))
@@ -113,6 +117,12 @@ class SparseMatrix(ImplicitMatrix):
     def squares_about(self, centre: Array, weights: Array) -> Array:
         return _with_zeros(self.columns.squares(centre, weights), centre, weights)
 
+    def recentred(self, centre: Array) -> tuple["SparseMatrix", Array]:
+        rows, columns = self.rows, self.columns
+        shift = jnp.where(_has_one_sign(self.mapped(jnp.sign)), centre, 0)
+        moved = rows.less(shift[rows.places]), columns.less(shift[columns.owners, None])
+        return SparseMatrix(*moved), centre - shift
+
     @property
     def copy_limit(self) -> int:
         return self.shape[1] // 8  # Without rows, a product costs a few times as much per entry.
@@ -171,6 +181,13 @@ class _FewColumns(ImplicitMatrix):
         sums = self._folded(lambda t, block: t + block.squares(centre, weights), 3, self.shape[1])
         return _with_zeros(sums, centre, weights)
 
+    def recentred(self, centre: Array) -> tuple[ImplicitMatrix, Array]:
+        columns = self.columns
+        signs = dataclasses.replace(self, columns=columns.holding(jnp.sign(columns.values)))
+        shift = jnp.where(_has_one_sign(signs), centre, 0)
+        moved = columns.less(shift[columns.owners, None])
+        return dataclasses.replace(self, columns=moved), centre - shift
+
     def _folded(self, add: Callable[[Array, Lines], Array], *shape: int) -> Array:
         def visit(index: Array, total: Array) -> Array:
             at = jax.lax.dynamic_slice_in_dim(self.chunks, index * _BLOCK, _BLOCK)
@@ -178,6 +195,11 @@ class _FewColumns(ImplicitMatrix):
 
         blocks = (self.used + (_BLOCK - 1)) // _BLOCK
         return jax.lax.fori_loop(jnp.int32(0), blocks, visit, jnp.zeros(shape, self.dtype))
+
+
+def _has_one_sign(signs: ImplicitMatrix) -> Array:
+    """The columns whose entries all have one sign. They can be shifted without filling in."""
+    return jnp.abs(signs.adjoint(jnp.ones(len(signs), signs.dtype))) == len(signs)
 
 
 def _with_zeros(sums: Array, centre: Array, weights: Array) -> Array:

@@ -23,7 +23,14 @@ from ...core.solve import run
 from ...core.solver import Solver
 from ...core.status import Status
 from ...numerics.algebra import dot, ratio
-from ...numerics.matrices.queries import Matrix, as_matrix, finite_entries, may_copy, origin_of
+from ...numerics.matrices.queries import (
+    Matrix,
+    as_matrix,
+    balanced_product,
+    finite_entries,
+    may_copy,
+    origin_of,
+)
 from ...solvers.pdhg.saddle import Saddle
 from ...solvers.working_set import WorkingSet
 from ...solvers.working_set.linear_model import Fit, LinearModel
@@ -297,6 +304,7 @@ def _l1_max(problem: GLM) -> Array:
         x = problem.to_vector(run(null, request).params)
         fit = model.fit_at(x, model.predict(x))
     valid = all_hold(problem.checks())
-    pull = jnp.abs(model.penalty.unblocked(fit.gradient))
+    gradient = balanced_product(fit.dual, model.matrix) if model.has_intercept else fit.gradient
+    pull = jnp.abs(model.penalty.unblocked(gradient))
     largest = jnp.max(ratio(pull, jnp.asarray(model.penalty.weights)))
-    return jnp.where(valid & jnp.all(jnp.isfinite(fit.gradient)), largest, jnp.nan)
+    return jnp.where(valid & jnp.all(jnp.isfinite(gradient)), largest, jnp.nan)

@@ -4,6 +4,7 @@ Shapes are static under jit, so the subset is gathered into the smallest of a fe
 The full size uses the matrix in place.
 """
 
+import dataclasses
 import functools
 from collections.abc import Callable, Sequence
 from typing import TypeVar
@@ -17,6 +18,7 @@ from ...convex.losses import LossHessian
 from ...convex.penalties import ElasticNet
 from ...core.control_flow import batch_max, batch_union
 from ...numerics.algebra import count, dot, ratio
+from ...numerics.matrices.implicit import ImplicitMatrix
 from ...numerics.matrices.queries import (
     Matrix,
     from_products,
@@ -75,6 +77,9 @@ class Columns(eqx.Module):
 
     def exact_hessian(self, curvature: LossHessian, x: Array) -> Array:
         """`hessian`, but slower: centring first saves the digits of a column far from zero."""
+        if isinstance(self.matrix, ImplicitMatrix):
+            matrix, centre = self.matrix.recentred(self.centre)
+            return dataclasses.replace(self, matrix=matrix, centre=centre).hessian(curvature, x)
         if not is_plain(self.matrix):
             return self.hessian(curvature, x)
 

@@ -98,3 +98,12 @@ def test_a_tight_fit_converges_in_float32_itself(noise):
         X = rng.normal(size=(ROWS, WIDTH))
         X, y = narrow(X, X @ rng.normal(size=WIDTH) + noise * rng.normal(size=ROWS))
         assert in_float32(jb.GLM(X, y, family="gaussian")).converged
+
+
+@pytest.mark.parametrize("layout", [np.asarray, scipy.sparse.csr_array])
+def test_l1_max_keeps_its_digits_beside_a_column_of_time_stamps(layout):
+    rng = np.random.default_rng(0)
+    days, flags = rng.uniform(size=9000), rng.random((9000, 30)) < 0.08
+    X, y = narrow(np.c_[1.7e9 + 86_400 * days, flags], days + rng.logistic(size=9000) > 1)
+    exact = np.abs((y - y.mean(dtype=float)) @ (X - X.mean(axis=0, dtype=float))).max() / len(y)
+    assert float(jb.GLM(layout(X), y).l1_max()) == pytest.approx(exact, rel=1e-4)

@@ -70,6 +70,15 @@ def test_the_best_constant_is_not_certified_as_the_best_line(dtype):
 
 
 @slow
+def test_a_matrix_free_operator_does_not_take_time_stamps_for_a_constant():
+    for seconds in (200, 600):
+        A, b = stamps(seconds).astype(np.float32), LINE.astype(np.float32)
+        operator = jb.FunctionOperator(lambda x, A=A: A @ x, A[0])
+        certificate = jb.certify(regression(operator, b), (np.array([b.mean(), 0]), b.mean() - b))
+        assert float(certificate.value - certificate.gap) <= best_line(A, b)
+
+
+@slow
 def test_small_residuals_alone_are_unproven():
     with pytest.warns(jb.ConvergenceWarning, match="UNPROVEN"):
         solution = jb.solve(regression(stamps(600), LINE), jb.PDHG(), max_steps=2000)
