@@ -143,7 +143,9 @@ def corrected(model: Projection, point: Point, curvature: DualHessian) -> Feasib
         if small:  # It is cheap to leave out the entries that have run into a bound.
             free = objective.is_free(old.x) | (old.corrections < 2)
             local = DualHessian.of(model.rows, curvature.inverse_hessian, free)
-            local = local._replace(units=curvature.units, whitening=curvature.whitening)
+            local = curvature._replace(
+                inverse_hessian=local.inverse_hessian, gram=local.gram, diagonal=local.diagonal
+            )
         step = newton_step(model, local, old.y, old.activity)
         moved = old.x + local.inverse_hessian * model.rows.adjoint(step)
         x = jnp.where(old.corrections == 0, moved, objective.clip(moved))

@@ -33,6 +33,7 @@ class DualHessian(NamedTuple):
     diagonal: Array
     units: Array  # The diagonal if no entry were at a bound. Damping is relative to it.
     whitening: Whitening | None = None  # Of the rows that may bind, if H is formed.
+    stiffening: Array | float = 0.0  # Added to H in a solve, to keep steps out of its null space.
 
     @classmethod
     def at(cls, model: Projection, x: Array, free: Array | None = None) -> "DualHessian":
@@ -55,7 +56,9 @@ class DualHessian(NamedTuple):
             return self
         soft, kinked = model.objective.inverse_hessian(point.x), self.units != self.diagonal
         gram = when(jnp.any(kinked), lambda: jnp.asarray(model.rows.gram(soft)), self.gram)
-        return self._replace(whitening=_whitening(model, point, soft, gram))
+        whitening = _whitening(model, point, soft, gram)
+        stiffening = _stiffening(model, point, whitening.null, self.units)
+        return self._replace(whitening=whitening, stiffening=stiffening)
 
     def length(self, model: Projection, point: Point, miss: Array) -> Array:
         """√(rᵀH⁺r), for a `miss` r and its rounding. It is infinite where H⁺ cannot be told.
@@ -91,7 +94,7 @@ class DualHessian(NamedTuple):
         """Solve with the `active` block of H + diag(ridge); if iteratively, to `accuracy`."""
         if self.gram is not None:
             eps = float(jnp.finfo(ridge.dtype).eps)
-            return cholesky_solver(self.gram + jnp.diag(ridge), active, eps)
+            return cholesky_solver(self.gram + self.stiffening + jnp.diag(ridge), active, eps)
         unit = jnp.where(active, jnp.sqrt(ratio(1, self.diagonal + ridge)), 0)
 
         def scaled(u: Array) -> Array:
@@ -114,6 +117,24 @@ def _whitening(model: Projection, point: Point, weights: Array, gram: Array) -> 
         return model.rows.apply(weights * model.rows.adjoint(v))
 
     return whiten(gram, times, model.may_bind(point))[0]
+
+
+def _stiffening(model: Projection, point: Point, null: Array, units: Array) -> Array:
+    """A unit curvature along each redundant direction among equalities that agree to rounding.
+
+    Multipliers would drift along it by rounding over damping. H as formed places the direction only
+    roughly, so the drift would leak into a small row, such as that of a rare category. Where rows
+    contradict each other the drift is wanted: it becomes the separating direction.
+    """
+    pull = null * units[None]
+    shares = null * pull
+    lengths = jnp.sum(shares, axis=1)
+    on_intervals = dot(shares, (model.lower < model.upper).astype(shares.dtype))
+    disagreement = jnp.abs(dot(null, model.miss(point.activity)))
+    held = disagreement <= model.rounding * dot(jnp.abs(null), point.scale)
+    held &= on_intervals <= jnp.finfo(null.dtype).eps * lengths
+    pull *= jnp.where(held, ratio(1, jnp.sqrt(lengths)), 0)[:, None]
+    return dot(pull.T, pull)
 
 
 def newton_step(

@@ -74,3 +74,15 @@ def test_powers_of_years_among_too_many_rows_to_factor_are_not_ignored():
     narrow = scipy.sparse.csr_array(rows.astype(np.float32))
     solution = under_jit(jb.BregmanProjection(np.float32(x.mean()), narrow, rows @ x))
     assert solution.converged and solution.value == pytest.approx(float(optimum), rel=2e-4)
+
+
+def test_a_rare_category_is_raked_in_float32_beside_redundant_margins():
+    rng, people = np.random.default_rng(0), 30_000
+    region, sex = rng.choice(4, people, p=[0.5, 0.3, 0.1998, 0.0002]), rng.integers(2, size=people)
+    rows = np.vstack([np.ones(people), np.eye(4)[region].T, np.eye(2)[sex].T]).astype(np.float32)
+    design = rng.lognormal(8, 1, people).astype(np.float32)
+    for _ in range(12):
+        totals = rows @ (design * rng.normal(1, 0.003, people))
+        solution = jax.jit(jb.solve)(jb.BregmanProjection(design, rows, np.float32(totals)))
+        assert solution.converged
+        np.testing.assert_allclose(rows @ np.asarray(solution.params.x, float), totals, rtol=1e-4)
