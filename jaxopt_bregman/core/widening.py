@@ -86,8 +86,10 @@ def _go_on(problem: Problem, request: Request, first: Solution) -> tuple[Solutio
         history=_cast(exact.history, np.float32),
         scale=rounded.scale,
     )
-    before = Certificate(first.value, first.gap, first.infeasibility, first.scale)
+    before = Certificate(first.value, first.gap, first.infeasibility, rounded.scale)
+    # Rounded totals can contradict each other, so a verdict of infeasibility is not taken over.
     better = has_answer(exact.status) & (rounded.error < before.error)
+    better |= exact.status == int(Status.UNBOUNDED)
     better &= jnp.abs(value) < np.finfo(np.float32).max
     # An answer that turns on the last digit of the data is not that of the data that were meant.
     return second, better & ~(_EPS * problem.sensitivity(exact.params) > exact.scale)

@@ -97,3 +97,14 @@ def test_a_function_of_the_users_is_widened_too():
         rows = np.stack([YEARS**0, YEARS - 2005, SQUARES])
         optimum = float(jb.solve(programme(rows, lambda x: 1.5 / x), tol=1e-10).value)
     assert solution.converged and abs(float(solution.value) - optimum) <= solution.gap + 1e-5
+
+
+@pytest.mark.exhaustive
+def test_a_separation_that_only_float64_proves_is_reported():
+    rng, rows = np.random.default_rng(0), 40_000
+    years, stamps = rng.integers(2015, 2025, rows), 1.7e9 + rng.uniform(0, 3e7, rows)
+    flag = np.arange(rows) < 36
+    X = np.c_[years, stamps, flag, rng.lognormal(10, 1, (rows, 7))]
+    y = (0.1 * (years - 2020) + rng.logistic(size=rows) > 5) & ~flag
+    with pytest.warns(jb.ConvergenceWarning, match="separate"):
+        assert jb.solve(jb.GLM(X, y)).status == jb.Status.UNBOUNDED
