@@ -34,6 +34,8 @@ from .young import shortfall
 
 _WASTEFUL = 30  # Shrinking gives way to a projection if it costs this many times the miss's price.
 _JITTER = 8  # The roundings by which an iterate may stay off a solution.
+# By the bytes of a float: a value counts as zero if so many roundings of x change it by as much.
+_LOST = {4: 16, 8: 8192}
 
 
 class _Bound(NamedTuple):
@@ -155,19 +157,26 @@ def _scale(primal: Side, dual: Side, upper: _Bound, rounding: Array, origin: Rea
     eps = float(jnp.finfo(rounding.dtype).eps)
     size = jnp.abs(primal.point) + jnp.abs(jnp.ravel(jnp.asarray(origin, rounding.dtype)))
     blur = primal.rounding if isinstance(origin, float) else eps * term_sizes(primal.apply, size)
-    own = primal.own.around(primal.point, _JITTER * eps * size) - upper.own
-    other = primal.other.around(upper.near, _JITTER * blur * noise(1, blur)[0]) - upper.other
-    # At a minimum the slopes vanish, and the second differences are all that is left.
-    changes = jnp.stack([jnp.sum(own), jnp.sum(other), (own[0] - own[1]) / _JITTER])
-    total = rounding + length(primal.point * dual.rounding)
-    total += jnp.sum(jnp.where(jnp.isfinite(changes), jnp.abs(changes), 0))
-    total += eps * (jnp.abs(upper.own) + jnp.abs(upper.other))
+    signs, lost = noise(1, blur)[0], _LOST[rounding.dtype.itemsize]
+
+    def changes(roundings: Array) -> Array:
+        own = primal.own.around(primal.point, roundings * eps * size) - upper.own
+        other = primal.other.around(upper.near, roundings * blur * signs) - upper.other
+        # At a minimum the slopes vanish, and the second differences are all that is left.
+        parts = jnp.stack([jnp.sum(own), jnp.sum(other), (own[0] - own[1]) / roundings])
+        return jnp.where(jnp.isfinite(parts), jnp.abs(parts), 0)
+
+    near, far = jax.vmap(changes)(jnp.array([_JITTER, lost], rounding.dtype))
+    linear = rounding + length(primal.point * dual.rounding) + near[2]
+    linear += eps * (jnp.abs(upper.own) + jnp.abs(upper.other))
+    total, negligible = linear + near[0] + near[1], lost * linear + (far[0] + far[1]) / 2
     # A huge x has a huge rounding, which must not excuse an answer that is no better than x = 0.
     at_zero = jnp.sum(primal.objective(0.0))
     limit = jnp.where(at_zero > 0, at_zero, jnp.inf)
     if isinstance(origin, float):
-        return scale_of(upper.value, total, limit)
-    return scale_of(upper.value, total, limit, widest=1)  # A far origin must not loosen the tol.
+        return scale_of(upper.value, total, limit, negligible=negligible)
+    # A far origin must not loosen the tol.
+    return scale_of(upper.value, total, limit, widest=1, negligible=negligible)
 
 
 def _has_blurred_line(operator: LinearOperator, side: Side, axis: int) -> Array:

@@ -174,3 +174,13 @@ def test_a_huge_right_side_does_not_move_a_tiny_multiplier():
     problem = jb.SaddlePoint(jb.Tilted(jb.Box(0, np.inf), cost), jb.Box(b, b), A)
     certificate = jb.certify(problem, (np.array([1.0, 2]), np.array([-1, -1e-18])))
     assert certificate.value == 3 and certificate.gap < 1e-12
+
+
+@slow
+@pytest.mark.parametrize(("dtype", "offset"), [(np.float32, 101_325), (np.float64, 1.7e9)])
+def test_an_offset_does_not_make_the_value_count_as_zero(dtype, offset):
+    y = (offset + np.random.default_rng(0).normal(size=500).cumsum()).astype(dtype)
+    differences = jb.FunctionOperator(jnp.diff, y)
+    problem = jb.SaddlePoint(jb.Shifted(jb.SquaredNorm(), y), jb.L1(5.0), differences)
+    solution = jax.jit(jb.solve)(problem)
+    assert solution.scale <= 10.01 * solution.value and solution.gap <= 0.02 * solution.value
