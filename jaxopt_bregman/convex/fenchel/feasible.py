@@ -8,8 +8,9 @@ of the two domains, a Gauss–Newton step of this active-set method is the short
 
 Rounding leaves a miss, and where constraints are nearly dependent a tiny miss hides a long way to
 the feasible set. So two last solves have noise of the size of that rounding on their right side,
-with the miss and without it, since the two can cancel. For the longer d, the bound is the worse of
-those at p + d and p − d.
+with the miss and without it, since the two can cancel. At a degenerate vertex there are too few
+free directions to meet that noise, and a third solve lets all of p move. For the longest d, the
+bound is the worse of those at p + d and p − d.
 """
 
 from collections.abc import Callable
@@ -42,10 +43,18 @@ class _Round(NamedTuple):
     beyond_other: Array
     step: Array
     price: Array  # Of the miss that is left.
-    met: Array  # Whether the point is feasible, so that `step` is the doubt that rounding leaves.
+    probes: Array  # Those made at a feasible point. Then `step` is the doubt that rounding leaves.
+    degenerate: Array  # Whether the free directions could not meet one of them.
     solved: Array
     number: Array
-    done: Array
+
+    @property
+    def met(self) -> Array:
+        return self.probes > 0
+
+    @property
+    def done(self) -> Array:
+        return self.probes >= jnp.where(self.degenerate, 3, 2)
 
 
 def feasible_bound(side: Side, opponent: Side, may_be_redundant: Array) -> Array:
@@ -79,7 +88,10 @@ def feasible_bound(side: Side, opponent: Side, may_be_redundant: Array) -> Array
         beyond_own = jnp.where(fresh, 0, old.beyond_own)
         nudge = jnp.where(guided, reach * opponent.image, downhill / _NEAR)
         size = jnp.where(guided & (reach > 0), reach, eps**2)
-        _, free = _linearized(lambda u: side.own.prox(u, size), point + beyond_own + nudge, 1.0)
+        _, kept = _linearized(lambda u: side.own.prox(u, size), point + beyond_own + nudge, 1.0)
+
+        def free(v: Array) -> Array:
+            return jnp.where(old.probes == 2, v, kept(v))
 
         probe = normal(rounding * noise(2, image)[old.met.astype(jnp.int32)])
         right = -rows * (jnp.where(old.met, 0, miss) + jnp.where(met, probe, 0))
@@ -99,20 +111,20 @@ def feasible_bound(side: Side, opponent: Side, may_be_redundant: Array) -> Array
         price = jnp.abs(inner(opponent.point, miss))
         shorter = old.met & (length(step / columns) < length(old.step / columns))
         step = jnp.where(shorter, old.step, step)
-        moving = _Round(
-            new, trial - new, pushed - target, step, price, met, solved, old.number + 1, old.met
+        both = old._replace(step=step, price=price, solved=solved)
+        # All probes start from the same active constraints.
+        probed = both._replace(probes=old.probes + 1, degenerate=old.degenerate | ~consistent)
+        moving = both._replace(
+            point=new, beyond_own=trial - new, beyond_other=pushed - target, number=old.number + 1
         )
-        # Both probes see the same active constraints.
-        return select(
-            met, old._replace(step=step, price=price, met=met, solved=solved, done=old.met), moving
-        )
+        return select(met, probed, moving)
 
     worst = jnp.max(rows * jnp.abs(side.image - side.other.nearest(side.image)))
     pushed = side.image + _NEAR * worst * jnp.sign(opponent.point) / rows
     pushed += 2 * roundings * jnp.where(opponent.point < 0, -side.rounding, side.rounding)
     zero, beyond = jnp.zeros_like(side.point), pushed - side.other.nearest(pushed)
-    no, yes = jnp.bool_(False), jnp.bool_(True)
-    start = _Round(side.point, zero, beyond, zero, jnp.zeros_like(worst), no, yes, jnp.int32(0), no)
+    no, yes, none = jnp.bool_(False), jnp.bool_(True), jnp.int32(0)
+    start = _Round(side.point, zero, beyond, zero, jnp.zeros_like(worst), none, no, yes, none)
     end = jax.lax.while_loop(lambda r: ~r.done & r.solved & (r.number < _ROUNDS), advance, start)
 
     def objective(point: Array) -> Array:
