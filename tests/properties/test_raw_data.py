@@ -47,6 +47,18 @@ def test_well_posed_problems_converge(solved):
     assert len(failed) <= 1, "\n".join(failed)
 
 
+@pytest.mark.exhaustive
+@pytest.mark.parametrize(
+    ("name", "seed"),
+    [
+        pytest.param("saddle-linear-programme", 10823, id="time stamps at a degenerate vertex"),
+        pytest.param("projection-euclidean", 11252, id="a power that binds only once corrected"),
+    ],
+)
+def test_rare_ways_for_rounding_to_hide_a_constraint(name, seed):
+    assert not list(trials.trial(CASES[name], seed, "float32", plain=False).faults())
+
+
 def in_both_units(case, seed, dtype):
     """The truth, and converged answers in the first units and in others. None if there are none."""
     draw, rng = case.draw(seed, dtype), np.random.default_rng(seed)

@@ -71,18 +71,20 @@ def certify_point(
     under_way = True if drift is None else jnp.any(drift != 0)
     correcting = inexact & (small | (formed & under_way) | decisive | jnp.isinf(tol))
     never, steps = jnp.full_like(owed, jnp.inf), jnp.zeros((2, len(point.y)), owed.dtype)
-    idle = _Correction(never, steps, point.scale, model.miss(point.activity))
+    idle = _Correction(never, steps, point.scale, model.miss(point.activity), model.may_bind(point))
 
     def priced() -> tuple[_Correction, Array]:
         local = curvature or DualHessian.at(model, point.x).whitened(model, point)
         found = when(correcting, lambda: _correction(model, point, local), idle)
         reached = jnp.isfinite(found.rise)
         miss = jnp.where(reached, found.miss, idle.miss)
-        return found, when(
-            met | reached, lambda: local.length(model, point, miss), jnp.zeros_like(owed)
-        )
 
-    (rise, steps, scale, _), length = when(
+        def length() -> Array:
+            return local.length(model, point, miss, reached & found.binding)
+
+        return found, when(met | reached, length, jnp.zeros_like(owed))
+
+    (rise, steps, scale, *_), length = when(
         correcting | (met & model.rows.may_be_nearly_dependent),
         priced,
         (idle, jnp.zeros_like(owed)),
@@ -174,6 +176,7 @@ class _Correction(NamedTuple):
     steps: Array
     scale: Array  # That of each row, at the larger of the two points.
     miss: Array
+    binding: Array  # The rows that may bind at the feasible point.
 
 
 def _correction(model: Projection, point: Point, curvature: DualHessian) -> _Correction:
@@ -188,7 +191,8 @@ def _correction(model: Projection, point: Point, curvature: DualHessian) -> _Cor
 
     never = jnp.full_like(owed, jnp.inf)
     scale = jnp.fmax(scale, point.scale)
-    return _Correction(when(feasible, rise, never), end.steps, scale, model.miss(activity))
+    binding = model.may_bind(point._replace(y=end.y, activity=activity, scale=scale))
+    return _Correction(when(feasible, rise, never), end.steps, scale, model.miss(activity), binding)
 
 
 def _noise(y: Array, scale: Array) -> Array:

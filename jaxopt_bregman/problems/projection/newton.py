@@ -54,26 +54,33 @@ class DualHessian(NamedTuple):
         """With the directions in which the rows that may bind at `point` are nearly dependent."""
         if self.gram is None:
             return self
-        soft, kinked = model.objective.inverse_hessian(point.x), self.units != self.diagonal
-        gram = when(jnp.any(kinked), lambda: jnp.asarray(model.rows.gram(soft)), self.gram)
-        whitening = _whitening(model, point, soft, gram)
+        whitening = self._whitening_of(model.may_bind(point), model, point)
         stiffening = _stiffening(model, point, whitening.null, self.units)
         return self._replace(whitening=whitening, stiffening=stiffening)
 
-    def length(self, model: Projection, point: Point, miss: Array) -> Array:
+    def _whitening_of(self, binding: Array, model: Projection, point: Point) -> Whitening:
+        soft, kinked = model.objective.inverse_hessian(point.x), self.units != self.diagonal
+        gram = when(jnp.any(kinked), lambda: model.rows.gram(soft), self.gram)
+        return _whitening(model, binding, soft, gram)
+
+    def length(self, model: Projection, point: Point, miss: Array, reached: Array) -> Array:
         """√(rᵀH⁺r), for a `miss` r and its rounding. It is infinite where H⁺ cannot be told.
 
         Half its square is what meeting the rows costs beyond the price of the current multipliers.
+        H is that of the rows that may bind at `point`, and of those a correction has `reached`.
         """
-        eps, binding = float(jnp.finfo(miss.dtype).eps), model.may_bind(point)
-        if self.whitening is not None:
+        eps, binding = float(jnp.finfo(miss.dtype).eps), model.may_bind(point) | reached
+        if (whitening := self.whitening) is not None:
+            if not model.equalities:
+                more = jnp.any(binding != model.may_bind(point))
+                whitening = when(more, lambda: self._whitening_of(binding, model, point), whitening)
 
             def evenly(weights: Array) -> Whitening:
-                return _whitening(model, point, weights, jnp.asarray(model.rows.gram(weights)))
+                return _whitening(model, binding, weights, model.rows.gram(weights))
 
-            doubtful = self.whitening.is_unsure(model.objective.inverse_hessian(point.x), evenly)
-            doubtful |= self.whitening.drops_any(model.rows.blurred(), jnp.sqrt(self.units))
-            return jnp.where(doubtful, jnp.inf, self.whitening.length(miss, eps * point.scale))
+            doubtful = whitening.is_unsure(model.objective.inverse_hessian(point.x), evenly)
+            doubtful |= whitening.drops_any(model.rows.blurred(), jnp.sqrt(self.units))
+            return jnp.where(doubtful, jnp.inf, whitening.length(miss, eps * point.scale))
         if not model.rows.may_be_nearly_dependent:
             return jnp.zeros((), miss.dtype)
         solve = self.solver(model.rows, binding, eps**0.75 * self.units, eps**0.6)
@@ -112,11 +119,13 @@ class DualHessian(NamedTuple):
         return jnp.zeros_like(step) if whitening is None else whitening.along_weak(ridge * step)
 
 
-def _whitening(model: Projection, point: Point, weights: Array, gram: Array) -> Whitening:
+def _whitening(model: Projection, binding: Array, weights: Array, gram: Array | None) -> Whitening:
+    assert gram is not None
+
     def times(v: Array) -> Array:
         return model.rows.apply(weights * model.rows.adjoint(v))
 
-    return whiten(gram, times, model.may_bind(point))[0]
+    return whiten(gram, times, binding)[0]
 
 
 def _stiffening(model: Projection, point: Point, null: Array, units: Array) -> Array:
