@@ -66,7 +66,7 @@ class PDHGWithNewton(Solver):
 
     check_every: ClassVar[int] = PDHG().check_every
     default_max_steps: ClassVar[int] = PDHG.default_max_steps
-    patience: ClassVar[int] = 28  # The Newton method must get to try all of its step sizes.
+    patience: ClassVar[int] = 40  # The Newton method may have to go through its step sizes twice.
     # Where it has failed, PDHG may wander for ever, and leave no steps for a wider precision.
     value_shows_progress: ClassVar[bool] = False
 
