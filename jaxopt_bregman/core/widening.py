@@ -78,10 +78,11 @@ def _go_on(problem: Problem, request: Request, first: Solution) -> tuple[Solutio
     gap = (1 + _EPS) * jnp.maximum(gap, _EPS * jnp.minimum(jnp.abs(value), exact.scale))
     rounded = Certificate(*_cast((value, gap, infeasibility, exact.scale), np.float32))
     unfinished = jnp.where(exact.converged, int(Status.STALLED), exact.status)
+    converged = has_answer(exact.status) & (rounded.error <= options.tol)
     second = Solution(
         _cast(params, np.float32),
         *rounded,
-        status=jnp.where(rounded.error <= options.tol, int(Status.CONVERGED), unfinished),
+        status=jnp.where(converged, int(Status.CONVERGED), unfinished),
         num_steps=first.num_steps + exact.num_steps,
         history=_cast(exact.history, np.float32),
         scale=rounded.scale,
