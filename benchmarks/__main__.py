@@ -1,16 +1,24 @@
-"""Run the named benchmarks, or all, and print their tables as Markdown."""
+"""Run the named benchmarks, or all, and print their tables as Markdown.
+
+The GLM tables read three variables. RSCRIPT names an Rscript that is not on the PATH. BASELINE
+names another checkout of the library, whose first calls are shown beside ours. PEERS is like
+--peers.
+"""
 
 import argparse
 import importlib
+import os
 
 import jax
 
+from .glm import first_call, peers
 from .harness import describe_machine
 
 # Each name maps to a module with a function `report()` that yields tables.
 BENCHMARKS = {
     "glm": "glm.single",
     "glm-path": "glm.path",
+    "glm-cv": "glm.cross_validation",
     "glm-cold": "glm.cold",
     "glm-sparse": "glm.sparse",
     "pdhg-step": "pdhg_step",
@@ -38,9 +46,20 @@ BENCHMARKS = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
-    names = parser.parse_args().names or list(BENCHMARKS)
+    parser.add_argument(
+        "--peers", help=f"for the GLM tables: some of {','.join(peers.PEERS)}, or none"
+    )
+    arguments = parser.parse_args()
+    names = arguments.names or list(BENCHMARKS)
     if unknown := set(names) - set(BENCHMARKS):
         parser.error(f"unknown benchmarks {sorted(unknown)}; choose from {list(BENCHMARKS)}")
+    if arguments.peers:
+        os.environ["PEERS"] = arguments.peers
+    try:  # Now, and not after minutes of measuring.
+        peers.wanted()
+        first_call.baseline_library()
+    except ValueError as error:
+        parser.error(str(error))
     jax.config.update("jax_enable_x64", True)
     print(describe_machine(), end="\n\n", flush=True)
     for name in names:

@@ -18,6 +18,8 @@ from typing import Any, NamedTuple, TypeVar
 
 T = TypeVar("T")
 
+ROOT = Path(__file__).resolve().parent.parent
+
 # From 1e-1 to 1e-12 in half decades, so that no peer works much harder than it must.
 TOLERANCES = tuple(10 ** (-k / 2) for k in range(2, 25))
 
@@ -41,10 +43,18 @@ class Entrant(NamedTuple):
 
 def warm_time(run: Callable[[], Any], budget: float = 1.0) -> float:
     """The median of as many calls as fit in `budget` seconds."""
+    return repeated(run, budget)[0]
+
+
+def repeated(run: Callable[[], T], budget: float) -> tuple[float, T]:
+    """`warm_time`, from at least one call, with the last result."""
     times: list[float] = []
-    while sum(times) < budget:
-        times.append(stopwatch(run)[0])
-    return statistics.median(times)
+    while True:
+        seconds, result = stopwatch(run)
+        times.append(seconds)
+        if sum(times) >= budget:
+            return statistics.median(times), result
+        del result  # The next call must be able to reuse its memory.
 
 
 def stopwatch(run: Callable[[], T]) -> tuple[float, T]:
@@ -86,11 +96,13 @@ def race(entrants: Mapping[str, Entrant]) -> dict[str, Timing]:
     return {name: Timing(best[name], entrant.accurate) for name, entrant in entrants.items()}
 
 
-def in_fresh_process(module: str, *arguments: Any, python: str = sys.executable) -> Any:
+def in_fresh_process(
+    module: str, *arguments: Any, environment: Mapping[str, str] | None = None
+) -> Any:
     """Run a module that prints JSON as its last line, and return that."""
-    command = [python, "-m", module, json.dumps(arguments)]
-    root = Path(__file__).parent.parent
-    output = subprocess.run(command, cwd=root, check=True, stdout=subprocess.PIPE, text=True).stdout
+    command = [sys.executable, "-m", module, json.dumps(arguments)]
+    variables = {**os.environ, **(environment or {})}
+    output = subprocess.check_output(command, cwd=ROOT, env=variables, text=True)
     return json.loads(output.splitlines()[-1])
 
 
@@ -146,7 +158,7 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> s
 
 def describe_machine() -> str:
     """The hardware and the versions that the figures belong to."""
-    names = ("jax", "numpy", "scipy", "skglm", "scikit-learn", "clarabel", "ecos")
+    names = ("jax", "numpy", "scipy", "skglm", "glum", "scikit-learn", "clarabel", "ecos")
     versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in names)
     python = platform.python_version()
     return f"{os.cpu_count()} cores ({platform.machine()}), Python {python}, {versions}"

@@ -1,1 +1,1 @@
-"""Sparse logistic regression against skglm, liblinear and adelie."""
+"""Penalised GLMs against glmnet, glum, skglm, liblinear and adelie."""

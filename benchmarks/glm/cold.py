@@ -1,12 +1,21 @@
-"""The first call in a new process, which compiles, and the memory that a call takes."""
+"""The first call, the memory that a call takes, and how its time grows with the rows."""
 
 from collections.abc import Iterator
 
-import jax
-
-from ..harness import duration, extra_memory, in_fresh_process, serve, stopwatch, table
-from . import solvers
-from .cases import GAP, SHAPES, label, make_case
+from ..harness import duration, table
+from . import first_call, peers
+from .cases import (
+    SHAPES,
+    TALL,
+    Task,
+    label,
+    make_case,
+    simulated_path,
+    simulated_paths,
+    single_task,
+    with_folds,
+)
+from .contest import contest
 
 _SMALL = (500, 30, 0.5)
 
@@ -14,25 +23,26 @@ _SMALL = (500, 30, 0.5)
 def report() -> Iterator[str]:
     rows = []
     for shape in (_SMALL, *SHAPES):
-        own, peer = (in_fresh_process(__name__, name, shape) for name in ("ours", "skglm"))
-        memory = "" if shape == _SMALL else f"{own['memory']:.2f}x"
-        rows.append(
-            [label(shape), *map(duration, (own["first"], peer["first"], own["copy"])), memory]
-        )
-    header = ["data", "first call", "skglm's first call", "copying X from NumPy", "peak memory"]
-    yield table("First call and memory, from NumPy arrays, at 0.05 of l1_max", header, rows)
+        task = single_task(label(shape), make_case(*shape, True))
+        # What Numba compiles does not depend on the shape, so two rows are enough.
+        with_skglm = shape in (_SMALL, SHAPES[0]) and peers.present(["skglm"])
+        skglm = duration(first_call.skglm(task)) if with_skglm else ""
+        rows.append(_row("`solve`", task, skglm, with_memory=shape != _SMALL))
+    rows += [_row("`path`", path) for path in simulated_paths()]
+    rows += [_row("`cross_validate`", with_folds(path)) for path in simulated_paths()]
+    header = ["call", "data", "first call", "skglm's first call", "`GLM(X, y)`", "peak memory"]
+    yield table("First call, and a later call's memory as a multiple of X", header, rows)
+
+    shapes = TALL, (10 * TALL[0], TALL[1])
+    header = ["family", *("{} × {}".format(*shape) for shape in shapes), "growth"]
+    rows = []
+    for family in ("gaussian", "logistic"):
+        few, many = (contest(simulated_path(family, *shape), []).own for shape in shapes)
+        rows.append([family, few, many, f"{many.seconds / few.seconds:.1f}x"])
+    yield table("A warm path at ten times the rows, from NumPy", header, rows)
 
 
-def _measure(name: str, shape: tuple) -> dict[str, float]:
-    jax.config.update("jax_enable_x64", True)
-    case = make_case(*shape, True)
-    grid = [0.05 * case.l1_max]
-    fit = solvers.ours(case, on_device=False) if name == "ours" else solvers.skglm(case)
-    first, _ = stopwatch(lambda: fit(grid, GAP))
-    memory = extra_memory(lambda: fit(grid, GAP)) / case.X.nbytes
-    copy, _ = stopwatch(lambda: jax.device_put(case.X, may_alias=False).block_until_ready())
-    return {"first": first, "memory": memory, "copy": copy}
-
-
-if __name__ == "__main__":
-    serve(_measure)
+def _row(call: str, task: Task, skglm: str = "", with_memory: bool = True) -> list[str]:
+    cold = first_call.own(task)
+    memory = f"{cold.memory / task.case.X.nbytes:.2f}x" if with_memory else ""
+    return [call, task.label, duration(cold.first), skglm, duration(cold.building), memory]

@@ -1,20 +1,19 @@
-"""A warm-started path of 50 penalties."""
+"""Regularisation paths, with an intercept."""
 
 from collections.abc import Iterator
 
-from ..harness import race, speedup, table
-from .adelie_process import time_adelie
-from .cases import SHAPES, label, make_case, path_grid
-from .solvers import enter, enter_ours, skglm
+from .cases import POINTS, SHAPES, digits_path, label, make_case, path_task, simulated_paths
+from .comparison import Comparison
 
 
 def report() -> Iterator[str]:
-    rows = []
+    comparison = Comparison(f"A path of {POINTS} penalties, from NumPy", ["glmnet", "glum"])
+    for task in simulated_paths():
+        comparison.add(task)
+    comparison.add(digits_path())
+    yield str(comparison)
+
+    comparison = Comparison("A logistic path of 50 penalties, from NumPy", ["skglm", "adelie"])
     for shape in SHAPES:
-        case = make_case(*shape, True)
-        grid = path_grid(case)
-        timings = race({"ours": enter_ours(case, grid), "skglm": enter(skglm(case), case, grid)})
-        own, adelie = timings["ours"], time_adelie(shape, True, grid)
-        peer = speedup(timings["skglm"], own)
-        rows.append([label(shape), own, peer, speedup(adelie, own) if adelie else "not installed"])
-    yield table("A path of 50 penalties", ["data", "ours", "skglm", "adelie"], rows)
+        comparison.add(path_task(label(shape), make_case(*shape, True), 50))
+    yield str(comparison)

@@ -1,36 +1,19 @@
-"""Each solver, given its best layout: a function from penalties and a tolerance to answers.
+"""The peers in Python, each given its best layout before the clock starts.
 
-Imports are local, since adelie runs in an environment without JAX.
+Imports are local, since adelie runs in an environment that has none of the others.
 """
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 from scipy.sparse import csc_matrix, issparse
 
-from ..harness import TOLERANCES, Entrant, loosest
-from .cases import GAP, Answer, Case
+from .cases import Case, make_case
+from .certificate import Fits
 
-Fit = Callable[[Sequence[float], float], list[Answer]]
-
-
-def ours(case: Case, on_device: bool = True) -> Fit:
-    """The default solver. Off the device, every call also copies X from NumPy."""
-    import jax
-
-    import jaxopt_bregman as jb
-
-    X, y = jax.device_put((case.X, case.y)) if on_device else (case.X, case.y)
-
-    def fit(grid: Sequence[float], tol: float) -> list[Answer]:
-        problem = jb.GLM(X, y, l1=grid[0], fit_intercept=case.intercept)
-        if len(grid) == 1:
-            return [jax.device_get(jb.solve(problem, tol=tol).params)]
-        params = jax.device_get(jb.path(problem, over={"l1": grid}, tol=tol).params)
-        return list(zip(*params, strict=True))
-
-    return fit
+# From penalties, a tolerance and a number of threads. Only adelie has a setting for the last.
+Fit = Callable[[np.ndarray, float, int], Fits]
 
 
 def skglm(case: Case) -> Fit:
@@ -39,17 +22,17 @@ def skglm(case: Case) -> Fit:
     from skglm.penalties import L1
     from skglm.solvers import ProxNewton
 
-    X = csc_matrix(case.X) if issparse(case.X) else np.asfortranarray(case.X)
+    X = by_columns(case.X)
 
-    def fit(grid: Sequence[float], tol: float) -> list[Answer]:
+    def fit(grid: np.ndarray, tol: float, threads: int) -> Fits:
         solver = ProxNewton(tol=tol, max_iter=200, fit_intercept=case.intercept, warm_start=True)
         w, prediction = np.zeros(X.shape[1] + case.intercept), np.zeros(X.shape[0])
-        answers = []
-        for l1 in grid:
+        points = np.zeros((len(grid), X.shape[1] + 1))
+        for point, l1 in zip(points, grid, strict=True):
             # The solver updates the prediction in place.
             w = solver.solve(X, case.y, Logistic(), L1(l1), w, prediction)[0]
-            answers.append((w[: X.shape[1]].copy(), w[-1] if case.intercept else 0.0))
-        return answers
+            point[: len(w)] = w
+        return Fits(points[:, :-1], points[:, -1])
 
     return fit
 
@@ -59,30 +42,29 @@ def liblinear(case: Case) -> Fit:
     from sklearn import config_context
     from sklearn.linear_model import LogisticRegression
 
-    def fit(grid: Sequence[float], tol: float) -> list[Answer]:
+    def fit(grid: np.ndarray, tol: float, threads: int) -> Fits:
         (l1,) = grid
         model = LogisticRegression(
             l1_ratio=1, C=1 / (l1 * len(case.y)), solver="liblinear", tol=tol, fit_intercept=False
         )
         with config_context(assume_finite=True), warnings.catch_warnings(action="ignore"):
-            return [(model.set_params(random_state=0).fit(case.X, case.y).coef_[0], 0.0)]
+            return Fits(model.set_params(random_state=0).fit(case.X, case.y).coef_, np.zeros(1))
 
     return fit
 
 
-def adelie(case: Case, threads: int, lead_in: int) -> Fit:
-    """Its group-lasso path solver, with groups of one, led in by `lead_in` larger penalties."""
+def adelie(case: Case) -> Fit:
+    """Its group-lasso path solver, with groups of one."""
     import adelie as ad
 
-    X, glm = np.asfortranarray(case.X), ad.glm.binomial((case.y > 0).astype(float))
-    l1_max = case.l1_max
+    X, glm = by_columns(case.X), ad.glm.binomial((case.y > 0).astype(float))
 
-    def fit(grid: Sequence[float], tol: float) -> list[Answer]:
+    def fit(grid: np.ndarray, tol: float, threads: int) -> Fits:
         squared = tol**2  # Both of its tolerances bound squared changes.
         state = ad.grpnet(
             X,
             glm,
-            lmda_path=np.append(np.geomspace(l1_max, grid[0], lead_in + 2)[1:-1], grid),
+            lmda_path=grid,
             intercept=case.intercept,
             tol=squared,
             irls_tol=squared,
@@ -90,25 +72,46 @@ def adelie(case: Case, threads: int, lead_in: int) -> Fit:
             n_threads=threads,
             progress_bar=False,
         )
-        return list(zip(state.betas.toarray(), state.intercepts, strict=True))[lead_in:]
+        return Fits(state.betas.toarray(), state.intercepts)
 
     return fit
 
 
-def enter_ours(case: Case, grid: Sequence[float]) -> Entrant:
-    """We are simply asked for the gap, with no search for a looser setting."""
-    entrant = enter(ours(case), case, grid, [GAP])
-    if not entrant.accurate:
-        raise RuntimeError("The independent certificate rejects our answer.")
-    return entrant
+def glum(case: Case) -> Fit:
+    """Its coordinate descent inside iteratively reweighted least squares, with warm starts."""
+    from glum import GeneralizedLinearRegressor
+    from sklearn import config_context
+
+    X, logistic = by_columns(case.X), case.family == "logistic"
+    y = (case.y > 0).astype(float) if logistic else case.y
+
+    def fit(grid: np.ndarray, tol: float, threads: int) -> Fits:
+        model = GeneralizedLinearRegressor(
+            family="binomial" if logistic else "normal",
+            l1_ratio=1,
+            alpha=list(grid),
+            alpha_search=True,
+            fit_intercept=case.intercept,
+            gradient_tol=tol,
+        )
+        with config_context(assume_finite=True), warnings.catch_warnings(action="ignore"):
+            model.fit(X, y)
+        return Fits(model.coef_path_, np.broadcast_to(model.intercept_path_, len(grid)))
+
+    return fit
 
 
-def enter(
-    fit: Fit, case: Case, grid: Sequence[float], settings: Sequence[float] = TOLERANCES
-) -> Entrant:
-    """The solver at the loosest setting that is accurate at every penalty."""
+def warmed(solver: Callable[[Case], Fit], case: Case) -> Fit:
+    """The solver after a tiny problem in the same layout, so that no timed run compiles."""
+    tiny = make_case(40, 10, 0.0, case.intercept)
+    tiny = tiny._replace(X=by_columns(csc_matrix(tiny.X))) if issparse(case.X) else tiny
+    solver(tiny)(np.array([0.1 * tiny.l1_max]), 1e-4, 1)
+    return solver(case)
 
-    def accurate(answers: list[Answer]) -> bool:
-        return len(answers) == len(grid) and all(map(case.accurate, grid, answers))
 
-    return loosest(lambda tol: fit(grid, tol), accurate, settings)
+def by_columns(X: np.ndarray) -> np.ndarray | csc_matrix:
+    """Fortran order, or CSC with 32-bit indices."""
+    if not issparse(X):
+        return np.asfortranarray(X)
+    X = csc_matrix(X)
+    return csc_matrix((X.data, np.int32(X.indices), np.int32(X.indptr)), X.shape)

@@ -1,25 +1,27 @@
-"""Logistic regression on a sparse matrix. Every solver is given the layout that it works in."""
+"""Logistic regression on a sparse matrix, without an intercept.
 
-import dataclasses
+We start from CSR, with our conversion on the clock. Each peer is given the layout that it works in.
+"""
+
 from collections.abc import Iterator
 
-import jax
 import numpy as np
 import scipy.sparse
 
-import jaxopt_bregman as jb
-
-from ..harness import duration, extra_memory, race, speedup, stopwatch, table
-from .cases import GAP, Case
-from .solvers import enter, liblinear, skglm
+from ..harness import duration
+from . import first_call
+from .cases import Case, Task, path_task, single_task
+from .comparison import Comparison
 
 SAMPLES, FEATURES, ENTRIES = 20_000, 50_000, 2_000_000
 
 
 def report() -> Iterator[str]:
-    header = ["entries", "non-zeros", "ours", "skglm", "liblinear", "building", "first call"]
-    rows = [_row(name) for name in ("Gaussian", "word counts")]
-    yield table("A sparse matrix, at 0.05 of l1_max", [*header, "bytes per entry"], rows)
+    cases = {name: make_case(name) for name in ("Gaussian", "word counts")}
+    singles = [single_task(name, case) for name, case in cases.items()]
+    yield _table("at 0.05 of l1_max", singles, ["skglm", "liblinear", "glmnet"])
+    paths = [path_task(name, case, 20) for name, case in cases.items()]
+    yield _table("20 penalties down to 0.05 of l1_max", paths, ["skglm", "glmnet"])
 
 
 def make_case(name: str) -> Case:
@@ -38,22 +40,15 @@ def make_case(name: str) -> Case:
     return Case(X, np.sign(10 * predictor / predictor.std() + rng.standard_normal(SAMPLES)), False)
 
 
-def _row(name: str) -> list[object]:
-    case = make_case(name)
-    grid = [0.05 * case.l1_max]
-
-    def build() -> jb.GLM:
-        return jax.block_until_ready(jb.GLM(case.X, case.y, fit_intercept=False))
-
-    problem = dataclasses.replace(build(), l1=grid[0])
-
-    def ours(_: object = None, tol: float = GAP) -> list:
-        return [jax.device_get(jb.solve(problem, tol=tol).params)]
-
-    first, ((coef, _),) = stopwatch(ours)
-    entrants = {"ours": enter(ours, case, grid, [GAP])}
-    entrants |= {peer.__name__: enter(peer(case), case, grid) for peer in (skglm, liblinear)}
-    own, *peers = race(entrants).values()
-    memory = sum(x.nbytes for x in jax.tree.leaves(problem.X)) + extra_memory(ours)
-    cells = [duration(stopwatch(build)[0]), duration(first), f"{memory / case.X.nnz:.0f}"]
-    return [name, np.count_nonzero(coef), own, *(speedup(peer, own) for peer in peers), *cells]
+def _table(penalties: str, tasks: list[Task], peers: list[str]) -> str:
+    comparison = Comparison(f"A sparse matrix from CSR, {penalties}", peers)
+    for task in tasks:
+        coef, cold = comparison.add(task).answer.fits.coef[-1], first_call.own(task)
+        comparison.annotate(
+            {
+                "non-zeros": np.count_nonzero(coef),
+                "`GLM(X, y)`": duration(cold.building),
+                "bytes per entry": f"{cold.memory / task.case.X.nnz:.0f}",
+            }
+        )
+    return str(comparison)
