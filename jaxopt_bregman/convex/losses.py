@@ -1,7 +1,7 @@
 """Losses of generalised linear models: Σ weights·ℓ(z + offset, y), with ℓ smooth and convex."""
 
 import abc
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
@@ -41,6 +41,8 @@ class Loss(ConvexFunction):
     y: Array
     weights: Array
     offset: Array
+
+    is_quadratic: ClassVar[bool] = False
 
     def __init__(self, y: Any, weights: Any = 1.0, offset: Any = 0.0) -> None:
         self.y = y = as_float("y", y)
@@ -130,6 +132,10 @@ class Loss(ConvexFunction):
         """value(z) + conjugate(dual) − ⟨dual, z⟩, for a dual that is zero where the weight is."""
         return jnp.sum(self.weights * self._fenchel_gap(self._eta(z), ratio(dual, self.weights)))
 
+    def deviance(self, z: Array) -> Array:
+        """value(z) above its infimum, which is half of what statisticians call the deviance."""
+        return self.fenchel_gap(z, jnp.zeros_like(z))
+
     def prox(self, x: Array, step: Real = 1.0) -> Array:
         return self._prox(x + self.offset, step * self.weights) - self.offset
 
@@ -168,6 +174,8 @@ class LossConjugate(ConvexFunction):
 
 class GaussianLoss(Loss):
     """ℓ = (η − y)²/2."""
+
+    is_quadratic: ClassVar[bool] = True
 
     @staticmethod
     def mean(eta: Array) -> Array:
@@ -243,6 +251,9 @@ class LogisticLoss(Loss):
 
     def dual(self) -> LossConjugate:
         return LogisticConjugate(self)
+
+    def deviance(self, z: Array) -> Array:
+        return self.value(z)
 
     def _value(self, eta: Array) -> Array:
         return jax.nn.softplus(-self.escape * eta)

@@ -84,8 +84,12 @@ class ElasticNet(ConvexFunction):
 
     def change(self, x: Array, new: Array) -> Array:
         """value(new) − value(x) inside the ball, without subtracting two large sums."""
+        return jnp.sum(self.changes(x, new))
+
+    def changes(self, x: Array, new: Array) -> Array:
+        """The terms of `change`."""
         linear, quadratic = jnp.abs(new) - jnp.abs(x), (new - x) * (new + x) / 2
-        return jnp.sum(self.weights * (self.l1 * linear + self.l2 * quadratic))
+        return self.weights * (self.l1 * linear + self.l2 * quadratic)
 
     def norm(self, x: Array) -> Array:
         """The weighted ℓ₁ norm."""
@@ -155,8 +159,22 @@ class ElasticNet(ConvexFunction):
 
     def fenchel_gap(self, x: Array, gradient: Array) -> Array:
         """value(x) + conjugate(−gradient) + ⟨gradient, x⟩ over the entries that are not free."""
+        return jnp.sum(self.fenchel_gaps(x, gradient))
+
+    def fenchel_gaps(self, x: Array, gradient: Array) -> Array:
+        """A vector whose sum is `fenchel_gap`."""
         gradient = jnp.where(self.free, 0, gradient)
-        return jnp.sum(self.terms(x) + gradient * x) + self.conjugate(-gradient)
+        own = self.terms(x) + gradient * x
+        if self.radius is None:
+            return own + self.conjugate_terms(-gradient)
+        return own.at[0].add(self.conjugate(-gradient))
+
+    def conjugate_terms(self, y: Array) -> Array:
+        """The conjugate of each entry's term, leaving out the ball."""
+        threshold, ridge = self.l1 * self.weights, jnp.asarray(self.l2 * self.weights, y.dtype)
+        excess = jnp.maximum(jnp.abs(y) - threshold, 0)
+        blocked = jnp.where(at_most(jnp.abs(y), threshold), 0, jnp.full_like(y, jnp.inf))
+        return ratio(excess**2, 2 * ridge, blocked)
 
     def _pull(self, y: Array) -> Array:
         return ratio(jnp.abs(y), jnp.asarray(self.weights, y.dtype))

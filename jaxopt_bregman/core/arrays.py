@@ -1,5 +1,7 @@
 """Turning what users pass (lists, integers, data frames) into float arrays of one precision."""
 
+import itertools
+import math
 from typing import Any
 
 import jax
@@ -7,6 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import DTypeLike
+
+_ALIGNMENT = 64  # Bytes.
+_TILE = 256
 
 
 def as_float(name: str, value: Any, dtype: DTypeLike | None = None) -> Array:
@@ -22,9 +27,7 @@ def as_float(name: str, value: Any, dtype: DTypeLike | None = None) -> Array:
         narrow = jnp.issubdtype(array.dtype, jnp.floating) and array.dtype.itemsize <= 4
         dtype = np.float32 if narrow else jax.dtypes.canonicalize_dtype(np.float64)
     if isinstance(array, np.ndarray):
-        with np.errstate(over="ignore"):  # Reported as an infinite entry by the problem's checks.
-            array = array.astype(dtype, copy=False)
-        return _copy_to_device(array)
+        return _copy_to_device(array, np.dtype(dtype))
     return array if array.dtype == dtype and not array.weak_type else array.astype(dtype)
 
 
@@ -84,13 +87,28 @@ def concrete(value: Array) -> np.ndarray | None:
     return None if isinstance(value, jax.core.Tracer) else np.asarray(value)
 
 
-def _copy_to_device(array: np.ndarray) -> Array:
-    """Unless the copy is made, and finished, a later write to `array` would change the problem."""
-    placed = jax.device_put(array, may_alias=False)  # Faster than jnp.array on large matrices.
-    on_cpu = not isinstance(placed, jax.core.Tracer) and placed.device.platform == "cpu"
-    # A CPU shares a well-aligned array even when told not to. A copy in JAX would compile.
-    shared = on_cpu and placed.unsafe_buffer_pointer() == array.ctypes.data
-    return jax.block_until_ready(jax.device_put(array.copy()) if shared else placed)
+def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+    """`np.empty` at an address where XLA on a CPU takes the array over, and does not copy it."""
+    length = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.empty(length + _ALIGNMENT, np.uint8)
+    start = -memory.ctypes.data % _ALIGNMENT
+    return memory[start : start + length].view(dtype).reshape(shape)
+
+
+def _copy_to_device(array: np.ndarray, dtype: np.dtype) -> Array:
+    """Without a copy, a later write to `array` would change the problem.
+
+    NumPy's is five times faster than that of `jax.device_put`, and converts on the way.
+    """
+    copy = aligned_empty(array.shape, dtype)
+    with np.errstate(over="ignore"):  # Reported as an infinite entry by the problem's checks.
+        if array.ndim == 2 and array.strides[0] < array.strides[1]:
+            # A data frame is stored by columns. It is turned in tiles that stay in cache.
+            for i, j in itertools.product(*(range(0, n, _TILE) for n in array.shape)):
+                copy[i : i + _TILE, j : j + _TILE] = array[i : i + _TILE, j : j + _TILE]
+        else:
+            copy[...] = array
+    return jax.device_put(copy)
 
 
 def _as_array(name: str, value: Any) -> Any:

@@ -68,6 +68,7 @@ class Finding(NamedTuple):
             shows progress while there is no proof, and never ends a run as converged.
         contradicted: Whether weak duality fails, as it can only for a function that is wrong.
         noise: How much rounding does to the value. It is part of the gap.
+        deferred: Whether a solver's lean form has come to a stage that it leaves out.
     """
 
     certificate: Certificate
@@ -76,6 +77,7 @@ class Finding(NamedTuple):
     estimate: Array
     contradicted: Array
     noise: Array
+    deferred: Array | bool = False
 
     @classmethod
     def of(

@@ -2,7 +2,8 @@
 
 A solver is a few hundred tiny kernels. For a small problem on a CPU, optimising their machine code
 takes seconds and saves about a millisecond per solve, so a plain call skips it. Inside the caller's
-own `jit`, `vmap` or `grad`, and for larger problems, XLA's defaults apply.
+own `jit`, `vmap` or `grad`, XLA's defaults apply. So they do for larger problems, unless the family
+names a lower `optimization_level` at which it runs as fast.
 """
 
 import functools
@@ -20,7 +21,6 @@ T = TypeVar("T")
 
 SMALL = 2**16  # Entries in all arguments together. A first argument may have its own `small_size`.
 _QUICK: dict[str, Any] = {
-    "xla_backend_optimization_level": 0,
     "xla_llvm_disable_expensive_passes": True,
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_parallel_codegen_split_count": 2,
@@ -34,18 +34,14 @@ def compiled(function: Callable[P, T]) -> Callable[P, T]:
     def on_any_mesh(*args: P.args, **kwargs: P.kwargs) -> T:
         return with_auto_axes(function, *args, **kwargs)
 
-    thorough = eqx.filter_jit(on_any_mesh)
-
     @functools.cache
-    def quick() -> Callable[P, T]:
-        return eqx.filter_jit(on_any_mesh, compiler_options=_quick_options())  # type: ignore[call-overload]
+    def at(level: int | None) -> Callable[P, T]:
+        options = None if level is None else _options(level)
+        return eqx.filter_jit(on_any_mesh, compiler_options=options)  # type: ignore[call-overload]
 
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> T:
-        limit = getattr(args[0], "small_size", SMALL)
-        return (quick() if _is_small_plain_call((args, kwargs), limit) else thorough)(
-            *args, **kwargs
-        )
+        return at(_level(args[0], (args, kwargs)))(*args, **kwargs)
 
     return call
 
@@ -66,25 +62,34 @@ def _shapes_of(function: Callable[..., Any], structure: Any, leaves: tuple, wide
     return eqx.filter_eval_shape(function, *jax.tree.unflatten(structure, leaves))
 
 
-def _is_small_plain_call(arguments: Any, limit: int) -> bool:
-    arrays = [leaf for leaf in jax.tree.leaves(arguments) if eqx.is_array(leaf)]
-    # Under jit even an operation on a constant is traced. A nested jit takes no compiler options.
-    probe = jax.lax.stop_gradient(np.float32(0))
-    if any(isinstance(array, jax.core.Tracer) for array in (probe, *arrays)):
-        return False
-    return sum(array.size for array in arrays) <= limit and jax.default_backend() == "cpu"
+def is_plain_call(arguments: Any) -> bool:
+    """Whether a call with these arguments stands outside any jit, vmap or grad."""
+    probe = jax.lax.stop_gradient(np.float32(0))  # Under jit even this is traced.
+    return not any(isinstance(x, jax.core.Tracer) for x in (probe, *jax.tree.leaves(arguments)))
+
+
+def _level(subject: Any, arguments: Any) -> int | None:
+    """LLVM's level of optimisation for a call, or None for XLA's defaults."""
+    # A nested jit takes no compiler options.
+    if not is_plain_call(arguments) or jax.default_backend() != "cpu":
+        return None
+    size = sum(leaf.size for leaf in jax.tree.leaves(arguments) if eqx.is_array(leaf))
+    if size <= getattr(subject, "small_size", SMALL):
+        return 0
+    return getattr(subject, "optimization_level", None)
 
 
 @functools.cache
-def _quick_options() -> dict[str, Any]:
+def _options(level: int) -> dict[str, Any]:
     """Those of the options that this release of XLA knows."""
     empty = jax.jit(lambda x: x).lower(np.float32(0))
 
-    def known(name: str) -> bool:
+    def known(options: dict[str, Any]) -> bool:
         try:
-            empty.compile(compiler_options={name: _QUICK[name]})
+            empty.compile(compiler_options=options)
         except jax.errors.JaxRuntimeError:
             return False
         return True
 
-    return {name: value for name, value in _QUICK.items() if known(name)}
+    wanted = _QUICK | {"xla_backend_optimization_level": level}
+    return wanted if known(wanted) else {k: x for k, x in wanted.items() if known({k: x})}

@@ -18,7 +18,8 @@ from .solution import History, Solution
 from .solver import Solver
 from .status import Status, is_refusal
 
-RUNNING = -1
+# Two codes that no user sees. The second is explained in lean.py.
+RUNNING, DEFERRED = -1, -2
 # A value that moves by less than this many roundings between two certificates, and so many times
 # the noise that its family reports, has settled.
 _SETTLED, _NOISY = 100, 4
@@ -95,24 +96,36 @@ def iterate(
         due = jnp.minimum(solver.check_every, options.max_steps - run.steps)
         due = jnp.where((run.rounds > 0) & (run.status == RUNNING), due, 0)
         state = solver.advance(problem, run.state, batch_max(due))
-        params, finding = solver.propose(problem, state)
-        finding = finding.with_least_scale(least_scale)
         new = run._replace(state=state, steps=run.steps + due)
-        wanted = (finding.certificate.error <= options.tol) | prefer(finding)
-        new = _record(new, params, finding, solver, wanted)
-        status = jnp.where(
-            refusal == RUNNING, _status_after(new, finding, solver, options), refusal
-        )
+        new = judge(problem, solver, new, options, refusal, least_scale, prefer)
         if options.progress:
             running = run.status == RUNNING
             gap = jnp.where(running, new.best.gap, run.best.gap)
-            progress.report(due, gap, (running & (status == RUNNING)) | more_to_come)
-        return new._replace(status=status)
+            progress.report(due, gap, (running & (new.status == RUNNING)) | more_to_come)
+        return new
 
     def going(run: Run) -> Array:
         return (run.status == RUNNING) & jnp.logical_not(pause(run))
 
     return jax.lax.while_loop(going, advance, run)
+
+
+def judge(
+    problem: Problem,
+    solver: Solver,
+    run: Run,
+    options: Options,
+    refusal: Array,
+    least_scale: Array | float,
+    prefer: Callable[[Finding], Array | bool] = lambda finding: False,
+) -> Run:
+    """End a round: certify the run's state, and set its status. A `refusal` overrules all."""
+    params, finding = solver.propose(problem, run.state)
+    finding = finding.with_least_scale(least_scale)
+    wanted = (finding.certificate.error <= options.tol) | prefer(finding)
+    run = _record(run, params, finding, solver, wanted)
+    status = _status_after(run, finding, solver, options)
+    return run._replace(status=jnp.where(refusal == RUNNING, status, refusal))
 
 
 def begin(problem: Problem, solver: Solver, state: Any, options: Options) -> Run:
@@ -171,6 +184,7 @@ def _status_after(run: Run, finding: Finding, solver: Solver, options: Options) 
         Status.INFEASIBLE: finding.infeasible,
         Status.UNBOUNDED: finding.unbounded,
         Status.CONVERGED: run.best.error <= options.tol,
+        DEFERRED: finding.deferred,
         Status.UNPROVEN: (stalled | spent) & (run.estimated_error <= options.tol),
         Status.STALLED: stalled,
         Status.OUT_OF_STEPS: spent,

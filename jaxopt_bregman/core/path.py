@@ -13,17 +13,20 @@ from jax.typing import ArrayLike
 
 from .arrays import as_float, concrete
 from .batched_solve import solve_batch
-from .compilation import compiled
+from .compilation import compiled, is_plain_call
 from .control_flow import select
-from .driver import drive
+from .driver import DEFERRED, drive
 from .implicit import differentiable
+from .lean import lean_request
 from .outcome import raise_or_warn
 from .problem import Problem, constant
 from .request import Request, make_request
 from .solution import Solution
+from .solve import run
 from .solver import Solver
 from .status import has_answer, is_refusal
 from .widening import finished, may_finish
+from .windows import solve_windows, window_size
 
 
 def path(
@@ -47,26 +50,42 @@ def path(
 
     With `batched=True`, all points are solved at once. They share each pass over the data, but all
     take as long as the slowest. A number solves so many at once, each batch starting from the last.
+    A path over the penalties of a `GLM` or `MaxEnt` has both the warm starts and the shared passes
+    in any case, and there a number only limits the points that are held at once.
     """
     request = make_request(problem, solver, tol, max_steps, init, history, progress)
     grids = as_grids(problem, problem.default_path() if over is None else over)
     if not isinstance(batched, int | np.integer) or batched < 0:
         raise ValueError(f"batched must be a bool or a number of points, but is {batched!r}.")
-    if batched:
-        count = _length(grids)
-        size = count if batched is True else min(int(batched), count)
+    count = _length(grids)
+    size = count if batched is True or not batched else min(int(batched), count)
+    if batched and not window_size(problem, request, frozenset(grids)):
         solutions = _in_batches(problem, grids, request, size)
     else:
-        solutions = _in_turn(problem, grids, request)
+        solutions = _in_turn(problem, grids, path_request(problem, grids, request), size)
     solutions = finished_path(problem, grids, request, solutions)
     raise_or_warn_on_path(problem, grids, request, solutions)
     return solutions
 
 
+def path_request(problem: Problem, grids: dict[str, Array], request: Request) -> Request:
+    """What to try first: the lean form that suits the first point, if this is a plain call."""
+    if not (window_size(problem, request, frozenset(grids)) and is_plain_call((problem, grids))):
+        return request
+    first = {name: np.asarray(grid)[0] for name, grid in grids.items()}
+    return lean_request(_replaced(problem, first), request)
+
+
 def finished_path(
     problem: Problem, grids: dict[str, Array], request: Request, solutions: Solution
 ) -> Solution:
-    """With the points of a concrete path that exhausted float32 finished in float64."""
+    """With the points finished that a plain call has deferred, or that exhausted float32."""
+    for index in np.flatnonzero(concrete(solutions.status) == DEFERRED):
+        values, own = _point((grids, solutions), index)
+        before = _point(solutions, index - 1) if index else own
+        init = (before if has_answer(before.status) else own).params
+        again = run(_replaced(problem, values), dataclasses.replace(request, init=init))
+        solutions = _with_point(solutions, index, again)
     for index in np.flatnonzero(may_finish(problem, request, solutions.status)):
         values, own = _point((grids, solutions), index)
         better = finished(_replaced(problem, values), request, own)
@@ -173,9 +192,24 @@ def _start(problem: Problem, grids: dict[str, Array], request: Request) -> tuple
     return state, jax.tree.map(lambda x: jnp.where(jnp.isnan(x), 0, x), params)
 
 
-def walk(problem: Problem, grids: dict[str, Array], request: Request) -> Solution:
-    """The warm-started path, which neither raises nor warns."""
+def walk(
+    problem: Problem, grids: dict[str, Array], request: Request, most: int | None = None
+) -> Solution:
+    """The warm-started path, with at `most` so many points at once. It neither raises nor warns."""
     request = constant(request)
+    size = min(window_size(problem, request, frozenset(grids)), most or _length(grids))
+    return _in_windows(problem, grids, request, size) if size else _singly(problem, grids, request)
+
+
+def _in_windows(problem: Problem, grids: dict[str, Array], request: Request, size: int) -> Solution:
+    data, fixed = constant((problem, grids))
+    solutions = solve_windows(lambda values: _replaced(data, values), fixed, request, size)
+    return jax.lax.map(
+        lambda own: differentiable(_replaced(problem, own[0]), own[1]), (grids, solutions)
+    )
+
+
+def _singly(problem: Problem, grids: dict[str, Array], request: Request) -> Solution:
     solver, options, count = request.solver, request.options, _length(grids)
 
     def visit(carry: Any, point: tuple[Array, dict[str, Array]]) -> tuple[Any, Solution]:

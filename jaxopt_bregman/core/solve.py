@@ -11,8 +11,9 @@ from .arrays import concrete
 from .certificate import Certificate
 from .checks import Check, each_array, enforce, first_failure, no_nan
 from .compilation import compiled
-from .driver import drive
+from .driver import DEFERRED, drive
 from .implicit import differentiable
+from .lean import lean_request
 from .outcome import raise_or_warn
 from .problem import Problem, constant
 from .request import Request, make_request, params_of, require_problem
@@ -50,7 +51,10 @@ def solve(
     call that exhausts float32 goes on in float64, and still returns float32.
     """
     request = make_request(problem, solver, tol, max_steps, init, history, progress)
-    solution = finished(problem, request, run(problem, request))
+    solution = run(problem, lean_request(problem, request))
+    if concrete(solution.status) == DEFERRED:
+        solution = run(problem, request)
+    solution = finished(problem, request, solution)
     if concrete(solution.status) not in (None, Status.CONVERGED):
         raise_or_warn(problem, request, solution)
     return solution

@@ -86,6 +86,7 @@ def require_fit(solver: Solver, problem: Any) -> None:
 
 def _concrete(base: Any) -> Iterator[type[Solver]]:
     for solver in base.__subclasses__():
-        if not inspect.isabstract(solver) and hasattr(solver, "requires"):
+        public = not solver.__name__.startswith("_")
+        if public and not inspect.isabstract(solver) and hasattr(solver, "requires"):
             yield solver
         yield from _concrete(solver)

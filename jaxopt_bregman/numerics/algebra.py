@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jaxtyping import PyTree
 
@@ -26,6 +27,15 @@ def dot(a: Array | ImplicitMatrix, b: Array | ImplicitMatrix) -> Array:
 def total(tree: PyTree) -> Array:
     """The sum of all entries."""
     return functools.reduce(jnp.add, map(jnp.sum, jax.tree.leaves(tree)))
+
+
+def sums(*vectors: Array) -> tuple[Array, ...]:
+    """The sum of each vector, all in one kernel where `jnp.sum` takes three for each.
+
+    They are added in order, which is less accurate: this is for guiding a method, not for proofs.
+    """
+    zeros = tuple(np.zeros((), vector.dtype) for vector in vectors)
+    return jax.lax.reduce(vectors, zeros, lambda a, b: tuple(map(jax.lax.add, a, b)), (0,))
 
 
 def across(x: Array, combine: Callable[[Array, Array], Array] = jnp.add) -> Array:

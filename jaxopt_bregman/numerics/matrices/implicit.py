@@ -49,6 +49,11 @@ class ImplicitMatrix(eqx.Module):
         return self, centre
 
     @property
+    def forms_gram(self) -> bool:
+        """Whether it has a method `gram` for AᵀHA."""
+        return False
+
+    @property
     def copy_limit(self) -> int:
         """The most columns for which `take` makes products cheaper."""
         return 0

@@ -44,6 +44,11 @@ def is_plain(matrix: Matrix) -> bool:
     return matrix.size <= _NEGLIGIBLE or device_count(matrix) == 1
 
 
+def forms_gram(matrix: Matrix) -> bool:
+    """Whether it is an implicit matrix with a `gram` that is cheaper than its products."""
+    return isinstance(matrix, ImplicitMatrix) and matrix.forms_gram
+
+
 def finite_entries(name: str, matrix: Matrix) -> Check:
     """Require that there is no NaN and no infinity."""
     if not isinstance(matrix, SparseMatrix):
@@ -83,7 +88,7 @@ def sum_over_rows(
         block = jax.lax.dynamic_slice_in_dim(matrix, start, size, axis)
         w = jax.lax.dynamic_slice_in_dim(weights, start, size)
         fresh = start + jnp.arange(size, dtype=start.dtype) >= index * size
-        return total + term(block, jnp.where(fresh, w, 0))
+        return total + term(block, jnp.where(jnp.expand_dims(fresh, range(1, w.ndim)), w, 0))
 
     zero = jnp.zeros_like(jax.eval_shape(term, matrix, weights))
     return jax.lax.fori_loop(0, -(-rows // size), add, zero)

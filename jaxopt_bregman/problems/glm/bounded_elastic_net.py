@@ -24,12 +24,14 @@ class BoundedElasticNet(ElasticNet):
         return super().value(x) + indicator(inside, x)
 
     def conjugate(self, y: Array) -> Array:
+        return jnp.sum(self.conjugate_terms(y))
+
+    def conjugate_terms(self, y: Array) -> Array:
         threshold, ridge = self.l1 * self.weights, jnp.asarray(self.l2 * self.weights, y.dtype)
         excess, reach = jnp.maximum(jnp.abs(y) - threshold, 0), self._reach(y)
         size = jnp.minimum(ratio(excess, ridge, jnp.inf), reach)
         unlimited = jnp.where(at_most(jnp.abs(y), threshold), 0, size)
-        terms = jnp.where(jnp.isinf(size), unlimited, size * (excess - ridge * size / 2))
-        return jnp.sum(terms)
+        return jnp.where(jnp.isinf(size), unlimited, size * (excess - ridge * size / 2))
 
     @property
     def constrained(self) -> bool:

@@ -5,6 +5,7 @@ Predictions are a flat (samples, classes) array.
 """
 
 import dataclasses
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -13,7 +14,15 @@ from jax import Array
 
 from ...numerics.algebra import dot
 from ...numerics.matrices.implicit import ImplicitMatrix
-from ...numerics.matrices.queries import Matrix, copy_limit, is_plain, squares_about, take_columns
+from ...numerics.matrices.queries import (
+    Matrix,
+    copy_limit,
+    is_plain,
+    squares_about,
+    sum_over_rows,
+    take_columns,
+)
+from ...numerics.matrices.rough import rough_gram
 
 _SAMPLED_ROWS = 64
 
@@ -76,6 +85,32 @@ class ByClass(ImplicitMatrix):
             lambda own: squares_about(self.features, *own), (about.T, by_class.T)
         ).T
         return jnp.append(squares, (1 - given[width:]) ** 2 * jnp.sum(by_class, axis=0)[None])
+
+    @property
+    def forms_gram(self) -> bool:
+        return is_plain(self.features)
+
+    def gram(self, curvature: Any, diagonal: Array | None = None) -> Array:
+        """The multinomial Hessian, Σ weight·(x·xᵀ) ⊗ (diag(p) − p·pᵀ) over the samples x.
+
+        Given about its `diagonal`, it is a `rough_gram`.
+        """
+        same = jnp.eye(self.classes, dtype=bool)[None, :, None, :]
+
+        def term(rows: Array, own: Array) -> Array:
+            if self.centre is not None:
+                rows = jnp.pad(rows - self.centre[None], ((0, 0), (0, 1)), constant_values=1)
+            spread = (rows[:, :, None] * own[:, None, 0]).reshape(len(rows), -1)
+            across = dot(spread.T, spread) if diagonal is None else rough_gram(spread, diagonal)
+            # Within a class the two terms would cancel where p is near one.
+            within = dot((rows[:, :, None] * own[:, None, 1]).reshape(len(rows), -1).T, rows)
+            within = within.reshape(-1, self.classes, rows.shape[1], 1)
+            blocks = across.reshape(*within.shape[:3], self.classes)
+            return jnp.where(same, within, -blocks).reshape(across.shape)
+
+        p = curvature.p
+        factors = jnp.sqrt(curvature.weights) * p, curvature.diagonal.reshape(p.shape)
+        return sum_over_rows(term, self.features, jnp.stack(factors, axis=1))
 
     def take(self, indices: Array) -> ImplicitMatrix:
         if len(indices) > self.copy_limit:

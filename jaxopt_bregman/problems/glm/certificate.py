@@ -11,7 +11,6 @@ Rounding leaves a residual r of the equalities, which adds ⟨r, w − w*⟩. Wi
 at most √(rᵀH⁺r)·√(2·error): large if the columns are nearly dependent, however small r is.
 """
 
-import functools
 import math
 from typing import NamedTuple
 
@@ -28,7 +27,8 @@ from ...numerics.matrices.queries import magnitudes
 from ...solvers.working_set.columns import Columns, on_columns
 from ...solvers.working_set.correction import Corrector
 from ...solvers.working_set.linear_model import Fit, LinearModel, pad
-from ...solvers.working_set.normal_equations import solve_sizes
+from ...solvers.working_set.sizes import solve_sizes
+from .multinomial import MultinomialModel
 
 _PERFECT = 1e-6  # A fit that leaves less than this share of the null deviance is judged as if not.
 _WOBBLES = 64  # A gradient within so many of its roundings is as small as steps can make it.
@@ -50,7 +50,7 @@ def least_scale(model: LinearModel) -> Array:
     rounding = inner(model.loss.hessian(z).diagonal, (eps * z) ** 2 + _mean_rounding(model) ** 2)
     # Rounding costs about eps·√(deviance·null deviance/samples), which must stay a small share.
     share = _PERFECT + eps**0.5 / len(z)
-    return share * model.loss.fenchel_gap(z, jnp.zeros_like(z)) + resolvable(rounding)
+    return share * model.loss.deviance(z) + resolvable(rounding)
 
 
 def _mean_rounding(model: LinearModel) -> Array:
@@ -59,8 +59,11 @@ def _mean_rounding(model: LinearModel) -> Array:
     return eps * jnp.max(model.loss.mean(z))
 
 
-def examine_fit(model: LinearModel, fit: Fit) -> Finding:
-    """Certify a fit. This needs no further product unless some column is unpenalised, or nearly."""
+def examine_fit(model: LinearModel, fit: Fit, lean: bool = False) -> Finding:
+    """Certify a fit. This needs no further product unless some column is unpenalised, or nearly.
+
+    Then a `lean` finding is deferred.
+    """
     loss, coef, eps = model.loss, fit.x[:-1], jnp.finfo(fit.x.dtype).eps
     penalty = model.penalty.seen_from(coef, fit.gradient)
     value, scale = model.objective(fit), model.scale(fit)
@@ -68,12 +71,16 @@ def examine_fit(model: LinearModel, fit: Fit) -> Finding:
     faint, needed = _faint(penalty, fit, wobble, scale)
     zero = jnp.zeros_like(value)
     plain = _Dual(fit.dual, fit.gradient, zero, zero, jnp.bool_(False))
+    unmet = jnp.any(penalty.free & ~model.balanced)
 
     def corrected() -> _Dual:
         dual = _respect(model, fit, penalty, penalty.free | (faint & needed))
-        return select(jnp.isfinite(dual.length) | jnp.any(penalty.free), dual, plain)
+        return select(jnp.isfinite(dual.length) | unmet, dual, plain)
 
-    dual = when(jnp.any(penalty.free) | needed, corrected, plain)
+    if lean:
+        dual = plain._replace(length=jnp.where(unmet, jnp.inf, zero))
+    else:
+        dual = when(unmet | needed, corrected, plain)
 
     def gap_at(s: Array) -> Array:
         gap = loss.fenchel_gap(fit.prediction, s * dual.theta) + s * dual.leak
@@ -90,7 +97,11 @@ def examine_fit(model: LinearModel, fit: Fit) -> Finding:
     # A loss that overflows at a finite prediction blames the point, and the next may be better.
     overshot = jnp.all(jnp.isfinite(fit.prediction)) & ~jnp.all(jnp.isfinite(fit.dual))
     gap = jnp.where(overshot & (value == jnp.inf), jnp.inf, gap)
-    found = functools.partial(Finding.of, scale=scale, unbounded=dual.unbounded, noise=noise)
+
+    def found(*bounds: Array) -> Finding:
+        finding = Finding.of(*bounds, scale=scale, unbounded=dual.unbounded, noise=noise)
+        return finding._replace(deferred=lean and unmet | needed)
+
     if not penalty.constrained:
         return found(value, gap)
 
@@ -115,6 +126,8 @@ def _rounding(model: LinearModel, fit: Fit) -> tuple[Array, Array, Array]:
     first = _DEVIATIONS * probing.length(fit.dual * errors)
     if model.has_intercept:
         first += jnp.abs(jnp.sum(fit.dual) * fit.x[-1])
+    if isinstance(model, MultinomialModel):
+        first += jnp.sum(jnp.where(model.balanced, jnp.abs(fit.gradient * coef), 0))
     second = inner(curvature, (errors + model.intercept_rounding(fit.x)) ** 2) / 2
     return first, second, sizes * (eps * jnp.sum(jnp.abs(fit.dual)) + inner(curvature, errors))
 

@@ -16,7 +16,7 @@ from ...numerics.algebra import inner, ratio
 from ...solvers.working_set.columns import Columns, on_columns
 from ...solvers.working_set.derivatives import coordinate_curvatures, exact_solver, in_support
 from ...solvers.working_set.linear_model import LinearModel, pad
-from ...solvers.working_set.normal_equations import solve_sizes
+from ...solvers.working_set.sizes import solve_sizes
 from .params import GLMParams
 
 

@@ -5,6 +5,8 @@
 It has those methods of `Loss` that a `LinearModel` calls.
 """
 
+from typing import ClassVar
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -12,7 +14,7 @@ from jax import Array
 
 from ...convex.geometry import exp_remainder, shifted_relative_entropy
 from ...convex.losses import MAX_APPROACH, LossHessian
-from ...numerics.algebra import ratio
+from ...numerics.algebra import dot, ratio
 from ...solvers.working_set.linear_model import Fit, LinearModel, pad
 
 
@@ -32,6 +34,8 @@ class MultinomialLoss(eqx.Module):
     shares: Array
     weights: Array
     offset: Array
+
+    is_quadratic: ClassVar[bool] = False
 
     @staticmethod
     def mean(eta: Array) -> Array:
@@ -54,10 +58,7 @@ class MultinomialLoss(eqx.Module):
     def gradient(self, z: Array) -> Array:
         """The gradient of `value`, accurate also where a probability rounds to one."""
         log_p = self._log_p(z)
-        # The likeliest class takes what makes a row sum to zero, however small its entries are.
-        top = _top(log_p)
-        rest = jnp.where(top, 0, jnp.exp(log_p) - self.shares)
-        return (self.weights * jnp.where(top, -jnp.sum(rest, axis=1, keepdims=True), rest)).ravel()
+        return (self.weights * _summing_to_zero(jnp.exp(log_p) - self.shares, _top(log_p))).ravel()
 
     def hessian(self, z: Array) -> LossHessian:
         """The Hessian of `value`."""
@@ -78,6 +79,22 @@ class MultinomialLoss(eqx.Module):
         excess = ratio(self._rows(dual - self.gradient(z)), self.weights)
         terms = shifted_relative_entropy(q, self._log_p(z), excess)
         return jnp.sum(jnp.where(inside, self.weights * terms, jnp.inf))
+
+    def deviance(self, z: Array) -> Array:
+        """`value` above its infimum."""
+        return self.fenchel_gap(z, jnp.zeros_like(z))
+
+    def balanced_gradient(self, z: Array) -> Array:
+        """A dual point near the gradient that sums to zero over the samples, in every class.
+
+        Each sample's probabilities p are mixed with one distribution, by the least share that can
+        make the classes' totals m those that were seen. So they remain probabilities.
+        """
+        dual, p = self._rows(self.gradient(z)), jnp.exp(self._log_p(z))
+        surplus, m = (jnp.sum(x, axis=0, keepdims=True) for x in (dual, self.weights * p))
+        share = jnp.clip(jnp.max(ratio(surplus, m)), 0, 1)
+        dual += self.weights * (share * (m - p) - surplus)
+        return _summing_to_zero(dual, _top(p)).ravel()
 
     def stays_inside(self, z: Array, shift: Array) -> Array:
         """Whether gradient(z) + hessian(z)·shift is well inside the conjugate's domain."""
@@ -103,6 +120,18 @@ class MultinomialLoss(eqx.Module):
 class MultinomialModel(LinearModel):
     """Its matrix is a `ByClass`, in which the intercepts are unpenalised columns."""
 
+    @property
+    def balanced(self) -> Array:
+        return (
+            jnp.arange(self.matrix.shape[1]) >= self.matrix.features.shape[1] * self.matrix.classes
+        )
+
+    def fit_at(self, x: Array, prediction: Array) -> Fit:
+        if self.matrix.centre is None:
+            return super().fit_at(x, prediction)
+        dual = self.loss.balanced_gradient(prediction)
+        return Fit(x, prediction, dual, dot(dual, self.matrix))
+
     def null_fit(self) -> Fit:
         coef = jnp.zeros((self.matrix.features.shape[1], self.matrix.classes), self.matrix.dtype)
         x = pad(self.matrix.join(coef, self.loss.intercept_guess()))
@@ -119,6 +148,12 @@ class MultinomialModel(LinearModel):
 
 def _top(rows: Array) -> Array:
     return jax.nn.one_hot(jnp.argmax(rows, axis=1), rows.shape[1], dtype=bool)
+
+
+def _summing_to_zero(rows: Array, top: Array) -> Array:
+    """The likeliest class takes what makes a row sum to zero, however small its entries are."""
+    rest = jnp.where(top, 0, rows)
+    return jnp.where(top, -jnp.sum(rest, axis=1, keepdims=True), rest)
 
 
 def _centred(v: Array, p: Array) -> Array:

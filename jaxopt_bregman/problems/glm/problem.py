@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Literal
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Float
@@ -78,6 +79,7 @@ class GLM(Problem):
 
     penalty_fields: ClassVar[frozenset[str]] = frozenset({"l1", "l2", "penalty_factor"})
     has_elastic_net: ClassVar[bool] = True
+    optimization_level: ClassVar[int] = 1
 
     def __init__(
         self,
@@ -281,9 +283,16 @@ class GLM(Problem):
         """The `params` of a fit."""
         return self.from_vector(fit.x)
 
-    def examine_fit(self, fit: Fit) -> Finding:
-        """`examine` for a point whose products are known."""
-        return examine_fit(self.linear_model(), fit)
+    def examine_fit(self, fit: Fit, lean: bool = False) -> Finding:
+        """`examine` for a point whose products are known. See `has_free_columns` for `lean`."""
+        return examine_fit(self.linear_model(), fit, lean)
+
+    def has_free_columns(self) -> bool:
+        """Whether concrete data leave some column unpenalised, which no lean certificate covers."""
+        penalised = np.asarray(self.l1) > 0 or np.asarray(self.l2) > 0 or self.radius is not None
+        return not (
+            penalised and (self.penalty_factor is None or np.asarray(self.penalty_factor).all())
+        )
 
     def saddle(self, euclidean: bool | None) -> Saddle:
         """The problem in the form that PDHG takes."""

@@ -30,7 +30,7 @@ from ...numerics.matrices.queries import column
 from ...solvers.working_set.columns import Columns, on_columns
 from ...solvers.working_set.correction import Corrector
 from ...solvers.working_set.linear_model import Fit, pad
-from ...solvers.working_set.normal_equations import gram_limit, solve_sizes
+from ...solvers.working_set.sizes import gram_limit, solve_sizes
 from .model import GibbsModel
 
 _MAX_CORRECTIONS = 8
@@ -38,8 +38,13 @@ _MAX_CORRECTIONS = 8
 _NEARLY = 1e-3
 
 
-def examine_fit(model: GibbsModel, penalty: ConvexFunction, fit: Fit) -> Finding:
-    """Certify a fit of `model`, under `penalty` in place of the model's own."""
+def examine_fit(
+    model: GibbsModel, penalty: ConvexFunction, fit: Fit, lean: bool = False
+) -> Finding:
+    """Certify a fit of `model`, under `penalty` in place of the model's own.
+
+    A `lean` finding is deferred if the moments have constraints to meet.
+    """
     w, residual = fit.x[:-1], -fit.gradient
     value = inner(model.tilt, fit.x) - penalty.value(w)
     terms = jnp.stack([penalty.value(w), penalty.conjugate(residual), -inner(residual, w)])
@@ -48,9 +53,12 @@ def examine_fit(model: GibbsModel, penalty: ConvexFunction, fit: Fit) -> Finding
     plain = gap, jnp.zeros_like(gap), jnp.bool_(False)
     # An equality can hold by the luck of rounding.
     constrained = jnp.isinf(gap) | jnp.any(_delicate(model, penalty, fit))
-    gap, violation, infeasible = when(
-        constrained, lambda: _under_constraints(model, penalty, fit, value), plain
-    )
+    if lean:
+        gap, violation, infeasible = jnp.where(constrained, jnp.inf, gap), *plain[1:]
+    else:
+        gap, violation, infeasible = when(
+            constrained, lambda: _under_constraints(model, penalty, fit, value), plain
+        )
     # Large weights cancel in the value, and leave their rounding behind, as do the logarithms.
     sizes = jnp.abs(model.tilt) + pad(model.column_sizes())
     noise = eps * (2 + 2 * jnp.linalg.norm(sizes * fit.x) - inner(fit.dual, model.loss.offset))
@@ -59,7 +67,7 @@ def examine_fit(model: GibbsModel, penalty: ConvexFunction, fit: Fit) -> Finding
     gap = jnp.where(jnp.all(jnp.isfinite(residual)), gap, jnp.nan)
     return Finding.of(
         value, gap, violation, infeasible=infeasible, contradicted=contradicted, noise=noise
-    )
+    )._replace(deferred=lean and constrained)
 
 
 def _under_constraints(

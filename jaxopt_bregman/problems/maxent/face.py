@@ -14,7 +14,7 @@ from ...numerics.matrices.queries import squares_about
 from ...solvers.working_set.columns import Columns, on_columns
 from ...solvers.working_set.derivatives import coordinate_curvatures, exact_solver, in_support
 from ...solvers.working_set.linear_model import Fit, pad
-from ...solvers.working_set.normal_equations import solve_sizes
+from ...solvers.working_set.sizes import solve_sizes
 from .model import GibbsModel
 from .params import MaxEntParams
 

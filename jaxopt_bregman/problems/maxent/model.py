@@ -58,8 +58,8 @@ class GibbsModel(LinearModel):
     def objective(self, fit: Fit) -> Array:
         return jnp.sum(self.penalty.terms(fit.x[:-1])) - inner(self.tilt, fit.x)
 
-    def scale(self, fit: Fit) -> Array:
-        return jnp.abs(self.objective(fit))
+    def level(self, fit: Fit) -> Array:
+        return -inner(self.tilt, fit.x)
 
     def fit_at(self, x: Array, prediction: Array) -> Fit:
         excess, p = self.log_partition(prediction), self.distribution(prediction)

@@ -67,6 +67,7 @@ class MaxEnt(Problem):
     potential: ConvexFunction | None
 
     penalty_fields: ClassVar[frozenset[str]] = frozenset({"l1", "l2"})
+    optimization_level: ClassVar[int] = 1
 
     def __init__(
         self,
@@ -283,9 +284,13 @@ class MaxEnt(Problem):
         shift += inner(model.column_origins, weights)
         return shift + jnp.log(jnp.sum(terms)), terms / jnp.sum(terms)
 
-    def examine_fit(self, fit: Fit) -> Finding:
-        """`examine` for a point whose products are known."""
-        return examine_fit(self.linear_model(), self.penalty(), fit)
+    def has_free_columns(self) -> bool:
+        """Whether concrete data have no ridge. A lean certificate then proves nothing."""
+        return not np.asarray(self.l2) > 0
+
+    def examine_fit(self, fit: Fit, lean: bool = False) -> Finding:
+        """`examine` for a point whose products are known. See `has_free_columns` for `lean`."""
+        return examine_fit(self.linear_model(), self.penalty(), fit, lean)
 
     def saddle(self, euclidean: bool | None) -> Saddle:
         """The problem in the form that PDHG takes."""

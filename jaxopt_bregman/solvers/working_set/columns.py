@@ -21,6 +21,7 @@ from ...numerics.algebra import count, dot, ratio
 from ...numerics.matrices.implicit import ImplicitMatrix
 from ...numerics.matrices.queries import (
     Matrix,
+    forms_gram,
     from_products,
     is_plain,
     row,
@@ -28,6 +29,7 @@ from ...numerics.matrices.queries import (
     sum_over_rows,
     take_columns,
 )
+from ...numerics.matrices.rough import rough_gram
 from .linear_model import LinearModel, pad
 
 T = TypeVar("T")
@@ -39,22 +41,31 @@ class Columns(eqx.Module):
     Vectors have one entry per column, and the last is the prediction at `centre`. Centring takes
     the intercept's coupling out of the Hessian; it is applied on the fly, without a copy.
 
-    `inverse_curvature` is the inverse of the Hessian's diagonal. It is zero for the entries that
-    stay at zero: padding, constant columns, and an intercept that is not fitted.
+    `spread` is the diagonal of the loss's Hessian. It is −inf for the entries that stay at zero:
+    padding, constant columns, and an intercept that is not fitted.
     """
 
     matrix: Matrix
     indices: Array
     centre: Array
-    inverse_curvature: Array
+    spread: Array
     penalty: ElasticNet
     tilt: Array | None
     width: int = eqx.field(static=True)
 
     @property
+    def inverse_curvature(self) -> Array:
+        """The inverse of the Hessian's diagonal, the ridge included, or zero."""
+        return ratio(1, self.spread + self.penalty.l2 * self.penalty.weights)
+
+    @property
     def movable(self) -> Array:
         """The entries that are variables."""
         return self.inverse_curvature > 0
+
+    def under(self, penalty: ElasticNet) -> "Columns":
+        """With our part of another penalty on the model's columns."""
+        return dataclasses.replace(self, penalty=penalty.rearranged(lambda x: self.take(pad(x))))
 
     def apply(self, x: Array) -> Array:
         """The prediction."""
@@ -90,18 +101,23 @@ class Columns(eqx.Module):
 
         return jnp.where(self.movable, sum_over_rows(term, self.matrix, curvature.diagonal), 0)
 
-    def gram(self, curvature: LossHessian) -> Array:
-        """The Hessian of the loss."""
-        if not is_plain(self.matrix):
-            times = functools.partial(self.hessian, curvature)
-            return from_products(times, self.movable, self.matrix.dtype)
+    def gram(self, curvature: LossHessian, rough: bool = False) -> Array:
+        """The Hessian of the loss. A `rough` one is made in float32, four times as fast."""
 
         def term(rows: Array, weights: Array) -> Array:
             rows = jnp.pad(rows - self.centre[None], ((0, 0), (0, 1)), constant_values=1)
+            if rough:
+                return rough_gram(rows * jnp.sqrt(weights)[:, None], self.spread)
             return dot(rows.T * weights[None], rows)
 
-        # Blocks of fewer rows would spend their time adding to the result.
-        gram = sum_over_rows(term, self.matrix, curvature.diagonal, min_rows=256)
+        if is_plain(self.matrix):
+            # Blocks of fewer rows would spend their time adding to the result.
+            gram = sum_over_rows(term, self.matrix, curvature.diagonal, min_rows=512)
+        elif forms_gram(self.matrix):
+            gram = jnp.pad(self.matrix.gram(curvature, self.spread[:-1] if rough else None), (0, 1))
+        else:
+            times = functools.partial(self.hessian, curvature)
+            gram = from_products(times, self.movable, self.matrix.dtype)
         return jnp.where(self.movable[:, None] & self.movable[None], gram, 0)
 
     def restrict(self, x: Array) -> Array:
@@ -146,22 +162,32 @@ def on_columns(
     batch with one matrix takes the columns that any element has chosen, and reads them only once.
     """
     width = model.matrix.shape[1]
+    if list(sizes) == [width]:
+        return work(all_columns(model, curvature, chosen))
     own, chosen = chosen, batch_union(chosen, model.matrix) if shared else chosen
-    gathered = max((size for size in sizes if size < width), default=0)
     # Padding points past the last column.
-    slots = jnp.where(chosen, jnp.cumsum(chosen, dtype=jnp.int32) - 1, gathered)
-    everything = jnp.arange(width, dtype=jnp.int32)
-    order = jnp.full(gathered, width, jnp.int32).at[slots].set(everything, mode="drop")
+    order = jnp.searchsorted(
+        jnp.cumsum(chosen, dtype=jnp.int32),
+        jnp.arange(max(size for size in sizes if size < width), dtype=jnp.int32),
+        side="right",
+    )
 
     def branch(size: int) -> T:
-        matrix, indices = model.matrix, everything
-        if size < width:
-            matrix, indices = take_columns(matrix, order[:size]), order[:size]
-        indices = jnp.where(own.at[indices].get(mode="clip"), indices, width)
+        if size == width:
+            return work(all_columns(model, curvature, own))
+        indices = jnp.where(own.at[order[:size]].get(mode="clip"), order[:size], width)
+        matrix = take_columns(model.matrix, order[:size])
         return work(_standardise(model, matrix, indices, curvature.diagonal))
 
     tier = batch_max(tier_of(count(chosen), sizes))
     return jax.lax.switch(tier, [functools.partial(branch, size) for size in sizes])
+
+
+def all_columns(model: LinearModel, curvature: LossHessian, chosen: Array | bool = True) -> Columns:
+    """The matrix in place. Columns that are not `chosen` stay at zero."""
+    width = model.matrix.shape[1]
+    indices = jnp.where(chosen, jnp.arange(width, dtype=jnp.int32), width)
+    return _standardise(model, model.matrix, indices, curvature.diagonal)
 
 
 def tier_of(needed: Array, sizes: Sequence[int]) -> Array:
@@ -180,11 +206,8 @@ def _standardise(model: LinearModel, matrix: Matrix, indices: Array, curvature: 
     # large mean does not cancel. The floor is the share that this row itself must contribute.
     squares = squares_about(matrix, pivot, curvature)
     spread = jnp.maximum(squares - mass * (centre - pivot) ** 2, squares / (len(matrix) + 1))
-    penalty = model.penalty.rearranged(lambda x: pad(x.at[indices].get(mode="fill", fill_value=0)))
-    ridge = penalty.l2 * jnp.asarray(penalty.weights)[:-1]
     # Only a tilt can pull the coefficient of a constant column away from zero.
     varies = (indices < width) & ((squares > 0) | (model.tilt is not None))
-    inverse = ratio(
-        1, pad(jnp.where(varies, spread + ridge, 0), mass if model.has_intercept else 0)
-    )
-    return Columns(matrix, indices, centre, inverse, penalty, model.tilt, width)
+    spread = pad(jnp.where(varies, spread, -jnp.inf), mass if model.has_intercept else -jnp.inf)
+    columns = Columns(matrix, indices, centre, spread, model.penalty, model.tilt, width)
+    return columns.under(model.penalty)

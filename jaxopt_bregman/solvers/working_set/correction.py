@@ -11,7 +11,7 @@ from ...numerics.conjugate_gradients import conjugate_gradients
 from ...numerics.whitening import Product, Whitening, hides_a_direction, whiten
 from .columns import Columns
 from .linear_model import LinearModel, pad
-from .normal_equations import gram_limit
+from .sizes import gram_limit
 
 _DAMPING = 16  # In roundings, for conjugate gradients.
 _MAX_STEPS = 1000  # Of conjugate gradients. The certificate checks the result, and is repeated.

@@ -15,7 +15,7 @@ from ...numerics.refinement import or_nan, refined, shortest_inverse, solve_by_p
 from ...numerics.whitening import Product, whiten
 from .columns import Columns, on_columns
 from .linear_model import LinearModel, pad
-from .normal_equations import gram_limit
+from .sizes import gram_limit
 
 _DENSE_LIMIT = 1024  # Up to so many dense columns, one Hessian is cheap beside a solve.
 _DOUBT = 0.005  # The share of a derivative that one sample of the rounding may make up.

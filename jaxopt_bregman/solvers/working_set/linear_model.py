@@ -70,8 +70,11 @@ class LinearModel(eqx.Module):
 
     def scale(self, fit: Fit) -> Array:
         """The objective above the least possible loss: half the mean deviance, and the penalty."""
-        deviance = self.loss.fenchel_gap(fit.prediction, jnp.zeros_like(fit.dual))
-        return deviance + jnp.sum(self.penalty.terms(fit.x[:-1]))
+        return jnp.abs(self.level(fit) + jnp.sum(self.penalty.terms(fit.x[:-1])))
+
+    def level(self, fit: Fit) -> Array:
+        """The part of `scale` that is not the penalty."""
+        return self.loss.deviance(fit.prediction)
 
     def predict(self, x: Array) -> Array:
         """X·coef + intercept."""
@@ -80,7 +83,9 @@ class LinearModel(eqx.Module):
     def fit_at(self, x: Array, prediction: Array) -> Fit:
         """Complete a point with its dual and gradient, in one pass over the matrix."""
         dual = self.loss.gradient(prediction)
-        if self.has_intercept:
+        if self.has_intercept and self.loss.is_quadratic:
+            dual -= self.loss.weights * jnp.sum(dual)
+        elif self.has_intercept:
             # Shrinking the heavier side, unlike subtracting the mean, never leaves the domain of
             # the conjugate.
             up, down = jnp.sum(jnp.maximum(dual, 0)), jnp.sum(jnp.maximum(-dual, 0))
@@ -93,6 +98,11 @@ class LinearModel(eqx.Module):
         if self.has_intercept:
             x = x.at[-1].set(self.loss.intercept_guess())
         return self.fit_at(x, jnp.full(len(self.matrix), x[-1]))
+
+    @property
+    def balanced(self) -> Array:
+        """The columns, beside the intercept's, to which the `dual` of any fit is orthogonal."""
+        return jnp.zeros(self.matrix.shape[1], bool)
 
     def without_redundancy(self, x: Array, free: Array) -> tuple[Array, Array]:
         """A point with the same loss, and the `free` columns less those that are always implied."""

@@ -1,4 +1,4 @@
-"""Proximal Newton steps, for working sets too ill-conditioned for gradient steps.
+"""Proximal Newton steps, for working sets on which the cheaper methods fell short.
 
 Each step minimises the quadratic model of the loss plus the exact penalty by an active-set method:
 fix the signs, solve the linear system, drop the entries that cross zero, and once none does, admit
@@ -16,6 +16,7 @@ from ...convex.penalties import ElasticNet
 from ...numerics.algebra import dot, inner, ratio
 from ...numerics.cholesky import cholesky_solver
 from ...numerics.line_search import armijo, backtrack
+from .descent import Progress
 from .subproblem import Point, Subproblem
 
 _MAX_NEWTON_STEPS = 10
@@ -24,13 +25,17 @@ _MAX_HALVINGS = 59
 _DAMPING = 16  # In roundings: enough to factor the Hessian of duplicated columns.
 
 
-def newton_descent(problem: Subproblem, start: Point, target: Array) -> Point:
+def newton_descent(problem: Subproblem, progress: Progress, target: Array) -> Point:
     """Take Newton steps until the estimated gap is at most `target`, or they stop helping."""
     columns, loss, penalty = problem.columns, problem.loss, problem.columns.penalty
 
+    def point_at(x: Array, prediction: Array) -> Point:
+        gradient = columns.gradient(loss.gradient(prediction))
+        return problem.point(x, prediction, gradient, progress.level)
+
     def iterate(carry: tuple[Point, Array, Array]) -> tuple[Point, Array, Array]:
         point, _, steps = carry
-        hessian = columns.gram(loss.hessian(point.prediction))
+        hessian = problem.gram(point, rough=False)
         best = _minimise_model(point, hessian, penalty, columns.movable)
         move = best - point.x
         shift = columns.apply(move)
@@ -46,12 +51,16 @@ def newton_descent(problem: Subproblem, start: Point, target: Array) -> Point:
 
         t, accepted, _ = backtrack(trial, jnp.ones_like(target), _MAX_HALVINGS)
         x = jnp.where(t == 1, best, point.x + jnp.where(accepted, t * move, 0))
-        return problem.point(x, columns.apply(x)), accepted, steps + 1
+        return point_at(x, columns.apply(x)), accepted, steps + 1
 
     return jax.lax.while_loop(
         lambda c: (c[0].gap > target) & c[1] & (c[2] < _MAX_NEWTON_STEPS),
         iterate,
-        (start, jnp.bool_(True), jnp.int32(0)),
+        (
+            point_at(columns.restrict(progress.x), progress.prediction),
+            jnp.bool_(True),
+            jnp.int32(0),
+        ),
     )[0]
 
 

@@ -1,13 +1,12 @@
 """The outer loop: rank the columns, solve on the best, and pass over the matrix once.
 
 That one pass gives both the certificate and the next ranking, as in Celer (Massias, Gramfort and
-Salmon, 2018). The small problem gets gradient steps for about as long as Newton's method would
-take, and Newton steps only if those did not suffice.
+Salmon, 2018). On a path it serves a whole window of penalties.
 """
 
-from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -15,25 +14,16 @@ from jaxtyping import PyTree
 
 from ...convex.penalties import ElasticNet
 from ...core.certificate import Finding
-from ...core.control_flow import when
+from ...core.control_flow import select
 from ...core.solver import Solver
-from ...numerics.algebra import count, ratio
-from ...numerics.matrices.queries import SMALL, column_shares, copy_limit, is_plain
-from .columns import Columns, on_columns, tier_of
+from ...core.windows import Window
+from .descent import Progress, Task
 from .linear_model import Fit, LinearModel
-from .newton import newton_descent
-from .normal_equations import gram_sizes
-from .spectral import spectral_descent
-from .subproblem import Point, Progress, Subproblem, estimate_gap
+from .sizes import window_size
+from .stages import Workspace, first_stage, needs_newton, newton_stage, prepare
 
 # The share of the tolerance that the inner methods aim for, since their gap is an estimate.
 _SAFETY = 0.5
-# While useful columns are still left out, the small problem is solved to this share of the gap.
-_COARSE = 0.05
-# Gradient steps before Newton takes over, plus one for every two non-zeros.
-_GRADIENT_STEPS = 40
-# Where columns differ in cost, as the words of a text do, newcomers get this share of a full pass.
-_NEWCOMERS_SHARE = 1 / 10
 
 
 @runtime_checkable
@@ -56,28 +46,38 @@ class HasLinearModel(Protocol):
 
     def from_fit(self, fit: Fit) -> PyTree: ...
 
-    def examine_fit(self, fit: Fit) -> Finding: ...
+    def has_free_columns(self) -> bool: ...
+
+    def examine_fit(self, fit: Fit, lean: bool = False) -> Finding: ...
 
 
 class WorkingSetState(NamedTuple):
-    """The current fit, the tolerance that the inner methods aim for, and its least scale."""
+    """The current fit, the tolerance that the inner methods aim for, and its least scale.
+
+    `level` is the fit's `LinearModel.level`. `stuck` says that the last step needed Newton's method
+    and went without.
+    """
 
     fit: Fit
     tol: Array
     least_scale: Array
+    level: Array
+    stuck: Array
 
 
 class WorkingSet(Solver):
     """Solves a sparse linear model on a small, changing set of its columns.
 
-    A step ranks the columns by their gradient and solves on the best, by proximal gradient and then
-    proximal Newton steps. Coefficients outside the support are exactly 0.
+    A step ranks the columns by their gradient and solves on the best: by proximal quasi-Newton
+    steps if they are few, by proximal gradient steps if not, and by proximal Newton steps where
+    those fall short. Coefficients outside the support are exactly 0. Along a path, several
+    penalties share the set and each pass over the data.
 
     Use it for a `GLM`, or a `MaxEnt` without a potential, where it is the default. It copes with
     wide data and badly scaled columns.
 
-    Cite Massias, Gramfort and Salmon (2018) for the working sets, and Barzilai and Borwein (1988)
-    for the step sizes.
+    Cite Massias, Gramfort and Salmon (2018) for the working sets, Lee, Sun and Saunders (2014) for
+    the Newton-type steps, and Barzilai and Borwein (1988) for the step sizes.
     """
 
     requires: ClassVar[type] = HasLinearModel
@@ -95,24 +95,20 @@ class WorkingSet(Solver):
         tol = jnp.asarray(problem.default_tol if tol is None else tol, model.matrix.dtype)
         least = jnp.asarray(problem.least_scale(), tol.dtype)
         if params is None:
-            return WorkingSetState(model.null_fit(), tol, least)
-        x = model.padded_penalty().into_domain(problem.to_vector(params))
-        return WorkingSetState(model.fit_at(x, model.predict(x)), tol, least)
-
-    def resume(
-        self, problem: HasLinearModel, state: WorkingSetState, changed: frozenset[str]
-    ) -> WorkingSetState | None:
-        # A new penalty leaves both products valid, unless the point must move into a new ball.
-        unconstrained = problem.linear_model().penalty.radius is None
-        return state if unconstrained and changed <= problem.penalty_fields else None
+            fit = model.null_fit()
+        else:
+            x = model.padded_penalty().into_domain(problem.to_vector(params))
+            fit = model.fit_at(x, model.predict(x))
+        return WorkingSetState(fit, tol, least, model.level(fit), jnp.bool_(False))
 
     def step(self, problem: HasLinearModel, state: WorkingSetState) -> WorkingSetState:
-        model, fit = problem.linear_model(), state.fit
-        excess = model.loss.fenchel_gap(fit.prediction, jnp.zeros_like(fit.dual))
-        goal = _SAFETY * state.tol * jnp.maximum(model.scale(fit), state.least_scale)
-        progress, target = _gradient_stage(model, fit, excess, goal)
-        progress = _newton_stage(model, progress, excess, target)
-        return state._replace(fit=model.fit_at(progress.x, progress.prediction))
+        model = problem.linear_model()
+        task = _task(model.penalty, state, jnp.bool_(True))
+        workspace, memory = prepare(model, state.fit, on_path=False)
+        tasks = jax.tree.map(lambda x: jnp.asarray(x)[None], task)
+        progress, _ = first_stage(model, tasks, jnp.bool_(False), workspace, memory)
+        progress = self._finish(model, task, jax.tree.map(lambda x: x[0], progress))
+        return _completed(model, state, task, progress)
 
     def params(self, problem: HasLinearModel, state: WorkingSetState) -> PyTree:
         return problem.from_fit(state.fit)
@@ -120,117 +116,60 @@ class WorkingSet(Solver):
     def propose(self, problem: HasLinearModel, state: WorkingSetState) -> tuple[PyTree, Finding]:
         return self.params(problem, state), problem.examine_fit(state.fit)
 
+    def window_size(self, problem: HasLinearModel, changed: frozenset[str]) -> int:
+        """The points of a path that share a pass. A new penalty leaves a fit's products valid."""
+        return window_size(problem) if changed <= {*problem.penalty_fields, "radius"} else 0
 
-def _gradient_stage(
-    model: LinearModel, fit: Fit, excess: Array, goal: Array
-) -> tuple[Progress, Array]:
-    """Choose the working set and take gradient steps on it. Also returns the gap they aimed for."""
-    coef, width, sizes = fit.x[:-1], model.matrix.shape[1], _gradient_sizes(model)
-    shares, newcomers = column_shares(model.matrix), min(width // 32, 512)
-    chosen, complete = _choose(model.penalty, coef, fit.gradient, sizes, newcomers, shares)
-    # These cost as much as one pass, which they save if the set proves to be complete.
-    cheap_steps = width // (2 * jnp.maximum(count(chosen), 1))
-    if shares is not None:
-        cheap_steps = ratio(0.5, jnp.sum(jnp.where(chosen, shares, 0))).astype(jnp.int32)
-    coarse = jnp.where(
-        complete, 0, _COARSE * estimate_gap(model.penalty, coef, fit.gradient, excess)
-    )
+    def prepare_windows(self, problem: HasLinearModel, state: WorkingSetState) -> tuple[Any, Any]:
+        """What all windows of a path share."""
+        return prepare(problem.linear_model(), state.fit, on_path=True)
 
-    def descend(columns: Columns) -> tuple[Progress, Array]:
-        small = Subproblem(columns, model.loss, excess)
-        start = small.point(columns.restrict(fit.x), fit.prediction)
-        # Always gain something: the certificate may be stricter than the estimate.
-        fine = jnp.minimum(goal, start.gap / 10)
-        target = jnp.maximum(fine, coarse)
+    def step_window(
+        self, window: Window, states: WorkingSetState, shared: Workspace, memory: Any
+    ) -> tuple[WorkingSetState, Any]:
+        """One step at each point that is due."""
+        model = window.problem_at(jax.tree.map(lambda x: x[0], window.values)).linear_model()
+        penalties = jax.vmap(lambda x: window.problem_at(x).linear_model().penalty)(window.values)
+        tasks = _task(penalties, states, window.due)
+        progress, memory = first_stage(model, tasks, window.fresh, shared, memory)
+        progress = self._finish_each(model, tasks, progress)
+        return jax.vmap(lambda *own: _completed(model, *own))(states, tasks, progress), memory
 
-        def keep_going(point: Point, steps: Array) -> Array:
-            wanted = (point.gap > target) | ((point.gap > fine) & (steps < cheap_steps))
-            budget = _GRADIENT_STEPS + count(point.x != 0) // 2
-            return wanted & (steps < jnp.minimum(budget, _smooth_budget(model)))
+    def lean_form(self, problem: HasLinearModel) -> Solver:
+        """Without Newton's method, and without the certificate's correction if it can be."""
+        return _Lean(corrects=problem.has_free_columns())
 
-        point = spectral_descent(small, start, keep_going)
-        return small.report(point, point.gap <= target), target
+    def _finish(self, model: LinearModel, task: Task, progress: Progress) -> Progress:
+        return newton_stage(model, task, progress)
 
-    curvature = model.loss.hessian(fit.prediction)
-    return on_columns(model, chosen, curvature, sizes, descend, shared=True)
+    def _finish_each(self, model: LinearModel, tasks: Task, progress: Progress) -> Progress:
+        return jax.lax.map(lambda own: newton_stage(model, *own), (tasks, progress))
 
 
-def _smooth_budget(model: LinearModel) -> Array:
-    """A limit on the gradient steps of a tall model without kinks, where Newton's are cheap."""
-    (rows, width), unlimited = model.matrix.shape, jnp.iinfo(jnp.int32).max
-    # A Hessian costs about one gradient step per 40 columns, and three of them usually do.
-    budget = 4 + width // 16 + width**2 // rows if is_plain(model.matrix) else 4 + width
-    budget = budget if width in gram_sizes(model) else unlimited
-    return jnp.where(jnp.any(model.penalty.kinked), unlimited, jnp.int32(budget))
+class _Lean(WorkingSet):
+    corrects: bool = eqx.field(static=True)
 
+    def propose(self, problem: HasLinearModel, state: WorkingSetState) -> tuple[PyTree, Finding]:
+        finding = problem.examine_fit(state.fit, lean=not self.corrects)
+        finding = finding._replace(deferred=finding.deferred | state.stuck)
+        return self.params(problem, state), finding
 
-def _newton_stage(model: LinearModel, progress: Progress, excess: Array, target: Array) -> Progress:
-    """Continue with Newton steps, if the gradient steps fell short and the support is small."""
-    sizes, coef = gram_sizes(model), progress.x[:-1]
-    if not sizes:
+    def _finish(self, model: LinearModel, task: Task, progress: Progress) -> Progress:
         return progress
-    needed = ~progress.finished & (count(_kept(model.penalty, coef)) <= sizes[-1])
 
-    def descend(columns: Columns) -> Progress:
-        small = Subproblem(columns, model.loss, excess)
-        start = small.point(columns.restrict(progress.x), progress.prediction)
-        point = newton_descent(small, start, jnp.where(needed, target, jnp.inf))
-        return small.report(point, point.gap <= target)
-
-    def run() -> Progress:
-        chosen, _ = _choose(model.penalty, coef, progress.gradient[:-1], sizes, 8)
-        curvature = model.loss.hessian(progress.prediction)
-        return on_columns(model, chosen & needed, curvature, sizes, descend)
-
-    return when(needed, run, progress)
+    def _finish_each(self, model: LinearModel, tasks: Task, progress: Progress) -> Progress:
+        return progress
 
 
-def _kept(penalty: ElasticNet, coef: Array) -> Array:
-    return (coef != 0) | ~penalty.kinked
+def _task(penalty: ElasticNet, state: WorkingSetState, due: Array) -> Task:
+    return Task(penalty, state.fit, state.level, _SAFETY * state.tol, state.least_scale, due)
 
 
-def _choose(
-    penalty: ElasticNet,
-    coef: Array,
-    gradient: Array,
-    sizes: Sequence[int],
-    newcomers: int,
-    shares: Array | None = None,
-) -> tuple[Array, Array]:
-    """Pick the support and the most promising other columns, filling one of `sizes`.
-
-    Also tells whether every column that violates its optimality condition got in.
-    """
-    width, kept = len(coef), _kept(penalty, coef)
-    if list(sizes) == [width]:
-        return jnp.ones(width, bool), jnp.bool_(True)
-    pull = ratio(jnp.abs(penalty.unblocked(gradient)), jnp.asarray(penalty.weights))
-    threshold = penalty.l1 + penalty.ball_price(jnp.where(kept, gradient, 0))
-    if jnp.ndim(threshold):
-        pull, threshold = ratio(pull, threshold), jnp.ones((), pull.dtype)
-    support, violators = count(kept), count(~kept & (pull > threshold))
-    # About half of the violators end up in the support.
-    wanted = support + jnp.minimum((violators + 1) // 2, jnp.maximum(newcomers, support // 4) + 1)
-    size = jnp.asarray(sizes, jnp.int32)[tier_of(wanted + support // 32, sizes)]
-    # top_k is over ten times faster in float32, which is plenty for a ranking.
-    score = jnp.where(kept, 2, ratio(pull, jnp.max(jnp.where(kept, 0, pull)))).astype(jnp.float32)
-    _, best = jax.lax.top_k(score, max(k for k in sizes if k < width))
-    admitted = jnp.arange(len(best), dtype=jnp.int32) < size
-    if shares is not None:
-        costs = jnp.where(kept, 0, shares)[best]
-        admitted &= jnp.cumsum(costs) - costs < _NEWCOMERS_SHARE
-    chosen = jnp.zeros(width, bool).at[best].set(admitted) | (size == width)
-    return chosen, support + violators <= jnp.where(size == width, width, count(admitted))
-
-
-def _gradient_sizes(model: LinearModel) -> list[int]:
-    """Three powers of two from the size that fits in cache, the most we may copy, and all.
-
-    Each size adds about a second of compiling, and smaller ones save little beside the full pass.
-    """
-    entries, width = model.matrix.size, model.matrix.shape[1]
-    if entries <= SMALL:
-        return [width]
-    limit, first = min(copy_limit(model.matrix), width // 2), min(256, SMALL * width // entries + 1)
-    powers = [k for k in (2**i for i in range(5, 31)) if first <= k <= limit]
-    return sorted({*powers[:3], *powers[-1:], width})
+def _completed(
+    model: LinearModel, state: WorkingSetState, task: Task, progress: Progress
+) -> WorkingSetState:
+    """The state at the end of a step, which takes the pass over the matrix."""
+    old = state.fit.x, state.fit.prediction
+    fit = model.fit_at(*select(task.due, (progress.x, progress.prediction), old))
+    stuck = needs_newton(model, task, progress)
+    return state._replace(fit=fit, level=model.level(fit), stuck=stuck)

@@ -7,77 +7,72 @@ of Frassoldati, Zanni and Zanghirati (2008). A step is kept if the objective sta
 maximum. One iteration costs two products with the working set.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from ...core.control_flow import select
-from ...numerics.algebra import inner, ratio
-from .subproblem import Point, Subproblem
+from ...numerics.algebra import ratio, sums
+from .subproblem import Point, Subproblem, Trial
 
 _OBJECTIVE_MEMORY = 10
 _SHORT_STEP_MEMORY = 3
 _BACKTRACK = 0.25
+_STEPS = 40  # Before Newton's method would do better, plus one for every two non-zeros.
 
 
-class _State(NamedTuple):
-    point: Point
+class Spectral(NamedTuple):
+    """The method's memory."""
+
     step: Array
     short_steps: Array
     switch_ratio: Array
     headroom: Array  # Recent objective values, less the current one.
-    iterations: Array
+    support: Array
+    most_steps: Array
 
+    @classmethod
+    def new(cls, dtype: jnp.dtype, most_steps: Array) -> "Spectral":
+        """Before the first step."""
+        half, never = jnp.full((), 0.5, dtype), jnp.full(_SHORT_STEP_MEMORY, jnp.inf, dtype)
+        return cls(half, never, half, jnp.zeros(_OBJECTIVE_MEMORY, dtype), 0 * half, most_steps)
 
-def spectral_descent(
-    problem: Subproblem, start: Point, keep_going: Callable[[Point, Array], Array]
-) -> Point:
-    """Iterate while `keep_going(point, iterations)`."""
-    columns, penalty = problem.columns, problem.columns.penalty
-    metric = ratio(1, columns.inverse_curvature)
+    def restarted(self) -> "Spectral":
+        """Before another penalty."""
+        return self.new(self.step.dtype, self.most_steps)
 
-    def iterate(state: _State) -> _State:
-        old = state.point
-        reach = state.step * columns.inverse_curvature
-        x = penalty.prox(old.x - reach * old.gradient, reach)
-        move = x - old.x
-        shift = columns.apply(move)
-        new = problem.point(x, old.prediction + shift)
-        # Summing the small terms keeps the test meaningful long after the objective has settled.
-        change = inner(old.gradient, move) + penalty.change(old.x, x)
-        change += problem.loss.divergence(old.prediction, shift)
-        length = inner(metric * move, move)
+    def propose(self, problem: Subproblem, point: Point, wanted: Array) -> tuple["Spectral", Array]:
+        """The point to try next."""
+        reach = self.step * problem.columns.inverse_curvature
+        return self, problem.columns.penalty.prox(point.x - reach * point.gradient, reach)
 
-        turn = jnp.where(move != 0, new.gradient - old.gradient, 0)
-        long = ratio(length, inner(move, turn), state.step)
-        short = ratio(inner(move, turn), inner(turn, turn * columns.inverse_curvature), state.step)
-        short_steps = _push(state.short_steps, jnp.where(short > 0, short, state.step))
-        go_short = short < state.switch_ratio * long
-        accepted = _State(
-            point=new,
+    def review(
+        self, problem: Subproblem, old: Point, trial: Trial, own: Array
+    ) -> tuple["Spectral", Array]:
+        """Choose the next step, and say whether to keep this one."""
+        inverse, move = problem.columns.inverse_curvature, trial.point.x - old.x
+        turn = jnp.where(move != 0, trial.point.gradient - old.gradient, 0)
+        length, bend, pull, support = sums(
+            ratio(move, inverse) * move, move * turn, turn * (turn * inverse), jnp.sign(old.x) ** 2
+        )
+        long, short = ratio(length, bend, self.step), ratio(bend, pull, self.step)
+        short_steps = _push(self.short_steps, jnp.where(short > 0, short, self.step))
+        go_short = short < self.switch_ratio * long
+        kept = self._replace(
             step=jnp.where(go_short, jnp.min(short_steps), long),
             short_steps=short_steps,
-            switch_ratio=state.switch_ratio * jnp.where(go_short, 0.9, 1.1),
-            headroom=_push(state.headroom - change, jnp.zeros_like(change)),
-            iterations=state.iterations + 1,
+            switch_ratio=self.switch_ratio * jnp.where(go_short, 0.9, 1.1),
+            headroom=_push(self.headroom - trial.change, jnp.zeros_like(length)),
         )
-        rejected = state._replace(step=_BACKTRACK * state.step, iterations=state.iterations + 1)
-        descends = change <= jnp.max(state.headroom) - 1e-4 * length / state.step
-        return select(descends, accepted, rejected)
+        descends = own & (trial.change <= jnp.max(self.headroom) - 1e-4 * length / self.step)
+        dropped = self._replace(step=jnp.where(own, _BACKTRACK * self.step, self.step))
+        return select(descends, kept, dropped)._replace(support=support), descends
 
-    half = jnp.full_like(start.gap, 0.5)
-    state = _State(
-        point=start,
-        step=half,
-        short_steps=jnp.full(_SHORT_STEP_MEMORY, half * jnp.inf),
-        switch_ratio=half,
-        headroom=jnp.zeros(_OBJECTIVE_MEMORY, half.dtype),
-        iterations=jnp.int32(0),
-    )
-    return jax.lax.while_loop(lambda s: keep_going(s.point, s.iterations), iterate, state).point
+    def gives_up(self, point: Point, steps: Array) -> Array:
+        """Whether the steps have cost about as much as Newton's method would."""
+        budget = _STEPS + self.support.astype(jnp.int32) // 2
+        return steps > jnp.minimum(budget, self.most_steps)
 
 
 def _push(memory: Array, newest: Array) -> Array:

@@ -1,0 +1,31 @@
+"""Compiling a rare stage only when a run gets there.
+
+XLA compiles every branch, taken or not, and the branches for hard cases are most of a program. So
+a plain call first runs the solver's lean form, which stops with the status DEFERRED where it would
+have taken one. Only then is the whole solver compiled. Under jit, vmap or grad nobody can look at
+a status in between, and the whole solver is used at once.
+"""
+
+import dataclasses
+from typing import Any, Protocol, runtime_checkable
+
+from .compilation import is_plain_call
+from .problem import Problem
+from .request import Request
+from .solver import Solver
+
+
+@runtime_checkable
+class HasLeanForm(Protocol):
+    """A solver with stages that few problems need."""
+
+    def lean_form(self, problem: Any) -> Solver:
+        """The same steps, with a `deferred` finding in place of those stages."""
+
+
+def lean_request(problem: Problem, request: Request, *others: Any) -> Request:
+    """What to try first. `others` are any further arguments of the call."""
+    solver = request.solver
+    if not (isinstance(solver, HasLeanForm) and is_plain_call((problem, request, others))):
+        return request
+    return dataclasses.replace(request, solver=solver.lean_form(problem))

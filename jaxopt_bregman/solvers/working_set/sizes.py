@@ -1,0 +1,80 @@
+"""How many columns each method works on. It all follows from the shape of the matrix."""
+
+import math
+
+from ...numerics.matrices.implicit import ImplicitMatrix
+from ...numerics.matrices.queries import SMALL, copy_limit, forms_gram, is_plain
+from .linear_model import LinearModel
+
+_LARGEST_TABLEAU = 704  # It takes 4 MB, and each pivot reads it twice.
+_NARROW = 256  # A Hessian of so many columns costs about as much as six gradient steps.
+_CHEAP = 2**27  # Multiplications in a Hessian that takes a few milliseconds.
+_CACHED = 2**22  # Entries of a float32 copy that stays in the last level of cache.
+_WINDOW = 10
+
+
+def gram_limit(model: LinearModel) -> int:
+    """The most columns whose Hessian is formed. On large data it is a sixteenth of the matrix."""
+    return min(2048, max(512, math.isqrt(model.matrix.size) // 4))
+
+
+def gram_sizes(model: LinearModel) -> list[int]:
+    """Subset sizes for methods that form the Hessian. Each costs compile time, so they are few."""
+    width, limit = model.matrix.shape[1], gram_limit(model)
+    # Columns of an implicit matrix can be taken without a copy.
+    room = width if isinstance(model.matrix, ImplicitMatrix) else copy_limit(model.matrix)
+    sizes = [k for k in (64, 256, 1024) if k <= min(limit, room, width // 2)]
+    return [*sizes, width] if width <= limit else sizes
+
+
+def solve_sizes(model: LinearModel) -> list[int]:
+    """Subset sizes for methods that turn to conjugate gradients beyond `gram_limit`."""
+    return sorted({*gram_sizes(model), model.matrix.shape[1]})
+
+
+def tableau_size(model: LinearModel, on_path: bool) -> int:
+    """The columns that quasi-Newton steps work on, or zero if gradient steps are the better start.
+
+    That is all of a narrow matrix. Of a short one it is well over the rows, which bound the support
+    of a lasso. A path can afford more, since one Hessian serves many points.
+    """
+    matrix, (rows, width) = model.matrix, model.matrix.shape
+    if model.penalty.radius is not None:
+        return 0
+    if not (is_plain(matrix) or forms_gram(matrix)):  # The Hessian takes a product per column.
+        return width if width <= _NARROW and width * matrix.size <= _CHEAP // 8 else 0
+    short = 32 * (1 + math.ceil(1.7 * rows / 32))
+    if is_plain(matrix) and short <= min(_LARGEST_TABLEAU, width // 2):
+        return short
+    affordable = on_path or width <= _NARROW or width * matrix.size <= _CHEAP
+    return width if width <= _LARGEST_TABLEAU and affordable else 0
+
+
+def wants_rough_gram(model: LinearModel, size: int) -> bool:
+    """Whether a Hessian of so many columns takes long enough to be made in float32."""
+    return model.matrix.dtype.itemsize > 4 and len(model.matrix) * size**2 > _CHEAP
+
+
+def wants_rough_copy(model: LinearModel) -> bool:
+    """Whether a float32 copy would stay in cache, where the matrix does not."""
+    matrix = model.matrix
+    return is_plain(matrix) and matrix.dtype.itemsize > 4 and 4 * SMALL < matrix.size <= _CACHED
+
+
+def gradient_sizes(model: LinearModel) -> list[int]:
+    """Sizes for gradient steps: one that fits in cache, a few times that, and all.
+
+    Each adds to the time of compiling, and smaller ones save little beside the full pass.
+    """
+    matrix, width = model.matrix, model.matrix.shape[1]
+    if matrix.size <= SMALL:
+        return [width]
+    limit = min(copy_limit(matrix), width // 2)
+    first = max(32, 2 ** (min(256, 2 * SMALL * width // matrix.size + 1).bit_length() - 1))
+    sizes = [k for k in (first, 4 * first) if 2 * k <= limit]
+    return sorted({*sizes, limit, width} - {0})
+
+
+def window_size(model: LinearModel) -> int:
+    """The points of a path that share a pass."""
+    return _WINDOW
