@@ -11,7 +11,7 @@ from jax.scipy.special import xlog1py, xlogy
 
 from ..core.arrays import as_float, as_spread
 from ..core.checks import Check, entries, finite, non_negative
-from ..numerics.algebra import Real, ratio
+from ..numerics.algebra import Real, dot, ratio
 from ..numerics.roots import log_wright_omega, monotone_root
 from .function import ConvexFunction, at_most
 from .geometry import (
@@ -23,6 +23,14 @@ from .geometry import (
 )
 
 MAX_APPROACH = 0.9  # The share of the way to the edge of its domain that a dual point may be moved.
+
+
+def divergence_share(length: Array) -> Array:
+    """The most that a divergence can be of move·turn, over a move of this length.
+
+    These losses have |ℓ‴| <= ℓ″. The worst case is a curvature that decays like exp(−t).
+    """
+    return jnp.minimum(1, 1 / 2 + length / 12)
 
 
 class LossHessian(eqx.Module):
@@ -123,6 +131,11 @@ class Loss(ConvexFunction):
         """value(z + move) − value(z) − ⟨gradient(z), move⟩, accurate for tiny moves too."""
         move = jnp.where(self.weights > 0, move, 0)
         return jnp.sum(self.weights * self._divergence(self._eta(z), move))
+
+    def divergence_bound(self, move: Array, turn: Array) -> Array:
+        """A tight bound on `divergence`, from the `turn` of the gradient and with no logarithm."""
+        share = 0.5 if self.is_quadratic else divergence_share(jnp.abs(move))
+        return dot(turn, jnp.where(self.weights > 0, share * move, 0))
 
     def conjugate(self, y: Array) -> Array:
         terms = self.weights * self._conjugate(ratio(y, self.weights)) - y * self.offset

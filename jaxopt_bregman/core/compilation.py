@@ -2,8 +2,8 @@
 
 A solver is a few hundred tiny kernels. For a small problem on a CPU, optimising their machine code
 takes seconds and saves about a millisecond per solve, so a plain call skips it. Inside the caller's
-own `jit`, `vmap` or `grad`, XLA's defaults apply. So they do for larger problems, unless the family
-names a lower `optimization_level` at which it runs as fast.
+own `jit`, `vmap` or `grad`, XLA's defaults apply. So they do for larger problems, unless the solver
+`compiles_lightly`: it spends its time in matrix products, and runs as fast with half the compiling.
 """
 
 import functools
@@ -21,10 +21,18 @@ T = TypeVar("T")
 
 SMALL = 2**16  # Entries in all arguments together. A first argument may have its own `small_size`.
 _QUICK: dict[str, Any] = {
+    "xla_backend_optimization_level": 0,
     "xla_llvm_disable_expensive_passes": True,
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_parallel_codegen_split_count": 2,
 }
+# These passes copy each nested loop many times. XLA ignores a name that it does not know.
+_LOOP_PASSES = (
+    "while-loop-invariant-code-motion,simplify-while-loops,while-loop-constant-sinking,"
+    "while-loop-trip-count-annotator"
+)
+_LIGHT = _QUICK | {"xla_backend_optimization_level": 1, "xla_disable_hlo_passes": _LOOP_PASSES}
+Options = tuple[tuple[str, Any], ...]
 
 
 def compiled(function: Callable[P, T]) -> Callable[P, T]:
@@ -35,13 +43,12 @@ def compiled(function: Callable[P, T]) -> Callable[P, T]:
         return with_auto_axes(function, *args, **kwargs)
 
     @functools.cache
-    def at(level: int | None) -> Callable[P, T]:
-        options = None if level is None else _options(level)
-        return eqx.filter_jit(on_any_mesh, compiler_options=options)  # type: ignore[call-overload]
+    def under(options: Options) -> Callable[P, T]:
+        return eqx.filter_jit(on_any_mesh, compiler_options=dict(options) or None)  # type: ignore[call-overload]
 
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> T:
-        return at(_level(args[0], (args, kwargs)))(*args, **kwargs)
+        return under(_options_for(args, kwargs))(*args, **kwargs)
 
     return call
 
@@ -68,28 +75,28 @@ def is_plain_call(arguments: Any) -> bool:
     return not any(isinstance(x, jax.core.Tracer) for x in (probe, *jax.tree.leaves(arguments)))
 
 
-def _level(subject: Any, arguments: Any) -> int | None:
-    """LLVM's level of optimisation for a call, or None for XLA's defaults."""
+def _options_for(args: tuple, kwargs: dict[str, Any]) -> Options:
+    """Where the call departs from XLA's defaults."""
     # A nested jit takes no compiler options.
-    if not is_plain_call(arguments) or jax.default_backend() != "cpu":
-        return None
-    size = sum(leaf.size for leaf in jax.tree.leaves(arguments) if eqx.is_array(leaf))
-    if size <= getattr(subject, "small_size", SMALL):
-        return 0
-    return getattr(subject, "optimization_level", None)
+    if not is_plain_call((args, kwargs)) or jax.default_backend() != "cpu":
+        return ()
+    size = sum(leaf.size for leaf in jax.tree.leaves((args, kwargs)) if eqx.is_array(leaf))
+    quick = size <= getattr(args[0], "small_size", SMALL)
+    light = any(getattr(x, "compiles_lightly", False) for x in args)
+    options = (_LIGHT if light else {}) | (_QUICK if quick else {})
+    return _known(tuple(options.items())) if options else ()
 
 
 @functools.cache
-def _options(level: int) -> dict[str, Any]:
+def _known(wanted: Options) -> Options:
     """Those of the options that this release of XLA knows."""
     empty = jax.jit(lambda x: x).lower(np.float32(0))
 
-    def known(options: dict[str, Any]) -> bool:
+    def known(*options: tuple[str, Any]) -> bool:
         try:
-            empty.compile(compiler_options=options)
+            empty.compile(compiler_options=dict(options))
         except jax.errors.JaxRuntimeError:
             return False
         return True
 
-    wanted = _QUICK | {"xla_backend_optimization_level": level}
-    return wanted if known(wanted) else {k: x for k, x in wanted.items() if known({k: x})}
+    return wanted if known(*wanted) else tuple(filter(known, wanted))

@@ -23,9 +23,9 @@ class HasLeanForm(Protocol):
         """The same steps, with a `deferred` finding in place of those stages."""
 
 
-def lean_request(problem: Problem, request: Request, *others: Any) -> Request:
-    """What to try first. `others` are any further arguments of the call."""
+def lean_request(problem: Problem, request: Request) -> Request:
+    """What to try first."""
     solver = request.solver
-    if not (isinstance(solver, HasLeanForm) and is_plain_call((problem, request, others))):
+    if not (isinstance(solver, HasLeanForm) and is_plain_call((problem, request))):
         return request
     return dataclasses.replace(request, solver=solver.lean_form(problem))

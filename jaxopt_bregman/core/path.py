@@ -68,12 +68,20 @@ def path(
     return solutions
 
 
-def path_request(problem: Problem, grids: dict[str, Array], request: Request) -> Request:
+def path_request(
+    problem: Problem, grids: dict[str, Array], request: Request, *others: Any
+) -> Request:
     """What to try first: the lean form that suits the first point, if this is a plain call."""
-    if not (window_size(problem, request, frozenset(grids)) and is_plain_call((problem, grids))):
+    plain = is_plain_call((problem, grids, others))
+    if not (plain and window_size(problem, request, frozenset(grids))):
         return request
     first = {name: np.asarray(grid)[0] for name, grid in grids.items()}
     return lean_request(_replaced(problem, first), request)
+
+
+def unfinished(problem: Problem, request: Request, status: Array) -> np.ndarray:
+    """The points that `finished_path` would take up."""
+    return may_finish(problem, request, status) | (concrete(status) == DEFERRED)
 
 
 def finished_path(

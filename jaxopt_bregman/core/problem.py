@@ -48,9 +48,6 @@ class Problem(eqx.Module):
     small_size: ClassVar[int] = SMALL
     """Up to this many numbers, a plain call compiles quickly and runs unoptimised code."""
 
-    optimization_level: ClassVar[int | None] = None
-    """LLVM's, for a larger plain call on a CPU. None leaves all to XLA."""
-
     @property
     @abc.abstractmethod
     def dtype(self) -> jnp.dtype:

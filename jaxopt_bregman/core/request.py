@@ -24,6 +24,11 @@ class Request(eqx.Module):
     options: Options
     init: PyTree
 
+    @property
+    def compiles_lightly(self) -> bool:
+        """That of the solver, for `compiled` to read."""
+        return self.solver.compiles_lightly
+
     def checks(self, problem: Problem) -> list[Check]:
         """All conditions to test before a solve."""
         start = each_array(no_nan, "init", self.init)

@@ -35,6 +35,9 @@ class Solver(eqx.Module):
     value_shows_progress: ClassVar[bool] = True
     """Whether a value that still moves counts as progress, as a falling gap always does."""
 
+    compiles_lightly: ClassVar[bool] = False
+    """Whether it runs as fast if XLA optimises little and hoists nothing out of its loops."""
+
     @classmethod
     def fits(cls, problem: Any) -> bool:
         """Whether this method can solve `problem`."""

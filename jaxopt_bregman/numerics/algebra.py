@@ -24,6 +24,11 @@ def dot(a: Array | ImplicitMatrix, b: Array | ImplicitMatrix) -> Array:
     return jnp.matmul(a, b, precision=jax.lax.Precision.HIGHEST)
 
 
+def opaque_ones(length: int, dtype: jnp.dtype) -> Array:
+    """Ones that XLA takes for data. It would spend seconds on sums over a long constant."""
+    return jnp.broadcast_to(jax.lax.optimization_barrier(jnp.ones((), dtype)), (length,))
+
+
 def total(tree: PyTree) -> Array:
     """The sum of all entries."""
     return functools.reduce(jnp.add, map(jnp.sum, jax.tree.leaves(tree)))

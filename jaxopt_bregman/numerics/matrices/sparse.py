@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array
 from jax.typing import DTypeLike
 
-from ...core.arrays import as_float
+from ...core.arrays import aligned_empty, as_float
 from .implicit import ImplicitMatrix
 
 _WIDEST = 16
@@ -224,19 +224,44 @@ def as_sparse(name: str, matrix: Any, dtype: DTypeLike | None = None) -> SparseM
     if len(shape) != 2 or 0 in shape:
         raise ValueError(f"{name} must be a non-empty matrix, but has shape {shape}.")
     if hasattr(matrix, "tocsr"):
-        by_row = matrix.tocsr(copy=True)
-        by_row.sum_duplicates()
-        pairs = zip((by_row, by_row.tocsc()), shape, strict=True)
-        return SparseMatrix(*(_from_compressed(name, *pair, dtype) for pair in pairs))
+        own = matrix if matrix.format in ("csr", "csc") else matrix.tocsr()
+        if not own.has_canonical_format:
+            own = own.copy()
+            own.sum_duplicates()
+        dtype = as_float(name, own.data[:0], dtype).dtype
+        return SparseMatrix(*(_from_compressed(x, dtype) for x in (own.tocsr(), own.tocsc())))
     matrix = matrix.to_bcoo() if hasattr(matrix, "to_bcoo") else matrix
     matrix = matrix.update_layout(n_batch=0, n_dense=0) if matrix.n_sparse < 2 else matrix
     return _from_coordinates(as_float(name, matrix.data, dtype), matrix.indices, shape)
 
 
-def _from_compressed(name: str, matrix: Any, count: int, dtype: DTypeLike | None) -> Lines:
-    starts, places = (np.asarray(x, np.int32) for x in (matrix.indptr, matrix.indices))
-    lines = np.repeat(np.arange(count, dtype=np.int32), np.diff(starts))
-    return _chunked(as_float(name, matrix.data, dtype), lines, places, starts)
+def _layout(count: int, entries: int) -> tuple[int, int]:
+    """The chunks and their width. They follow from these numbers alone, so jit can know them."""
+    width = min(_WIDEST, 2 ** max((entries // (4 * count)).bit_length() - 1, 0))
+    return (entries + (width - 1) * count) // width + 1, width
+
+
+def _from_compressed(matrix: Any, dtype: DTypeLike) -> Lines:
+    """`_chunked` for SciPy's CSR or CSC. In NumPy it is faster, and nothing is compiled."""
+    lengths, entries = np.diff(matrix.indptr), matrix.nnz
+    chunks, width = _layout(len(lengths), entries)
+    needed = (lengths + (width - 1)) // width
+    ends = np.cumsum(needed)
+    filled = np.where(np.arange(chunks) < ends[-1], np.int8(width), np.int8(0))
+    filled[ends[needed > 0] - 1] = (lengths[needed > 0] - 1) % width + 1
+    used = np.tri(width + 1, width, -1, bool).take(filled, axis=0)
+
+    def placed(x: np.ndarray, dtype: DTypeLike) -> Array:
+        slots = aligned_empty((chunks, width), dtype)
+        slots.fill(0)
+        with np.errstate(over="ignore"):  # Reported as an infinite entry by the problem's checks.
+            slots[used] = x[:entries].astype(dtype, copy=False)
+        return jax.device_put(slots)
+
+    owners = np.full(chunks, len(lengths) - 1, np.int32)
+    owners[: ends[-1]] = np.repeat(np.arange(len(lengths), dtype=np.int32), needed)
+    values, places = placed(matrix.data, dtype), placed(matrix.indices, np.int32)
+    return Lines(values, places, jax.device_put(owners), len(lengths))
 
 
 @functools.partial(jax.jit, static_argnums=2)
@@ -257,12 +282,10 @@ def _from_coordinates(values: Array, indices: Array, shape: tuple[int, int]) -> 
     return SparseMatrix(laid_out(rows, columns, shape[0]), laid_out(columns, rows, shape[1]))
 
 
-@jax.jit
 def _chunked(values: Array, lines: Array, places: Array, starts: Array) -> Lines:
-    """From entries sorted by line. Shapes follow from their number alone, so jit can know them."""
+    """From entries sorted by line."""
     count, entries = len(starts) - 1, len(values)
-    width = min(_WIDEST, 2 ** max((entries // (4 * count)).bit_length() - 1, 0))
-    chunks = (entries + (width - 1) * count) // width + 1
+    chunks, width = _layout(count, entries)
     needed = (jnp.diff(starts) + (width - 1)) // width
     first = jnp.cumsum(needed, dtype=jnp.int32) - needed
     slots = width * first[lines] + jnp.arange(entries, dtype=jnp.int32) - starts[lines]

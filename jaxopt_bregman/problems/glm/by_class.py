@@ -1,7 +1,7 @@
 """The matrix of a model with one linear predictor for each class, without forming X ⊗ I.
 
 Coefficients are a flat (features, classes) array, followed by the intercepts if there are any.
-Predictions are a flat (samples, classes) array.
+Predictions are a flat (classes, samples) array.
 """
 
 import dataclasses
@@ -64,11 +64,11 @@ class ByClass(ImplicitMatrix):
 
     def apply(self, x: Array) -> Array:
         coef, intercept = self.split(x)
-        return (dot(self.features, coef) + intercept[None]).ravel()
+        return (dot(self.features, coef).T + intercept[:, None]).ravel()
 
     def adjoint(self, y: Array) -> Array:
-        y = y.reshape(-1, self.classes)
-        pull, sums = dot(y.T, self.features).T, jnp.sum(y, axis=0)
+        y = y.reshape(self.classes, -1)
+        pull, sums = dot(y, self.features).T, jnp.sum(y, axis=1)
         if self.centre is None:
             return pull.ravel()
         return jnp.append(pull - jnp.outer(self.centre, sums), sums)
@@ -78,13 +78,13 @@ class ByClass(ImplicitMatrix):
         return ByClass(abs(self.features), centre, self.classes)
 
     def squares_about(self, centre: Array, weights: Array) -> Array:
-        width, by_class = self.features.shape[1], weights.reshape(-1, self.classes)
+        width, by_class = self.features.shape[1], weights.reshape(self.classes, -1)
         given = centre.reshape(-1, self.classes)
         about = given if self.centre is None else given[:width] + self.centre[:, None]
         squares = jax.lax.map(
-            lambda own: squares_about(self.features, *own), (about.T, by_class.T)
+            lambda own: squares_about(self.features, *own), (about.T, by_class)
         ).T
-        return jnp.append(squares, (1 - given[width:]) ** 2 * jnp.sum(by_class, axis=0)[None])
+        return jnp.append(squares, (1 - given[width:]) ** 2 * jnp.sum(by_class, axis=1)[None])
 
     @property
     def forms_gram(self) -> bool:
@@ -110,7 +110,7 @@ class ByClass(ImplicitMatrix):
 
         p = curvature.p
         factors = jnp.sqrt(curvature.weights) * p, curvature.diagonal.reshape(p.shape)
-        return sum_over_rows(term, self.features, jnp.stack(factors, axis=1))
+        return sum_over_rows(term, self.features, jnp.stack(factors).transpose(2, 0, 1))
 
     def take(self, indices: Array) -> ImplicitMatrix:
         if len(indices) > self.copy_limit:
@@ -156,10 +156,10 @@ class _Labelled(ImplicitMatrix):
         return self.columns.size
 
     def apply(self, x: Array) -> Array:
-        return dot(self.columns, x[:, None] * self.labels).ravel()
+        return dot(self.columns, x[:, None] * self.labels).T.ravel()
 
     def adjoint(self, y: Array) -> Array:
-        return jnp.sum(dot(y.reshape(len(self.columns), -1).T, self.columns).T * self.labels, 1)
+        return jnp.sum(dot(y.reshape(-1, len(self.columns)), self.columns).T * self.labels, 1)
 
     def __abs__(self) -> ImplicitMatrix:
         return dataclasses.replace(self, columns=abs(self.columns))

@@ -82,16 +82,15 @@ def examine_fit(model: LinearModel, fit: Fit, lean: bool = False) -> Finding:
     else:
         dual = when(unmet | needed, corrected, plain)
 
-    def gap_at(s: Array) -> Array:
-        gap = loss.fenchel_gap(fit.prediction, s * dual.theta) + s * dual.leak
-        gap += penalty.fenchel_gap(coef, s * dual.gradient)
-        length = jnp.where(s > 0, s * dual.length, 0)
-        return gap + length * (length + jnp.sqrt(2 * jnp.abs(gap)))
-
-    shrunk = penalty.dual_scale(dual.gradient)
-    gaps = jax.vmap(gap_at)(jnp.stack([zero, shrunk, jnp.ones_like(shrunk)]))
+    # Shrinking θ by s costs the loss about (1 − s)²·scale, so only the likelier s is worked out.
+    s = penalty.dual_scale(dual.gradient)
+    shrunk, whole = (penalty.fenchel_gap(coef, x * dual.gradient) for x in (s, 1))
+    s, gap = select(whole <= shrunk + (1 - s) ** 2 * scale, (jnp.ones_like(s), whole), (s, shrunk))
+    gap += loss.fenchel_gap(fit.prediction, s * dual.theta) + s * dual.leak
+    gap += s * dual.length * (s * dual.length + jnp.sqrt(2 * jnp.abs(gap)))
+    gap = jnp.fmin(gap, scale)  # That is the gap of θ = 0.
     # A NaN or an infinity anywhere in the matrix reaches the gradient, and must not be lost.
-    gap = jnp.where(jnp.all(jnp.isfinite(fit.gradient)), jnp.abs(jnp.nanmin(gaps)), jnp.nan)
+    gap = jnp.where(jnp.all(jnp.isfinite(fit.gradient)), jnp.abs(gap), jnp.nan)
     gap += jnp.where(gap < jnp.inf, 2 * jnp.sqrt(gap) * jnp.sqrt(second), 0)  # The cross term.
     noise = jnp.maximum(first - eps * jnp.abs(value), 0) + second
     # A loss that overflows at a finite prediction blames the point, and the next may be better.

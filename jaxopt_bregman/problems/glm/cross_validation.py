@@ -1,7 +1,7 @@
 """Choosing a GLM's penalty by cross-validation.
 
 A fold is the whole problem with zero weight on its held-out samples. So all folds, and the fit on
-all data, run as one batch on one matrix.
+all data, run in one program on one matrix.
 """
 
 import dataclasses
@@ -17,12 +17,13 @@ from jax.typing import ArrayLike
 
 from ...core.arrays import concrete
 from ...core.compilation import compiled
-from ...core.path import as_grids, finished_path, raise_or_warn_on_path, walk
+from ...core.path import as_grids, finished_path, path_request, raise_or_warn_on_path, unfinished, walk
 from ...core.problem import constant
 from ...core.request import Request, make_request
 from ...core.solution import Solution
 from ...core.solver import Solver
-from ...core.widening import may_finish
+from ...core.windows import window_size
+from ...numerics.matrices.queries import is_plain
 from .problem import GLM
 
 
@@ -91,12 +92,12 @@ def cross_validate(
     if not set(grids) <= {*problem.penalty_fields, "radius"}:
         raise ValueError(f"over must vary only penalties or the radius, but varies {list(grids)}.")
     train, test = _masks(problem, folds, jax.random.key(0) if key is None else key)
-    runs = _paths(problem, grids, request, train)
-    for run in np.flatnonzero(may_finish(problem, request, runs.status).any(axis=1)):
+    runs = _paths(problem, grids, path_request(problem, grids, request, train), train)
+    for run in np.flatnonzero(unfinished(problem, request, runs.status).any(axis=1)):
         own = dataclasses.replace(problem, sample_weight=_training(problem, train)[run])
         fits = finished_path(own, grids, request, jax.tree.map(operator.itemgetter(run), runs))
         runs = jax.tree.map(lambda x, new, run=run: x.at[run].set(new), runs, fits)
-    result = _scored(problem, grids, runs, test)
+    result = _scored(problem, grids, runs, test, _held_out_rows(problem, test))
     status = concrete(runs.status)
     if status is not None and status.any():
         raise_or_warn_on_path(problem, grids, request, result.fits)
@@ -157,20 +158,40 @@ def _paths(problem: GLM, grids: dict[str, Array], request: Request, train: Array
     def fitted(weights: Array) -> Solution:
         return walk(dataclasses.replace(problem, sample_weight=weights), grids, request)
 
+    # Windows share each pass among their penalties, and need not wait for the slowest fold.
+    if window_size(problem, request, frozenset(grids)):
+        return jax.lax.map(fitted, _training(problem, train))
     return jax.vmap(fitted)(_training(problem, train))
 
 
-@compiled
-def _scored(problem: GLM, grids: dict[str, Array], runs: Solution, test: Array) -> CrossValidation:
-    def held_out(weights: Array, params: Any) -> Array:
-        own = dataclasses.replace(problem, sample_weight=weights)
-        model = own.linear_model()
-        z = model.predict(own.to_vector(params))
-        return model.loss.fenchel_gap(z, jnp.zeros_like(z))
+def _held_out_rows(problem: GLM, test: Array) -> Array | None:
+    """For each fold, some rows that include the held-out ones, if a copy of those is small."""
+    masks = concrete(test)
+    if masks is None or not is_plain(problem.X):
+        return None
+    most = max(int(masks.sum(axis=1).max()), 1)
+    if 3 * most > len(problem.y) + 2:
+        return None
+    return jax.device_put(np.argsort(~masks, axis=1, kind="stable")[:, :most].astype(np.int32))
 
+
+def _held_out_losses(problem: GLM, weights: Array, rows: Array | None, params: Any) -> Array:
+    """The loss at each point of one fold's path."""
+    own = dataclasses.replace(problem, sample_weight=weights)
+    if rows is not None:
+        names = ("X", "y", "sample_weight", *(() if own.offset is None else ("offset",)))
+        own = dataclasses.replace(own, **{name: getattr(own, name)[rows] for name in names})
+    model = own.linear_model()
+    return jax.vmap(lambda point: model.loss.deviance(model.predict(own.to_vector(point))))(params)
+
+
+@compiled
+def _scored(
+    problem: GLM, grids: dict[str, Array], runs: Solution, test: Array, rows: Array | None
+) -> CrossValidation:
     fits, rest = (jax.tree.map(operator.itemgetter(k), runs) for k in (0, slice(1, None)))
     weights = _weighted(problem, test)
-    losses = jax.vmap(jax.vmap(held_out, (None, 0)))(weights, rest.params)
+    losses = jax.lax.map(lambda own: _held_out_losses(problem, *own), (weights, rows, rest.params))
     losses = jnp.where(jnp.isnan(rest.value), jnp.nan, losses)
 
     totals = problem.y.sum(axis=1) if problem.y.ndim == 2 else jnp.ones_like(problem.y)

@@ -120,7 +120,7 @@ class _Multinomial(Family):
 
     def checks(self, glm: Any) -> list[Check]:
         loss = glm.linear_model().loss
-        seen = jnp.sum(loss.weights * loss.shares, axis=0) > 0
+        seen = jnp.sum(loss.weights * loss.shares, axis=1) > 0
 
         def explain() -> str:
             return (
@@ -134,7 +134,7 @@ class _Multinomial(Family):
     def model(self, glm: Any, weights: Array, offset: Array, penalty: ElasticNet) -> LinearModel:
         totals, matrix = jnp.sum(glm.y, axis=1, keepdims=True), self._matrix(glm)
         weights = weights[:, None] * totals
-        loss = MultinomialLoss(ratio(glm.y, totals), weights / jnp.sum(weights), offset)
+        loss = MultinomialLoss(ratio(glm.y, totals).T, (weights / jnp.sum(weights)).T, offset.T)
 
         def by_class(x: Array) -> Array:
             return jnp.repeat(pad(x) if glm.fit_intercept else x, matrix.classes)

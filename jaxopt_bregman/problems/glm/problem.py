@@ -23,7 +23,7 @@ from ...core.solution import unwrapped
 from ...core.solve import run
 from ...core.solver import Solver
 from ...core.status import Status
-from ...numerics.algebra import dot, ratio
+from ...numerics.algebra import dot, opaque_ones, ratio
 from ...numerics.matrices.queries import (
     Matrix,
     as_matrix,
@@ -79,7 +79,6 @@ class GLM(Problem):
 
     penalty_fields: ClassVar[frozenset[str]] = frozenset({"l1", "l2", "penalty_factor"})
     has_elastic_net: ClassVar[bool] = True
-    optimization_level: ClassVar[int] = 1
 
     def __init__(
         self,
@@ -246,7 +245,7 @@ class GLM(Problem):
     def linear_model(self) -> LinearModel:
         """The problem as loss(X·coef + intercept) + penalty(coef)."""
         weights = self.sample_weight
-        weights = jnp.ones(len(self.y), self.dtype) if weights is None else weights
+        weights = opaque_ones(len(self.y), self.dtype) if weights is None else weights
         offset = jnp.zeros_like(self.y) if self.offset is None else self.offset
         family, (centred, centre, level) = FAMILIES[self.family], self._centred()
         model = family.model(centred, weights, offset, self.penalty())

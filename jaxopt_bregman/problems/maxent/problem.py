@@ -26,7 +26,7 @@ from ...core.problem import Face, Problem, constant
 from ...core.solution import field_of
 from ...core.solver import Solver
 from ...core.status import Status
-from ...numerics.algebra import dot, inner, ratio
+from ...numerics.algebra import dot, inner, ratio, opaque_ones
 from ...numerics.matrices.queries import Matrix, as_matrix, extremes, finite_entries, may_copy
 from ...numerics.whitening import reconciled
 from ...solvers.pdhg import PDHG
@@ -67,7 +67,6 @@ class MaxEnt(Problem):
     potential: ConvexFunction | None
 
     penalty_fields: ClassVar[frozenset[str]] = frozenset({"l1", "l2"})
-    optimization_level: ClassVar[int] = 1
 
     def __init__(
         self,
@@ -249,7 +248,7 @@ class MaxEnt(Problem):
 
     def normalised_prior(self) -> Array:
         """The prior as a distribution."""
-        prior = jnp.ones(len(self.features), self.dtype) if self.prior is None else self.prior
+        prior = opaque_ones(len(self.features), self.dtype) if self.prior is None else self.prior
         return prior / jnp.sum(prior)
 
     def penalty(self) -> ConvexFunction:

@@ -69,7 +69,7 @@ class Columns(eqx.Module):
 
     def apply(self, x: Array) -> Array:
         """The prediction."""
-        return dot(self.matrix, x[:-1]) + (x[-1] - jnp.sum(self.centre * x[:-1]))
+        return dot(self.matrix, x[:-1]) + (x[-1] - dot(self.centre, x[:-1]))
 
     def adjoint(self, dual: Array) -> Array:
         """The transpose of `apply`, on the movable entries."""
@@ -123,11 +123,11 @@ class Columns(eqx.Module):
     def restrict(self, x: Array) -> Array:
         """The centred vector for the model's point x, which is zero outside these columns."""
         coef = self.take(x)[:-1]
-        return jnp.where(self.movable, pad(coef, x[-1] + jnp.sum(self.centre * coef)), 0)
+        return jnp.where(self.movable, pad(coef, x[-1] + dot(self.centre, coef)), 0)
 
     def extend(self, x: Array) -> Array:
         """The model's point for a centred vector."""
-        return self.put(x.at[-1].add(-jnp.sum(self.centre * x[:-1])))
+        return self.put(x.at[-1].add(-dot(self.centre, x[:-1])))
 
     def restrict_gradient(self, gradient: Array) -> Array:
         """The transpose of `extend`."""

@@ -65,6 +65,7 @@ class Progress(NamedTuple):
     level: Array
     target: Array
     finished: Array
+    crowded: Array  # The support has outgrown the largest working set.
 
 
 class _Descent(NamedTuple):
@@ -95,7 +96,7 @@ def descend_window(
         method, end, target = _descend(problem, method.restarted(), start, guess, task, effort)
         usable = task.due & jnp.isfinite(end.gap)
         carry = method, end, jnp.where(follows, end.x - start.x, 0), usable & effort.fresh
-        return carry, (end._replace(prediction=None), target)
+        return carry, (end._replace(prediction=None, dual=None), target)
 
     if len(tasks.due) == 1:
         problem, start = pose(task := jax.tree.map(lambda x: x[0], tasks))
@@ -111,7 +112,8 @@ def descend_window(
 def report(columns: Columns, point: Point, target: Array) -> Progress:
     """Leave the working set. The prediction is recomputed, since updating it lets it drift."""
     x, gradient = columns.extend(point.x), columns.put(point.gradient)
-    return Progress(x, columns.apply(point.x), gradient, point.level, target, point.gap <= target)
+    outcome = point.gap <= target, jnp.bool_(False)
+    return Progress(x, columns.apply(point.x), gradient, point.level, target, *outcome)
 
 
 def _extrapolated(columns: Columns, x: Array, trend: Array) -> Array:

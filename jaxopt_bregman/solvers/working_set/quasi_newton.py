@@ -21,6 +21,7 @@ from .tableau import Tableau, minimise
 _BACKTRACK = 0.25
 _FAST = 0.1  # A step that leaves more than this share of the gap counts against the Hessian.
 _ENTRIES_PER_STEP = 16  # A new Hessian costs as much as one step for every so many entries.
+_CLOSE = 1e-3  # A curvature that the model has to within this share needs no correction.
 _MOST_STEPS = 100
 _MOST_IDLE = 4
 _NEVER_FORMED = 2**20
@@ -49,7 +50,7 @@ class QuasiNewton(eqx.Module):
     def new(cls, size: int, dtype: jnp.dtype, rough: bool) -> "QuasiNewton":
         """Before the first step, for vectors of this `size`."""
         zeros, zero = jnp.zeros(size, dtype), jnp.int32(0)
-        tableau = Tableau(jnp.zeros((size, size), dtype), jnp.zeros(size, bool), zeros)
+        tableau = Tableau.of(jnp.zeros((size, size), dtype), zeros, 0.0)
         return cls(tableau, zeros, zeros, jnp.bool_(False), zero + _NEVER_FORMED, zero, rough)
 
     def restarted(self) -> "QuasiNewton":
@@ -61,7 +62,7 @@ class QuasiNewton(eqx.Module):
     ) -> tuple["QuasiNewton", Array]:
         """The minimiser of the model, or a shorter move after one that failed."""
         penalty, wanted = problem.columns.penalty, wanted & ~self.retries
-        ridge = penalty.l2 * jnp.asarray(penalty.weights)
+        ridge = jnp.where(problem.columns.movable, penalty.l2 * penalty.weights, 0)
         # The slow steps are paid for until they have cost as much as a new Hessian.
         stale = wanted & ((self.slow > len(ridge) // _ENTRIES_PER_STEP) | (self.idle == 2))
 
@@ -72,7 +73,7 @@ class QuasiNewton(eqx.Module):
         tableau = jax.lax.cond(batch_max(stale), formed, lambda old: old, self.tableau)
         slope = point.gradient + ridge * point.x
         tableau, x, after = minimise(
-            tableau, point.x, slope, penalty, problem.columns.movable, wanted
+            tableau, point.x, slope, penalty, self._damping, wanted
         )
         slow = jnp.where(stale, 0, self.slow)
         new = dataclasses.replace(self, tableau=tableau, bend=after - slope, slow=slow)
@@ -90,13 +91,11 @@ class QuasiNewton(eqx.Module):
 
         # A curvature far from the model's is rounding, or does not hold near this point.
         learns = own & ~self.retries & (actual > modelled / 8) & (actual < 8 * modelled)
-        learns &= jnp.abs(trial.point.gap) > 0
-        terms = jnp.stack([1 / actual, -1 / modelled]), jnp.stack([turn, self.bend])
-        tableau = jax.lax.fori_loop(
-            jnp.int32(0),
+        learns &= jnp.abs(actual - modelled) > _CLOSE * modelled
+        tableau = self.tableau.corrected(
+            1 / jnp.stack([actual, -modelled]),
+            jnp.stack([turn, self.bend]),
             jnp.where(learns, jnp.int32(2), 0),
-            lambda k, tableau: tableau.plus(terms[0][k], terms[1][k]),
-            self.tableau,
         )
         sound = trial.promised <= noise  # Or rounding has spoilt the tableau.
         slow = ~(accepted & (trial.point.gap < _FAST * old.gap))

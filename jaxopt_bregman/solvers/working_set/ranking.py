@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ...convex.penalties import ElasticNet
-from ...numerics.algebra import count, ratio
+from ...numerics.algebra import count, ratio, sums
 from .columns import tier_of
 
 # Where columns differ in cost, as the words of a text do, newcomers get this share of a full pass.
@@ -37,7 +37,7 @@ def choose(
     width = len(pull)
     if list(sizes) == [width]:
         return jnp.ones(width, bool), jnp.int32(width)
-    support, needed = count(pull == jnp.inf), count(pull > 1)
+    support, needed = sums(*(x.astype(jnp.int32) for x in (pull == jnp.inf, pull > 1)))
     # About half of the violators end up in the support.
     joining = jnp.minimum((needed - support + 1) // 2, jnp.maximum(newcomers, support // 4) + 1)
     size = jnp.asarray(sizes, jnp.int32)[tier_of(support + joining + support // 32, sizes)]

@@ -10,7 +10,6 @@ _LARGEST_TABLEAU = 704  # It takes 4 MB, and each pivot reads it twice.
 _NARROW = 256  # A Hessian of so many columns costs about as much as six gradient steps.
 _CHEAP = 2**27  # Multiplications in a Hessian that takes a few milliseconds.
 _CACHED = 2**22  # Entries of a float32 copy that stays in the last level of cache.
-_WINDOW = 10
 
 
 def gram_limit(model: LinearModel) -> int:
@@ -73,8 +72,3 @@ def gradient_sizes(model: LinearModel) -> list[int]:
     first = max(32, 2 ** (min(256, 2 * SMALL * width // matrix.size + 1).bit_length() - 1))
     sizes = [k for k in (first, 4 * first) if 2 * k <= limit]
     return sorted({*sizes, limit, width} - {0})
-
-
-def window_size(model: LinearModel) -> int:
-    """The points of a path that share a pass."""
-    return _WINDOW

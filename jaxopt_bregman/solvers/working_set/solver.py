@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jaxtyping import PyTree
 
@@ -19,17 +20,19 @@ from ...core.solver import Solver
 from ...core.windows import Window
 from .descent import Progress, Task
 from .linear_model import Fit, LinearModel
-from .sizes import window_size
 from .stages import Workspace, first_stage, needs_newton, newton_stage, prepare
 
 # The share of the tolerance that the inner methods aim for, since their gap is an estimate.
 _SAFETY = 0.5
+_WINDOW = 10  # More points would share a pass better, but their supports would have less in common.
 
 
 @runtime_checkable
 class HasLinearModel(Protocol):
     """A problem that is a penalised linear model."""
 
+    l1: Array
+    l2: Array
     penalty_fields: ClassVar[frozenset[str]]
 
     @property
@@ -54,8 +57,8 @@ class HasLinearModel(Protocol):
 class WorkingSetState(NamedTuple):
     """The current fit, the tolerance that the inner methods aim for, and its least scale.
 
-    `level` is the fit's `LinearModel.level`. `stuck` says that the last step needed Newton's method
-    and went without.
+    `level` is the fit's `LinearModel.level`. `stuck` says that the last step needed a stage that
+    the lean form leaves out.
     """
 
     fit: Fit
@@ -83,6 +86,7 @@ class WorkingSet(Solver):
     requires: ClassVar[type] = HasLinearModel
     default_max_steps: ClassVar[int] = 200
     patience: ClassVar[int] = 3
+    compiles_lightly: ClassVar[bool] = True
 
     @classmethod
     def fits(cls, problem: Any) -> bool:
@@ -104,11 +108,10 @@ class WorkingSet(Solver):
     def step(self, problem: HasLinearModel, state: WorkingSetState) -> WorkingSetState:
         model = problem.linear_model()
         task = _task(model.penalty, state, jnp.bool_(True))
-        workspace, memory = prepare(model, state.fit, on_path=False)
         tasks = jax.tree.map(lambda x: jnp.asarray(x)[None], task)
-        progress, _ = first_stage(model, tasks, jnp.bool_(False), workspace, memory)
-        progress = self._finish(model, task, jax.tree.map(lambda x: x[0], progress))
-        return _completed(model, state, task, progress)
+        shared = prepare(model, state.fit, on_path=False)
+        progress, _ = self._descend(model, tasks, jnp.bool_(False), *shared)
+        return _completed(model, state, task, jax.tree.map(lambda x: x[0], progress))
 
     def params(self, problem: HasLinearModel, state: WorkingSetState) -> PyTree:
         return problem.from_fit(state.fit)
@@ -118,7 +121,7 @@ class WorkingSet(Solver):
 
     def window_size(self, problem: HasLinearModel, changed: frozenset[str]) -> int:
         """The points of a path that share a pass. A new penalty leaves a fit's products valid."""
-        return window_size(problem) if changed <= {*problem.penalty_fields, "radius"} else 0
+        return _WINDOW if changed <= {*problem.penalty_fields, "radius"} else 0
 
     def prepare_windows(self, problem: HasLinearModel, state: WorkingSetState) -> tuple[Any, Any]:
         """What all windows of a path share."""
@@ -131,34 +134,33 @@ class WorkingSet(Solver):
         model = window.problem_at(jax.tree.map(lambda x: x[0], window.values)).linear_model()
         penalties = jax.vmap(lambda x: window.problem_at(x).linear_model().penalty)(window.values)
         tasks = _task(penalties, states, window.due)
-        progress, memory = first_stage(model, tasks, window.fresh, shared, memory)
-        progress = self._finish_each(model, tasks, progress)
+        progress, memory = self._descend(model, tasks, window.fresh, shared, memory)
         return jax.vmap(lambda *own: _completed(model, *own))(states, tasks, progress), memory
 
     def lean_form(self, problem: HasLinearModel) -> Solver:
-        """Without Newton's method, and without the certificate's correction if it can be."""
-        return _Lean(corrects=problem.has_free_columns())
+        """Without Newton's method, and without what the values of the penalty make unlikely."""
+        free = problem.has_free_columns()
+        lasso = np.all(np.asarray(problem.l1) > 0) and np.asarray(problem.l2) == 0
+        return _Lean(corrects=free, is_lasso=bool(lasso))
 
-    def _finish(self, model: LinearModel, task: Task, progress: Progress) -> Progress:
-        return newton_stage(model, task, progress)
-
-    def _finish_each(self, model: LinearModel, tasks: Task, progress: Progress) -> Progress:
-        return jax.lax.map(lambda own: newton_stage(model, *own), (tasks, progress))
+    def _descend(self, model: LinearModel, tasks: Task, *rest: Any) -> tuple[Progress, Any]:
+        progress, memory = first_stage(model, tasks, *rest)
+        return jax.lax.map(lambda own: newton_stage(model, *own), (tasks, progress)), memory
 
 
 class _Lean(WorkingSet):
+    """It `corrects` the dual point if some column is free. If it `is_lasso`, its support is small."""
+
     corrects: bool = eqx.field(static=True)
+    is_lasso: bool = eqx.field(static=True)
 
     def propose(self, problem: HasLinearModel, state: WorkingSetState) -> tuple[PyTree, Finding]:
         finding = problem.examine_fit(state.fit, lean=not self.corrects)
         finding = finding._replace(deferred=finding.deferred | state.stuck)
         return self.params(problem, state), finding
 
-    def _finish(self, model: LinearModel, task: Task, progress: Progress) -> Progress:
-        return progress
-
-    def _finish_each(self, model: LinearModel, tasks: Task, progress: Progress) -> Progress:
-        return progress
+    def _descend(self, model: LinearModel, tasks: Task, *rest: Any) -> tuple[Progress, Any]:
+        return first_stage(model, tasks, *rest, is_lasso=self.is_lasso)
 
 
 def _task(penalty: ElasticNet, state: WorkingSetState, due: Array) -> Task:
@@ -171,5 +173,5 @@ def _completed(
     """The state at the end of a step, which takes the pass over the matrix."""
     old = state.fit.x, state.fit.prediction
     fit = model.fit_at(*select(task.due, (progress.x, progress.prediction), old))
-    stuck = needs_newton(model, task, progress)
+    stuck = progress.crowded | needs_newton(model, task, progress)
     return state._replace(fit=fit, level=model.level(fit), stuck=stuck)

@@ -1,4 +1,4 @@
-"""The two stages of a step: a cheap method on the working set, and Newton's where it falls short."""
+"""The two stages of a step: a cheap method on the working set, and Newton's if that fails."""
 
 import dataclasses
 from typing import Any, NamedTuple
@@ -68,15 +68,20 @@ def _workspace(
 
 
 def first_stage(
-    model: LinearModel, tasks: Task, fresh: Array, workspace: Workspace | None, method: Any
+    model: LinearModel, tasks: Task, fresh: Array, workspace: Workspace | None, method: Any, *, is_lasso: bool = False
 ) -> tuple[Progress, Any]:
-    """Choose one working set for all `tasks`, and work through them on it."""
+    """Choose one working set for all `tasks`, and work through them on it.
+
+    The support of a lasso is no larger than the rows, so it can do without the largest sets.
+    """
     if workspace is not None:
         effort = Effort(fresh, jnp.zeros((), model.matrix.dtype), jnp.int32(0))
         return workspace.descend(model.loss, method, tasks, effort)
 
     width, short = model.matrix.shape[1], tableau_size(model, on_path=False)
     sizes = [short, width] if short else gradient_sizes(model)
+    if is_lasso:
+        sizes = sizes[: 1 + sum(size < 1.25 * len(model.matrix) for size in sizes)]
     pull = jax.vmap(pulls)(tasks.penalty, tasks.fit.x[:, :-1], tasks.fit.gradient)
     shares, first = column_shares(model.matrix), jnp.argmax(tasks.due)
     strongest = jnp.max(jnp.where(tasks.due[:, None], pull, 0), axis=0)
@@ -95,14 +100,17 @@ def first_stage(
         if columns.matrix.shape[1] == short:
             own, method = _workspace(model, columns, fit, copies=False)
             return own.descend(model.loss, method, tasks, effort)[0]
-        spectral = Spectral.new(gap.dtype, _smooth_budget(model))
         return descend_window(
             columns, lambda *own: Subproblem(own[0], model.loss, own[1]), spectral, tasks, effort
         )[0]
 
     model = dataclasses.replace(model, penalty=penalty)
+    spectral = Spectral.new(gap.dtype, _smooth_budget(model))
     curvature = model.loss.hessian(fit.prediction)
-    return on_columns(model, chosen, curvature, sizes, descend, shared=not short), method
+    progress = on_columns(model, chosen, curvature, sizes, descend, shared=not short)
+    if sizes[-1] < width:
+        progress = progress._replace(crowded=tasks.due & (count(strongest == jnp.inf) >= admitted))
+    return progress, method
 
 
 def _smooth_budget(model: LinearModel) -> Array:

@@ -17,12 +17,14 @@ class Point(NamedTuple):
     """An iterate in the centred coordinates of `Columns`.
 
     Attributes:
+        dual: The loss's gradient at the `prediction`.
         level: The smooth part of the objective, on the origin of `LinearModel.level`.
         scale: That with the penalty, which is the yardstick for the estimated `gap`.
     """
 
     x: Array
     prediction: Any
+    dual: Any
     gradient: Array
     level: Array
     scale: Array
@@ -30,7 +32,7 @@ class Point(NamedTuple):
 
 
 class Trial(NamedTuple):
-    """A new point, the change in the objective, and what the gradient and the penalty promised."""
+    """A new point, a bound on the change in the objective, and what its slope promised."""
 
     point: Point
     change: Array
@@ -47,20 +49,25 @@ class Subproblem(eqx.Module):
     def start(self, level: Array) -> Point:
         """The fit as a point, without a product. Its gradient is that of the fit's `dual`."""
         x, far = self.columns.restrict(self.fit.x), jnp.full_like(level, jnp.inf)
-        return Point(x, self.fit.prediction, self._known_gradient(), level, level, far)
+        return Point(x, self.fit.prediction, self.fit.dual, self._known_gradient(), level, level, far)
 
     def trial(self, old: Point, x: Array) -> Trial:
         """Move to x."""
         move = x - old.x
-        prediction, gradient, divergence = self._moved(old, move)
+        new, divergence = self._moved(old, move)
         # Summing the small terms keeps a test meaningful long after the objective has settled.
         linear, penalty = sums(old.gradient * move, self.columns.penalty.changes(old.x, x))
-        point = self.point(x, prediction, gradient, old.level + linear + divergence)
+        point = self.rated(new._replace(x=x, level=old.level + linear + divergence))
         return Trial(point, linear + penalty + divergence, linear + penalty)
 
-    def point(self, x: Array, prediction: Any, gradient: Array, level: Array) -> Point:
-        """Complete an iterate."""
-        columns = self.columns
+    def predicting(self, point: Point, prediction: Array) -> Point:
+        """With another prediction, and the gradients that go with it."""
+        dual = self.loss.gradient(prediction)
+        return point._replace(prediction=prediction, dual=dual, gradient=self._gradient(dual))
+
+    def rated(self, point: Point) -> Point:
+        """With its own `scale` and `gap`."""
+        columns, x, gradient, level = self.columns, point.x, point.gradient, point.level
         penalty = columns.penalty.seen_from(x, gradient)
         # A free entry has no term in the gap. This stands in for the change that its gradient
         # causes in the dual point, and errs on the side of more steps. A tilted model refits its
@@ -70,18 +77,17 @@ class Subproblem(eqx.Module):
             size, excess = size.at[-1].set(0), jnp.ones_like(level)
         drift = jnp.abs(gradient) * (size + jnp.abs(gradient) * columns.inverse_curvature)
         gap, paid = estimate_gap(penalty, x, gradient, excess, jnp.where(penalty.free, drift, 0))
-        return Point(x, prediction, gradient, level, jnp.abs(level + paid), gap)
+        return point._replace(scale=jnp.abs(level + paid), gap=gap)
 
     def gram(self, point: Point, rough: bool) -> Array:
         """The Hessian of the loss."""
         return self.columns.gram(self.loss.hessian(point.prediction), rough)
 
-    def _moved(self, old: Point, move: Array) -> tuple[Any, Array, Array]:
-        """The prediction and the gradient after a move, and the loss's divergence over it."""
+    def _moved(self, old: Point, move: Array) -> tuple[Point, Array]:
+        """The prediction and gradients after a move, and a bound on the loss's divergence."""
         shift = self._apply(move)
-        prediction = old.prediction + shift
-        gradient = self._gradient(self.loss.gradient(prediction))
-        return prediction, gradient, self.loss.divergence(old.prediction, shift)
+        new = self.predicting(old, old.prediction + shift)
+        return new, self.loss.divergence_bound(shift, new.dual - old.dual)
 
     def _apply(self, move: Array) -> Array:
         return self.columns.apply(move)
@@ -121,14 +127,14 @@ class QuadraticSubproblem(Subproblem):
         # Centred columns do not see the constant by which the fit's dual has been balanced.
         point, last = super().start(level), jnp.sum(self.loss.gradient(self.fit.prediction))
         gradient = jnp.where(self.columns.movable, pad(point.gradient[:-1], last), 0)
-        return point._replace(prediction=None, gradient=gradient)
+        return point._replace(prediction=None, dual=None, gradient=gradient)
 
     def gram(self, point: Point, rough: bool) -> Array:
         return self.hessian
 
-    def _moved(self, old: Point, move: Array) -> tuple[Any, Array, Array]:
+    def _moved(self, old: Point, move: Array) -> tuple[Point, Array]:
         turn = dot(self.hessian, move)
-        return None, old.gradient + turn, dot(move, turn) / 2
+        return old._replace(gradient=old.gradient + turn), dot(move, turn) / 2
 
 
 def estimate_gap(

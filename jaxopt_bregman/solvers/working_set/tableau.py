@@ -17,50 +17,84 @@ import jax.numpy as jnp
 from jax import Array
 
 from ...convex.penalties import ElasticNet
-from ...numerics.algebra import dot
+from ...numerics.algebra import dot, ratio
 
+_RECENT = 32
 _PIVOTS_PER_ENTRY = 3  # The quadratic falls at every pivot, so stopping early is safe.
 
 
 class Tableau(NamedTuple):
-    """A Hessian that has been `swept` on some entries. No pivot falls below its `floor`."""
+    """A Hessian, scaled by `unit` to a unit diagonal, that has been `swept` on some entries.
 
-    matrix: Array
+    It is base − 2·diag(swept) + Σ weight·v·vᵀ over the `recent` changes v, of which `held` are in
+    use. They go into the base together, since one matrix product is far faster than many updates.
+    """
+
+    base: Array
+    recent: Array
+    weights: Array
+    held: Array
     swept: Array
-    floor: Array
+    unit: Array
 
     @classmethod
     def of(cls, hessian: Array, ridge: Array, damping: float) -> "Tableau":
         """For the Hessian plus a diagonal `ridge`, with the diagonal raised by a share."""
-        floor = damping * (jnp.diagonal(hessian) + ridge)
-        return cls(hessian + jnp.diag(ridge + floor), jnp.zeros(len(floor), bool), floor)
+        size, unit = len(ridge), jnp.sqrt(ratio(1, jnp.diagonal(hessian) + ridge))
+        base = jnp.where(jnp.eye(size, dtype=bool), 1 + damping, hessian * unit[None] * unit[:, None])
+        recent = jnp.zeros((_RECENT, size), base.dtype)
+        return cls(base, recent, recent[:, 0], jnp.int32(0), jnp.zeros(size, bool), unit)
 
-    def swept_on(self, entries: Array) -> "Tableau":
-        """Swept on these and no others."""
+    def solve(self, rhs: Array) -> Array:
+        """H_AA⁻¹·rhs_A on the swept entries A, and on the others the Hessian times that."""
+        product = self._times(jnp.where(self.swept, self.unit * rhs, 0))
+        return jnp.where(self.swept, -self.unit * product, ratio(product, self.unit))
+
+    def swept_on(self, entries: Array, damping: float) -> "Tableau":
+        """Swept on these and no others. A pivot that rounding has taken below `damping` is raised."""
 
         def pending(swept: Array) -> Array:
             # Those that leave go first, so that no block in between is larger than it must be.
             return jnp.argmax(jnp.where(swept == entries, 0, jnp.where(swept, 2, 1)))
 
         def sweep(carry: tuple[Tableau, Array]) -> tuple[Tableau, Array]:
-            (matrix, swept, floor), j = carry
-            line, here = matrix[j], jnp.arange(len(swept), dtype=j.dtype) == j
-            sign = jnp.where(swept[j], -1, jnp.ones((), line.dtype))
-            pivot = jnp.where(swept[j], line[j], jnp.maximum(line[j], floor[j]))
-            scaled = jnp.where(here, -sign, line) / jnp.sqrt(sign * pivot)
-            rest = jnp.where(here[:, None] | here[None], 0, matrix)
-            swept ^= here
-            return Tableau(rest - jnp.outer(sign * scaled, scaled), swept, floor), pending(swept)
+            old, j = carry[0]._with_room(), carry[1]
+            here = jnp.arange(len(entries), dtype=j.dtype) == j
+            line = old.base[j] + dot(old.weights * old.recent[:, j], old.recent)
+            pivot = jnp.where(old.swept[j], line[j] - 2, jnp.maximum(line[j], damping))
+            new = old._plus(-1 / pivot, jnp.where(here, jnp.where(old.swept, pivot + 1, pivot - 1), line))
+            return new._replace(swept=old.swept ^ here), pending(old.swept ^ here)
 
         start = self, pending(self.swept)
         return jax.lax.while_loop(lambda c: c[0].swept[c[1]] != entries[c[1]], sweep, start)[0]
 
-    def plus(self, weight: Array, u: Array) -> "Tableau":
-        """For the Hessian plus weight·u·uᵀ, by the formula of Sherman and Morrison."""
-        inside = jnp.where(self.swept, u, 0)
-        v = (u - inside) - dot(self.matrix, inside)
-        weight = weight / (1 + weight * dot(inside, v))
-        return self._replace(matrix=self.matrix + jnp.outer(weight * v, v))
+    def corrected(self, weights: Array, vectors: Array, count: Array) -> "Tableau":
+        """For H + Σ weight·v·vᵀ over the first `count` vectors, by Sherman and Morrison."""
+
+        def correct(k: Array, old: Tableau) -> Tableau:
+            old, u = old._with_room(), old.unit * vectors[k]
+            inside = jnp.where(old.swept, u, 0)
+            v = (u - inside) - old._times(inside)
+            return old._plus(weights[k] / (1 + weights[k] * dot(inside, v)), v)
+
+        return jax.lax.fori_loop(jnp.int32(0), count, correct, self)
+
+    def _times(self, v: Array) -> Array:
+        """The product with a vector that is zero outside the swept entries."""
+        return dot(self.base, v) - 2 * v + dot(self.weights * dot(self.recent, v), self.recent)
+
+    def _plus(self, weight: Array, v: Array) -> "Tableau":
+        recent = jax.lax.dynamic_update_index_in_dim(self.recent, v, self.held, 0)
+        weights = jax.lax.dynamic_update_index_in_dim(self.weights, weight, self.held, 0)
+        return self._replace(recent=recent, weights=weights, held=self.held + 1)
+
+    def _with_room(self) -> "Tableau":
+        def merge(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            return carry[0] + dot(self.recent.T * self.weights[None], self.recent), jnp.int32(0)
+
+        # Unlike a branch, a loop of at most one trip does not copy the base when it is skipped.
+        base, held = jax.lax.while_loop(lambda c: c[1] == _RECENT, merge, (self.base, self.held))
+        return self._replace(base=base, held=held, weights=jnp.where(held > 0, self.weights, 0))
 
 
 class _Pivot(NamedTuple):
@@ -74,7 +108,7 @@ class _Pivot(NamedTuple):
 
 
 def minimise(
-    tableau: Tableau, x: Array, slope: Array, penalty: ElasticNet, movable: Array, wanted: Array
+    tableau: Tableau, x: Array, slope: Array, penalty: ElasticNet, damping: float, wanted: Array
 ) -> tuple[Tableau, Array, Array]:
     """Minimise the quadratic with this `slope` at x, plus the ℓ₁ term, within the bounds.
 
@@ -82,14 +116,13 @@ def minimise(
     none does, the entry that gains most enters. Returns the minimiser and the slope there.
     """
     threshold, (lower, upper) = penalty.l1 * jnp.asarray(penalty.weights), penalty.limits
-    kinked, unit = penalty.kinked, jax.lax.rsqrt(tableau.floor)
-    movable &= tableau.floor > 0
+    kinked, unit, movable = penalty.kinked, tableau.unit, tableau.unit > 0
 
     def pivot(now: _Pivot) -> _Pivot:
-        tableau = now.tableau.swept_on(now.active)
+        tableau = now.tableau.swept_on(now.active, damping)
         residual = jnp.where(now.active, now.slope + threshold * now.signs, 0)
-        response = dot(tableau.matrix, residual)
-        move = jnp.where(now.active, response, 0)
+        response = tableau.solve(residual)
+        move = jnp.where(now.active, -response, 0)
         end = jnp.where(move > 0, upper, jnp.full_like(move, 0) + lower)
         end = jnp.where(kinked & (now.signs * move < 0), 0, end)
         reach = jnp.where(move != 0, (end - now.x) / move, jnp.inf)
