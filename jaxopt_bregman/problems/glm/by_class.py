@@ -81,9 +81,7 @@ class ByClass(ImplicitMatrix):
         width, by_class = self.features.shape[1], weights.reshape(self.classes, -1)
         given = centre.reshape(-1, self.classes)
         about = given if self.centre is None else given[:width] + self.centre[:, None]
-        squares = jax.lax.map(
-            lambda own: squares_about(self.features, *own), (about.T, by_class)
-        ).T
+        squares = jax.lax.map(lambda own: squares_about(self.features, *own), (about.T, by_class)).T
         return jnp.append(squares, (1 - given[width:]) ** 2 * jnp.sum(by_class, axis=1)[None])
 
     @property

@@ -14,7 +14,6 @@ at most √(rᵀH⁺r)·√(2·error): large if the columns are nearly dependent
 import math
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 

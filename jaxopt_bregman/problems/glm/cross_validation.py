@@ -17,7 +17,14 @@ from jax.typing import ArrayLike
 
 from ...core.arrays import concrete
 from ...core.compilation import compiled
-from ...core.path import as_grids, finished_path, path_request, raise_or_warn_on_path, unfinished, walk
+from ...core.path import (
+    as_grids,
+    finished_path,
+    path_request,
+    raise_or_warn_on_path,
+    unfinished,
+    walk,
+)
 from ...core.problem import constant
 from ...core.request import Request, make_request
 from ...core.solution import Solution

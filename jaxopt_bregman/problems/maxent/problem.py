@@ -26,7 +26,7 @@ from ...core.problem import Face, Problem, constant
 from ...core.solution import field_of
 from ...core.solver import Solver
 from ...core.status import Status
-from ...numerics.algebra import dot, inner, ratio, opaque_ones
+from ...numerics.algebra import dot, inner, opaque_ones, ratio
 from ...numerics.matrices.queries import Matrix, as_matrix, extremes, finite_entries, may_copy
 from ...numerics.whitening import reconciled
 from ...solvers.pdhg import PDHG

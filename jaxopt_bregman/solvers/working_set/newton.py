@@ -30,7 +30,9 @@ def newton_descent(problem: Subproblem, progress: Progress, target: Array) -> Po
     columns, loss, penalty = problem.columns, problem.loss, problem.columns.penalty
 
     def point_at(x: Array, prediction: Array) -> Point:
-        return problem.rated(problem.predicting(problem.start(progress.level)._replace(x=x), prediction))
+        return problem.rated(
+            problem.predicting(problem.start(progress.level)._replace(x=x), prediction)
+        )
 
     def iterate(carry: tuple[Point, Array, Array]) -> tuple[Point, Array, Array]:
         point, _, steps = carry

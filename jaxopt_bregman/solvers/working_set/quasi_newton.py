@@ -72,9 +72,7 @@ class QuasiNewton(eqx.Module):
 
         tableau = jax.lax.cond(batch_max(stale), formed, lambda old: old, self.tableau)
         slope = point.gradient + ridge * point.x
-        tableau, x, after = minimise(
-            tableau, point.x, slope, penalty, self._damping, wanted
-        )
+        tableau, x, after = minimise(tableau, point.x, slope, penalty, self._damping, wanted)
         slow = jnp.where(stale, 0, self.slow)
         new = dataclasses.replace(self, tableau=tableau, bend=after - slope, slow=slow)
         return new, jnp.where(self.retries, point.x + self.retry, x)

@@ -43,7 +43,8 @@ def choose(
     size = jnp.asarray(sizes, jnp.int32)[tier_of(support + joining + support // 32, sizes)]
     top, best = jax.lax.top_k(pull, max(k for k in sizes if k < width))
     admitted = jnp.arange(len(best), dtype=jnp.int32) < size
-    if shares is not None:
+    if shares is not None:  # Then an empty place costs nothing, and the size need not be filled.
+        admitted &= jnp.arange(len(best), dtype=jnp.int32) < 2 * (support + joining)
         costs = jnp.where(top == jnp.inf, 0, shares[best])
         admitted &= jnp.cumsum(costs) - costs < _NEWCOMERS_SHARE
     chosen = jnp.zeros(width, bool).at[best].set(admitted) | (size == width)

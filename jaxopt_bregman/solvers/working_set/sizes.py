@@ -4,6 +4,7 @@ import math
 
 from ...numerics.matrices.implicit import ImplicitMatrix
 from ...numerics.matrices.queries import SMALL, copy_limit, forms_gram, is_plain
+from ...numerics.matrices.sparse import SparseMatrix
 from .linear_model import LinearModel
 
 _LARGEST_TABLEAU = 704  # It takes 4 MB, and each pivot reads it twice.
@@ -69,6 +70,8 @@ def gradient_sizes(model: LinearModel) -> list[int]:
     if matrix.size <= SMALL:
         return [width]
     limit = min(copy_limit(matrix), width // 2)
+    if isinstance(matrix, SparseMatrix):  # Its products cost only as much as the set holds.
+        return sorted({limit, width} - {0})
     first = max(32, 2 ** (min(256, 2 * SMALL * width // matrix.size + 1).bit_length() - 1))
     sizes = [k for k in (first, 4 * first) if 2 * k <= limit]
     return sorted({*sizes, limit, width} - {0})

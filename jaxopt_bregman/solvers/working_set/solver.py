@@ -18,6 +18,7 @@ from ...core.certificate import Finding
 from ...core.control_flow import select
 from ...core.solver import Solver
 from ...core.windows import Window
+from ...numerics.matrices.sparse import is_sparse
 from .descent import Progress, Task
 from .linear_model import Fit, LinearModel
 from .stages import Workspace, first_stage, needs_newton, newton_stage, prepare
@@ -25,6 +26,7 @@ from .stages import Workspace, first_stage, needs_newton, newton_stage, prepare
 # The share of the tolerance that the inner methods aim for, since their gap is an estimate.
 _SAFETY = 0.5
 _WINDOW = 10  # More points would share a pass better, but their supports would have less in common.
+_SPARSE_WINDOW = 4  # A sparse product costs as much again for each further vector.
 
 
 @runtime_checkable
@@ -121,7 +123,9 @@ class WorkingSet(Solver):
 
     def window_size(self, problem: HasLinearModel, changed: frozenset[str]) -> int:
         """The points of a path that share a pass. A new penalty leaves a fit's products valid."""
-        return _WINDOW if changed <= {*problem.penalty_fields, "radius"} else 0
+        if not changed <= {*problem.penalty_fields, "radius"}:
+            return 0
+        return _SPARSE_WINDOW if any(map(is_sparse, vars(problem).values())) else _WINDOW
 
     def prepare_windows(self, problem: HasLinearModel, state: WorkingSetState) -> tuple[Any, Any]:
         """What all windows of a path share."""

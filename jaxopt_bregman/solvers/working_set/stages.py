@@ -68,7 +68,13 @@ def _workspace(
 
 
 def first_stage(
-    model: LinearModel, tasks: Task, fresh: Array, workspace: Workspace | None, method: Any, *, is_lasso: bool = False
+    model: LinearModel,
+    tasks: Task,
+    fresh: Array,
+    workspace: Workspace | None,
+    method: Any,
+    *,
+    is_lasso: bool = False,
 ) -> tuple[Progress, Any]:
     """Choose one working set for all `tasks`, and work through them on it.
 

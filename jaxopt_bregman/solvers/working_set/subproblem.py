@@ -49,7 +49,9 @@ class Subproblem(eqx.Module):
     def start(self, level: Array) -> Point:
         """The fit as a point, without a product. Its gradient is that of the fit's `dual`."""
         x, far = self.columns.restrict(self.fit.x), jnp.full_like(level, jnp.inf)
-        return Point(x, self.fit.prediction, self.fit.dual, self._known_gradient(), level, level, far)
+        return Point(
+            x, self.fit.prediction, self.fit.dual, self._known_gradient(), level, level, far
+        )
 
     def trial(self, old: Point, x: Array) -> Trial:
         """Move to x."""

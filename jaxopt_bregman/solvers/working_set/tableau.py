@@ -41,7 +41,9 @@ class Tableau(NamedTuple):
     def of(cls, hessian: Array, ridge: Array, damping: float) -> "Tableau":
         """For the Hessian plus a diagonal `ridge`, with the diagonal raised by a share."""
         size, unit = len(ridge), jnp.sqrt(ratio(1, jnp.diagonal(hessian) + ridge))
-        base = jnp.where(jnp.eye(size, dtype=bool), 1 + damping, hessian * unit[None] * unit[:, None])
+        base = jnp.where(
+            jnp.eye(size, dtype=bool), 1 + damping, hessian * unit[None] * unit[:, None]
+        )
         recent = jnp.zeros((_RECENT, size), base.dtype)
         return cls(base, recent, recent[:, 0], jnp.int32(0), jnp.zeros(size, bool), unit)
 
@@ -62,7 +64,9 @@ class Tableau(NamedTuple):
             here = jnp.arange(len(entries), dtype=j.dtype) == j
             line = old.base[j] + dot(old.weights * old.recent[:, j], old.recent)
             pivot = jnp.where(old.swept[j], line[j] - 2, jnp.maximum(line[j], damping))
-            new = old._plus(-1 / pivot, jnp.where(here, jnp.where(old.swept, pivot + 1, pivot - 1), line))
+            new = old._plus(
+                -1 / pivot, jnp.where(here, jnp.where(old.swept, pivot + 1, pivot - 1), line)
+            )
             return new._replace(swept=old.swept ^ here), pending(old.swept ^ here)
 
         start = self, pending(self.swept)
