@@ -28,4 +28,6 @@ def lean_request(problem: Problem, request: Request) -> Request:
     solver = request.solver
     if not (isinstance(solver, HasLeanForm) and is_plain_call((problem, request))):
         return request
+    if request.options.progress:  # A run that is taken up again would open a second bar.
+        return request
     return dataclasses.replace(request, solver=solver.lean_form(problem))

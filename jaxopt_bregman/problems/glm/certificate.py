@@ -27,7 +27,6 @@ from ...solvers.working_set.columns import Columns, on_columns
 from ...solvers.working_set.correction import Corrector
 from ...solvers.working_set.linear_model import Fit, LinearModel, pad
 from ...solvers.working_set.sizes import solve_sizes
-from .multinomial import MultinomialModel
 
 _PERFECT = 1e-6  # A fit that leaves less than this share of the null deviance is judged as if not.
 _WOBBLES = 64  # A gradient within so many of its roundings is as small as steps can make it.
@@ -122,10 +121,7 @@ def _rounding(model: LinearModel, fit: Fit) -> tuple[Array, Array, Array]:
     terms = jnp.linalg.norm(pad(coef * sizes, fit.x[-1]))
     errors = jnp.where(curvature > 0, eps / 2 * (jnp.abs(fit.prediction) + terms), 0)
     first = _DEVIATIONS * probing.length(fit.dual * errors)
-    if model.has_intercept:
-        first += jnp.abs(jnp.sum(fit.dual) * fit.x[-1])
-    if isinstance(model, MultinomialModel):
-        first += jnp.sum(jnp.where(model.balanced, jnp.abs(fit.gradient * coef), 0))
+    first += model.imbalance(fit)
     second = inner(curvature, (errors + model.intercept_rounding(fit.x)) ** 2) / 2
     return first, second, sizes * (eps * jnp.sum(jnp.abs(fit.dual)) + inner(curvature, errors))
 

@@ -135,9 +135,14 @@ class MultinomialModel(LinearModel):
 
     @property
     def balanced(self) -> Array:
-        return (
-            jnp.arange(self.matrix.shape[1]) >= self.matrix.features.shape[1] * self.matrix.classes
-        )
+        return jnp.arange(self.matrix.shape[1]) >= self._coefficients
+
+    @property
+    def _coefficients(self) -> int:
+        return self.matrix.features.shape[1] * self.matrix.classes
+
+    def imbalance(self, fit: Fit) -> Array:
+        return jnp.sum(jnp.abs(fit.gradient * fit.x[:-1])[self._coefficients :])
 
     def fit_at(self, x: Array, prediction: Array) -> Fit:
         if self.matrix.centre is None:

@@ -105,8 +105,8 @@ def descend_window(
         return jax.tree.map(lambda x: x[None], report(columns, end, target)), method
     like = jax.eval_shape(lambda: pose(jax.tree.map(lambda x: x[0], tasks))[1])
     blank = jax.tree.map(jnp.zeros_like, like)
-    (method, *_), ends = jax.lax.scan(visit, (method, blank, blank.x, jnp.bool_(False)), tasks)
-    return jax.vmap(lambda end, target: report(columns, end, target))(*ends), method
+    last, ends = jax.lax.scan(visit, (method, blank, blank.x, jnp.bool_(False)), tasks)
+    return jax.vmap(lambda end, target: report(columns, end, target))(*ends), last[0]
 
 
 def report(columns: Columns, point: Point, target: Array) -> Progress:

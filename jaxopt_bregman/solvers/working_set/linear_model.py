@@ -104,6 +104,10 @@ class LinearModel(eqx.Module):
         """The columns, beside the intercept's, to which the `dual` of any fit is orthogonal."""
         return jnp.zeros(self.matrix.shape[1], bool)
 
+    def imbalance(self, fit: Fit) -> Array | float:
+        """What the intercept adds to a gap, since the `dual` is balanced only to rounding."""
+        return jnp.abs(jnp.sum(fit.dual) * fit.x[-1]) if self.has_intercept else 0.0
+
     def without_redundancy(self, x: Array, free: Array) -> tuple[Array, Array]:
         """A point with the same loss, and the `free` columns less those that are always implied."""
         return x, free

@@ -153,7 +153,7 @@ class WorkingSet(Solver):
 
 
 class _Lean(WorkingSet):
-    """It `corrects` the dual point if some column is free. If it `is_lasso`, its support is small."""
+    """It `corrects` the dual point if a column is free. If it `is_lasso`, its support is small."""
 
     corrects: bool = eqx.field(static=True)
     is_lasso: bool = eqx.field(static=True)

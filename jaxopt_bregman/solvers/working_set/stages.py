@@ -85,7 +85,7 @@ def first_stage(
         return workspace.descend(model.loss, method, tasks, effort)
 
     width, short = model.matrix.shape[1], tableau_size(model, on_path=False)
-    sizes = [short, width] if short else gradient_sizes(model)
+    sizes = sorted({short, width, *(k for k in gradient_sizes(model) if k > 2 * short)} - {0})
     if is_lasso:
         sizes = sizes[: 1 + sum(size < 1.25 * len(model.matrix) for size in sizes)]
     pull = jax.vmap(pulls)(tasks.penalty, tasks.fit.x[:, :-1], tasks.fit.gradient)

@@ -53,7 +53,7 @@ class Tableau(NamedTuple):
         return jnp.where(self.swept, -self.unit * product, ratio(product, self.unit))
 
     def swept_on(self, entries: Array, damping: float) -> "Tableau":
-        """Swept on these and no others. A pivot that rounding has taken below `damping` is raised."""
+        """Swept on these and no others. A pivot that has rounded to below `damping` is raised."""
 
         def pending(swept: Array) -> Array:
             # Those that leave go first, so that no block in between is larger than it must be.
