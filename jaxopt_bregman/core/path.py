@@ -51,7 +51,8 @@ def path(
     With `batched=True`, all points are solved at once. They share each pass over the data, but all
     take as long as the slowest. A number solves so many at once, each batch starting from the last.
     A path over the penalties of a `GLM` or `MaxEnt` has both the warm starts and the shared passes
-    in any case, and there a number only limits the points that are held at once.
+    in any case, and goes from the strongest penalty down. There a number only limits the points
+    that are held at once.
     """
     request = make_request(problem, solver, tol, max_steps, init, history, progress)
     grids = as_grids(problem, problem.default_path() if over is None else over)

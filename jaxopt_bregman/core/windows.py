@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jaxtyping import PyTree
 
@@ -43,6 +44,9 @@ class StepsWindows(Protocol):
     def window_size(self, problem: Any, changed: frozenset[str]) -> int:
         """How many points to take at once where these fields vary; zero if it cannot."""
 
+    def window_order(self, values: PyTree) -> Array:
+        """The order in which to visit the points, so that neighbours have similar answers."""
+
     def prepare_windows(self, problem: Any, state: Any) -> tuple[PyTree, PyTree]:
         """What all windows share: a part that is fixed, and a memory that steps hand on."""
 
@@ -67,7 +71,9 @@ def solve_windows(
     count = len(jax.tree.leaves(values)[0])
     windows = -(-count // largest)
     size = -(-count // windows)
-    first = problem_at(jax.tree.map(lambda x: x[0], values))
+    # A start that the caller gives belongs to the caller's first point.
+    order = solver.window_order(values) if request.init is None else jnp.arange(count)
+    first = problem_at(jax.tree.map(lambda x: x[order[0]], values))
     start, least_scale = solver.init(first, request.init, tol=options.tol), first.least_scale()
     shared, memory = solver.prepare_windows(first, start)
 
@@ -109,11 +115,9 @@ def solve_windows(
         solutions = jax.vmap(lambda point, run: finish(problem_at(point), run))(points, runs)
         return (state, memory), solutions
 
-    def in_windows(grid: Array) -> Array:
-        """The last one is filled up with copies of the last point."""
-        filling = jnp.broadcast_to(grid[-1:], (windows * size - count, *grid.shape[1:]))
-        return jnp.concatenate([grid, filling]).reshape(windows, size, *grid.shape[1:])
-
-    more = jnp.arange(windows) < windows - 1
-    _, solutions = jax.lax.scan(visit, (start, memory), (jax.tree.map(in_windows, values), more))
-    return jax.tree.map(lambda x: x.reshape(windows * size, *x.shape[2:])[:count], solutions)
+    # The last window is filled up with copies of the last point.
+    places = order[np.minimum(np.arange(windows * size), count - 1).reshape(windows, size)]
+    own = jax.tree.map(lambda x: x[places], values), np.arange(windows) < windows - 1
+    _, solutions = jax.lax.scan(visit, (start, memory), own)
+    back = jnp.zeros_like(order).at[order].set(jnp.arange(count, dtype=order.dtype))
+    return jax.tree.map(lambda x: x.reshape(windows * size, *x.shape[2:])[back], solutions)

@@ -25,20 +25,20 @@ SPARSE = "scipy.sparse.csr_array(X * (X > 1))"
 
 # Each cap is about a fifth above the count with JAX 0.10.
 CALLS = {
-    "solve": (LARGE, "jb.solve(jb.GLM(X, y > 0, l1=0.03))", 1),
-    "solve under jit": (LARGE, "jax.jit(jb.solve)(jb.GLM(X, y > 0, l1=0.03))", 1),
-    "solve, many rows": ((200000, 20), "jb.solve(jb.GLM(X, y > 0, l1=0.03))", 1),
-    "solve, no penalty": (TALL, f"jb.solve({LOGISTIC})", 1),
-    "solve, sparse": ((2000, 2000), f"jb.solve(jb.GLM({SPARSE}, y > 0, l1=0.01))", 1),
-    "path, tall gaussian": (TALL, f"jb.path({GAUSSIAN}, over=over)", 1),
-    "path, wide gaussian": (WIDE, f"jb.path({GAUSSIAN}, over=over)", 1),
-    "path, tall logistic": (TALL, f"jb.path({LOGISTIC}, over=over)", 1),
-    "path, wide logistic": (WIDE, f"jb.path({LOGISTIC}, over=over)", 1),
-    "path, multinomial": ((2000, 64), f"jb.path({CLASSES}, over=over)", 1),
-    "cross-validation, many rows": ((200000, 20), f"jb.cross_validate({GAUSSIAN})", 1),
-    "cross-validation, wide": (WIDE, f"jb.cross_validate({LOGISTIC}, over=over)", 1),
-    "maximum entropy, l2": (TALL, "jb.solve(jb.MaxEnt(X, X[:50].mean(0), l2=0.1))", 1),
-    "maximum entropy, l1": (TALL, "jb.solve(jb.MaxEnt(X, X[:50].mean(0), l1=0.1))", 1),
+    "solve": (LARGE, "jb.solve(jb.GLM(X, y > 0, l1=0.03))", 660),
+    "solve under jit": (LARGE, "jax.jit(jb.solve)(jb.GLM(X, y > 0, l1=0.03))", 2110),
+    "solve, many rows": ((200000, 20), "jb.solve(jb.GLM(X, y > 0, l1=0.03))", 370),
+    "solve, no penalty": (TALL, f"jb.solve({LOGISTIC})", 1000),
+    "solve, sparse": ((2000, 2000), f"jb.solve(jb.GLM({SPARSE}, y > 0, l1=0.01))", 780),
+    "path, tall gaussian": (TALL, f"jb.path({GAUSSIAN}, over=over)", 470),
+    "path, wide gaussian": (WIDE, f"jb.path({GAUSSIAN}, over=over)", 540),
+    "path, tall logistic": (TALL, f"jb.path({LOGISTIC}, over=over)", 510),
+    "path, wide logistic": (WIDE, f"jb.path({LOGISTIC}, over=over)", 570),
+    "path, multinomial": ((2000, 64), f"jb.path({CLASSES}, over=over)", 630),
+    "cross-validation, many rows": ((200000, 20), f"jb.cross_validate({GAUSSIAN})", 630),
+    "cross-validation, wide": (WIDE, f"jb.cross_validate({LOGISTIC}, over=over)", 710),
+    "maximum entropy, l2": (TALL, "jb.solve(jb.MaxEnt(X, X[:50].mean(0), l2=0.1))", 370),
+    "maximum entropy, l1": (TALL, "jb.solve(jb.MaxEnt(X, X[:50].mean(0), l1=0.1))", 1310),
 }
 FREE = {"parameter", "constant", "tuple", "get-tuple-element", "bitcast", "copy"}
 

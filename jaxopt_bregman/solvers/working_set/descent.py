@@ -28,7 +28,7 @@ class Method(Protocol):
     ) -> tuple[Self, Array]:
         """Learn from a trial if it is of the method's `own` point, and say whether to take it."""
 
-    def gives_up(self, point: Point, steps: Array) -> Array:
+    def gives_up(self, steps: Array) -> Array:
         """Whether another method would now do better."""
 
 
@@ -81,8 +81,9 @@ def descend_window(
     method: Method,
     tasks: Task,
     effort: Effort,
+    opener: Method | None = None,
 ) -> tuple[Progress, Method]:
-    """Solve each of the `tasks` that is due on `columns`."""
+    """Solve each of the `tasks` that is due on `columns`. A lone one tries the `opener` first."""
 
     def pose(task: Task) -> tuple[Subproblem, Point]:
         problem = problem_of(columns.under(task.penalty), task.fit)
@@ -93,20 +94,24 @@ def descend_window(
         problem, own = pose(task)
         start = select(follows, last._replace(gap=own.gap), own)
         guess = _extrapolated(problem.columns, start.x, jnp.where(follows, trend, 0))
-        method, end, target = _descend(problem, method.restarted(), start, guess, task, effort)
-        usable = task.due & jnp.isfinite(end.gap)
-        carry = method, end, jnp.where(follows, end.x - start.x, 0), usable & effort.fresh
-        return carry, (end._replace(prediction=None, dual=None), target)
+        end, target = _descend(problem, _begun(method.restarted(), start), guess, task, effort)
+        usable, move = task.due & jnp.isfinite(end.point.gap), end.point.x - start.x
+        carry = end.method, end.point, jnp.where(follows, move, 0), usable & effort.fresh
+        return carry, (end.point._replace(prediction=None, dual=None), target)
 
-    if len(tasks.due) == 1:
-        problem, start = pose(task := jax.tree.map(lambda x: x[0], tasks))
-        guess = problem.columns.penalty.into_domain(start.x)
-        method, end, target = _descend(problem, method, start, guess, task, effort)
-        return jax.tree.map(lambda x: x[None], report(columns, end, target)), method
-    like = jax.eval_shape(lambda: pose(jax.tree.map(lambda x: x[0], tasks))[1])
-    blank = jax.tree.map(jnp.zeros_like, like)
-    last, ends = jax.lax.scan(visit, (method, blank, blank.x, jnp.bool_(False)), tasks)
-    return jax.vmap(lambda end, target: report(columns, end, target))(*ends), last[0]
+    first = jax.tree.map(lambda x: x[0], tasks)
+    if len(tasks.due) > 1:
+        blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(lambda: pose(first)[1]))
+        last, ends = jax.lax.scan(visit, (method, blank, blank.x, jnp.bool_(False)), tasks)
+        return jax.vmap(lambda end, target: report(columns, end, target))(*ends), last[0]
+
+    problem, start = pose(first)
+    now, guess = _begun(method, start), problem.columns.penalty.into_domain(start.x)
+    if opener is not None:
+        now, _ = _descend(problem, _begun(opener, start), guess, first, effort)
+        now = now._replace(method=method, steps=jnp.minimum(now.steps, 1))
+    end, target = _descend(problem, now, guess, first, effort)
+    return jax.tree.map(lambda x: x[None], report(columns, end.point, target)), end.method
 
 
 def report(columns: Columns, point: Point, target: Array) -> Progress:
@@ -122,18 +127,22 @@ def _extrapolated(columns: Columns, x: Array, trend: Array) -> Array:
     return columns.penalty.into_domain(jnp.where(stops, 0, x + trend))
 
 
+def _begun(method: Method, start: Point) -> _Descent:
+    return _Descent(method, start, jnp.full_like(start.gap, jnp.inf), jnp.int32(0))
+
+
 def _descend(
-    problem: Subproblem, method: Method, start: Point, guess: Array, task: Task, effort: Effort
-) -> tuple[Method, Point, Array]:
+    problem: Subproblem, start: _Descent, guess: Array, task: Task, effort: Effort
+) -> tuple[_Descent, Array]:
     """Try the `guess`, and then the method's steps. Also returns the gap that they aimed for."""
-    outside = problem.columns.penalty.violation(start.x) > 0
+    outside = problem.columns.penalty.violation(start.point.x) > 0
 
     def target(now: _Descent) -> Array:
         fine = jnp.minimum(task.tol * jnp.maximum(now.point.scale, task.least_scale), now.ceiling)
         return jnp.maximum(fine, jnp.where(now.steps < effort.cheap_steps, 0, effort.coarse))
 
     def going(now: _Descent) -> Array:
-        wanted = (now.point.gap > target(now)) & ~now.method.gives_up(now.point, now.steps)
+        wanted = (now.point.gap > target(now)) & ~now.method.gives_up(now.steps)
         return task.due & (wanted | (now.steps == 0))
 
     def iterate(now: _Descent) -> _Descent:
@@ -147,6 +156,5 @@ def _descend(
         ceiling = jnp.where(begun | effort.fresh, now.ceiling, point.gap / 10)
         return _Descent(reviewed, point, ceiling, now.steps + 1)
 
-    first = _Descent(method, start, jnp.full_like(start.gap, jnp.inf), jnp.int32(0))
-    end = jax.lax.while_loop(going, iterate, first)
-    return end.method, end.point, jnp.maximum(target(end), effort.coarse)
+    end = jax.lax.while_loop(going, iterate, start)
+    return end, jnp.maximum(target(end), effort.coarse)

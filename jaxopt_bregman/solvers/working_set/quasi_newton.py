@@ -108,7 +108,7 @@ class QuasiNewton(eqx.Module):
         )
         return new, accepted & sound
 
-    def gives_up(self, point: Point, steps: Array) -> Array:
+    def gives_up(self, steps: Array) -> Array:
         """Whether even a new Hessian has not helped."""
         return (self.idle > _MOST_IDLE) | (steps > _MOST_STEPS)
 

@@ -3,13 +3,16 @@
 import math
 
 from ...numerics.matrices.implicit import ImplicitMatrix
-from ...numerics.matrices.queries import SMALL, copy_limit, forms_gram, is_plain
+from ...numerics.matrices.queries import SMALL, Matrix, copy_limit, forms_gram, is_plain
 from ...numerics.matrices.sparse import SparseMatrix
 from .linear_model import LinearModel
 
 _LARGEST_TABLEAU = 704  # It takes 4 MB, and each pivot reads it twice.
 _NARROW = 256  # A Hessian of so many columns costs about as much as six gradient steps.
 _CHEAP = 2**27  # Multiplications in a Hessian that takes a few milliseconds.
+_PIVOT = 2**17  # The entries that a gradient step reads in the time of one pivot.
+_FEWEST_STEPS = 20  # Fewer gradient steps seldom reach a tolerance.
+_FEW_PIVOTS = 48  # So many take too little time to be worth compiling another method.
 _CACHED = 2**22  # Entries of a float32 copy that stays in the last level of cache.
 
 
@@ -48,6 +51,16 @@ def tableau_size(model: LinearModel, on_path: bool) -> int:
         return short
     affordable = on_path or width <= _NARROW or width * matrix.size <= _CHEAP
     return width if width <= _LARGEST_TABLEAU and affordable else 0
+
+
+def opening_steps(columns: Matrix, has_hessian: bool) -> int:
+    """The gradient steps to try before quasi-Newton steps from a cold start, or zero.
+
+    They cost about as much as a pivot for each column, and on well-conditioned data they suffice.
+    """
+    size = columns.shape[1]
+    steps = size * _PIVOT // (_PIVOT // 2 + (size**2 if has_hessian else columns.size))
+    return steps if steps >= _FEWEST_STEPS and size > _FEW_PIVOTS else 0
 
 
 def wants_rough_gram(model: LinearModel, size: int) -> bool:

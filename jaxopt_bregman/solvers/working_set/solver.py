@@ -107,6 +107,13 @@ class WorkingSet(Solver):
             fit = model.fit_at(x, model.predict(x))
         return WorkingSetState(fit, tol, least, model.level(fit), jnp.bool_(False))
 
+    def resume(
+        self, problem: HasLinearModel, state: WorkingSetState, changed: frozenset[str]
+    ) -> WorkingSetState | None:
+        # A new penalty leaves both products valid, unless the point must move into a new ball.
+        unconstrained = problem.linear_model().penalty.radius is None
+        return state if unconstrained and changed <= problem.penalty_fields else None
+
     def step(self, problem: HasLinearModel, state: WorkingSetState) -> WorkingSetState:
         model = problem.linear_model()
         task = _task(model.penalty, state, jnp.bool_(True))
@@ -122,10 +129,16 @@ class WorkingSet(Solver):
         return self.params(problem, state), problem.examine_fit(state.fit)
 
     def window_size(self, problem: HasLinearModel, changed: frozenset[str]) -> int:
-        """The points of a path that share a pass. A new penalty leaves a fit's products valid."""
-        if not changed <= {*problem.penalty_fields, "radius"}:
+        """The points of a path that share a pass."""
+        if self._is_customised or not changed <= {*problem.penalty_fields, "radius"}:
             return 0
         return _SPARSE_WINDOW if any(map(is_sparse, vars(problem).values())) else _WINDOW
+
+    def window_order(self, values: dict[str, Array]) -> Array:
+        """From the strongest penalty down, with one run of `l1` for each value of the others."""
+        signs = {"l1": -1, "radius": 1, "l2": -1, "penalty_factor": -1}
+        keys = [sign * values[name] for name, sign in signs.items() if name in values]
+        return jnp.lexsort([key.reshape(len(key), -1).sum(axis=1) for key in keys])
 
     def prepare_windows(self, problem: HasLinearModel, state: WorkingSetState) -> tuple[Any, Any]:
         """What all windows of a path share."""
@@ -143,9 +156,15 @@ class WorkingSet(Solver):
 
     def lean_form(self, problem: HasLinearModel) -> Solver:
         """Without Newton's method, and without what the values of the penalty make unlikely."""
-        free = problem.has_free_columns()
+        if self._is_customised:
+            return self
         lasso = np.all(np.asarray(problem.l1) > 0) and np.asarray(problem.l2) == 0
-        return _Lean(corrects=free, is_lasso=bool(lasso))
+        return _Lean(corrects=problem.has_free_columns(), is_lasso=bool(lasso))
+
+    @property
+    def _is_customised(self) -> bool:
+        """Whether this is a user's subclass, whose own `step` must then be the one that runs."""
+        return type(self) not in (WorkingSet, _Lean)
 
     def _descend(self, model: LinearModel, tasks: Task, *rest: Any) -> tuple[Progress, Any]:
         progress, memory = first_stage(model, tasks, *rest)

@@ -69,7 +69,7 @@ class Spectral(NamedTuple):
         dropped = self._replace(step=jnp.where(own, _BACKTRACK * self.step, self.step))
         return select(descends, kept, dropped)._replace(support=support), descends
 
-    def gives_up(self, point: Point, steps: Array) -> Array:
+    def gives_up(self, steps: Array) -> Array:
         """Whether the steps have cost about as much as Newton's method would."""
         budget = _STEPS + self.support.astype(jnp.int32) // 2
         return steps > jnp.minimum(budget, self.most_steps)

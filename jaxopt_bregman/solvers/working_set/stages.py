@@ -17,7 +17,14 @@ from .linear_model import Fit, LinearModel
 from .newton import newton_descent
 from .quasi_newton import QuasiNewton
 from .ranking import choose, pulls
-from .sizes import gradient_sizes, gram_sizes, tableau_size, wants_rough_copy, wants_rough_gram
+from .sizes import (
+    gradient_sizes,
+    gram_sizes,
+    opening_steps,
+    tableau_size,
+    wants_rough_copy,
+    wants_rough_gram,
+)
 from .spectral import Spectral
 from .subproblem import QuadraticSubproblem, RoughSubproblem, Subproblem, estimate_gap
 
@@ -44,7 +51,9 @@ class Workspace(NamedTuple):
                 return RoughSubproblem(columns, loss, fit, self.copy)
             return Subproblem(columns, loss, fit)
 
-        return descend_window(self.columns, problem_of, method, tasks, effort)
+        steps = opening_steps(self.columns.matrix, self.hessian is not None)
+        opener = Spectral.new(tasks.tol.dtype, jnp.int32(steps)) if steps else None
+        return descend_window(self.columns, problem_of, method, tasks, effort, opener)
 
 
 def prepare(model: LinearModel, fit: Fit, on_path: bool) -> tuple[Any, QuasiNewton | None]:

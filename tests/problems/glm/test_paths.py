@@ -149,3 +149,14 @@ def test_a_balanced_multinomial_dual_stands_for_probabilities_with_the_seen_tota
     np.testing.assert_allclose(dual.sum(axis=1), 0, atol=1e-15)
     np.testing.assert_allclose(dual.sum(axis=0), 0, atol=1e-15)
     assert (shares + dual / weights).min() > -1e-15
+
+
+def test_a_subclass_keeps_its_own_step():
+    class Idle(jb.WorkingSet):
+        def step(self, problem, state):
+            return state
+
+    problem = jb.GLM(**sample("gaussian"), family="gaussian", l1=0.01)
+    with pytest.warns(jb.ConvergenceWarning):
+        fits = jb.solve(problem, Idle()), jb.path(problem, Idle(), over={"l1": [0.02, 0.01]})
+    assert not any(fit.params.coef.any() for fit in fits)
