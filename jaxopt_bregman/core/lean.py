@@ -30,4 +30,4 @@ def lean_request(problem: Problem, request: Request) -> Request:
         return request
     if request.options.progress:  # A run that is taken up again would open a second bar.
         return request
-    return dataclasses.replace(request, solver=solver.lean_form(problem))
+    return dataclasses.replace(request, solver=solver.lean_form(problem), lean=True)

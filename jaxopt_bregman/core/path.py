@@ -58,34 +58,28 @@ def path(
     grids = as_grids(problem, problem.default_path() if over is None else over)
     if not isinstance(batched, int | np.integer) or batched < 0:
         raise ValueError(f"batched must be a bool or a number of points, but is {batched!r}.")
-    count = _length(grids)
-    size = count if batched is True or not batched else min(int(batched), count)
     if batched and not window_size(problem, request, frozenset(grids)):
-        solutions = _in_batches(problem, grids, request, size)
+        size = _length(grids) if batched is True else min(int(batched), _length(grids))
+        solutions = _finished(problem, grids, request, _in_batches(problem, grids, request, size))
     else:
-        solutions = _in_turn(problem, grids, path_request(problem, grids, request), size)
-    solutions = finished_path(problem, grids, request, solutions)
+        most = None if isinstance(batched, bool) else int(batched)
+        solutions = finished_walk(problem, grids, request, most)
     raise_or_warn_on_path(problem, grids, request, solutions)
     return solutions
 
 
-def path_request(
-    problem: Problem, grids: dict[str, Array], request: Request, *others: Any
-) -> Request:
-    """What to try first: the lean form that suits the first point, if this is a plain call."""
-    plain = is_plain_call((problem, grids, others))
-    if not (plain and window_size(problem, request, frozenset(grids))):
-        return request
-    first = {name: np.asarray(grid)[0] for name, grid in grids.items()}
-    return lean_request(_replaced(problem, first), request)
+def finished_walk(
+    problem: Problem, grids: dict[str, Array], request: Request, most: int | None = None
+) -> Solution:
+    """`walk`, compiled, with all that a plain call can do beyond one program."""
+    attempt = request
+    if window_size(problem, request, frozenset(grids)) and is_plain_call((problem, grids)):
+        first = {name: np.asarray(grid)[0] for name, grid in grids.items()}
+        attempt = lean_request(_replaced(problem, first), request)
+    return _finished(problem, grids, request, _in_turn(problem, grids, attempt, most))
 
 
-def unfinished(problem: Problem, request: Request, status: Array) -> np.ndarray:
-    """The points that `finished_path` would take up."""
-    return may_finish(problem, request, status) | (concrete(status) == DEFERRED)
-
-
-def finished_path(
+def _finished(
     problem: Problem, grids: dict[str, Array], request: Request, solutions: Solution
 ) -> Solution:
     """With the points finished that a plain call has deferred, or that exhausted float32."""
@@ -118,8 +112,9 @@ def raise_or_warn_on_path(
     request: Request,
     solutions: Solution,
     where: str = "",
+    depth: int = 0,
 ) -> None:
-    """Raise or warn for the worst point of a concrete path, if any has not converged."""
+    """Raise or warn for the worst point of a concrete path, `depth` calls below a public one."""
     status = concrete(solutions.status)
     if status is None or not status.any():
         return
@@ -130,7 +125,7 @@ def raise_or_warn_on_path(
         f"{where}{np.count_nonzero(status)} of {status.size} points of the path failed. "
         f"At index {index}: "
     )
-    raise_or_warn(_replaced(problem, values), request, solution, context, depth=2)
+    raise_or_warn(_replaced(problem, values), request, solution, context, depth=2 + depth)
 
 
 def falling_factors(num: int, min_ratio: float, dtype: jnp.dtype) -> Array:
@@ -213,6 +208,8 @@ def walk(
 def _in_windows(problem: Problem, grids: dict[str, Array], request: Request, size: int) -> Solution:
     data, fixed = constant((problem, grids))
     solutions = solve_windows(lambda values: _replaced(data, values), fixed, request, size)
+    if request.lean:  # The loop below would copy the answers.
+        return solutions
     return jax.lax.map(
         lambda own: differentiable(_replaced(problem, own[0]), own[1]), (grids, solutions)
     )

@@ -18,11 +18,12 @@ from .solver import Solver, require_fit
 
 
 class Request(eqx.Module):
-    """How to solve: everything but the problem."""
+    """How to solve: everything but the problem. A `lean` one is never differentiated."""
 
     solver: Solver
     options: Options
     init: PyTree
+    lean: bool = eqx.field(static=True, default=False)
 
     @property
     def compiles_lightly(self) -> bool:

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jaxtyping import PyTree
 
@@ -84,9 +83,8 @@ def solve_windows(
         new = judge(problem_at(point), solver, run, options, refusal, least_scale)
         return select(run.status == RUNNING, new, run)
 
-    def visit(carry: tuple[Any, PyTree], own: tuple[PyTree, Array]) -> tuple[Any, Solution]:
-        (state, memory), (points, more_to_come) = carry, own
-        refusals = jax.vmap(refusal_at)(points)
+    def visit(carry: Any, points: PyTree, more_to_come: Array) -> tuple[Any, Solution]:
+        (state, memory), refusals = carry, jax.vmap(refusal_at)(points)
 
         def advance(carry: tuple[Run, PyTree]) -> tuple[Run, PyTree]:
             runs, memory = carry
@@ -115,9 +113,22 @@ def solve_windows(
         solutions = jax.vmap(lambda point, run: finish(problem_at(point), run))(points, runs)
         return (state, memory), solutions
 
-    # The last window is filled up with copies of the last point.
-    places = order[np.minimum(np.arange(windows * size), count - 1).reshape(windows, size)]
-    own = jax.tree.map(lambda x: x[places], values), np.arange(windows) < windows - 1
-    _, solutions = jax.lax.scan(visit, (start, memory), own)
-    back = jnp.zeros_like(order).at[order].set(jnp.arange(count, dtype=order.dtype))
-    return jax.tree.map(lambda x: x.reshape(windows * size, *x.shape[2:])[back], solutions)
+    def solve_window(k: Array, carry: tuple[Any, Solution]) -> tuple[Any, Solution]:
+        # The last window is filled up with copies of the last point.
+        places = order[jnp.minimum(k * size + jnp.arange(size, dtype=k.dtype), count - 1)]
+        start, own = visit(carry[0], jax.tree.map(lambda x: x[places], values), k < windows - 1)
+
+        # Each answer goes straight to its place, since together they can be as large as the data.
+        def put(j: Array, found: Solution) -> Solution:
+            update = jax.lax.dynamic_update_index_in_dim
+            return jax.tree.map(lambda x, new: update(x, new[j], places[j], 0), found, own)
+
+        return start, jax.lax.fori_loop(
+            jnp.int32(0), jnp.minimum(size, count - k * size), put, carry[1]
+        )
+
+    like = jax.eval_shape(lambda: finish(first, begin(first, solver, start, options)))
+    blank = jax.tree.map(lambda x: jnp.zeros((count, *x.shape), x.dtype), like)
+    return jax.lax.fori_loop(
+        jnp.int32(0), jnp.int32(windows), solve_window, ((start, memory), blank)
+    )[1]

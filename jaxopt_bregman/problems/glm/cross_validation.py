@@ -15,21 +15,12 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from ...core.arrays import concrete
-from ...core.compilation import compiled
-from ...core.path import (
-    as_grids,
-    finished_path,
-    path_request,
-    raise_or_warn_on_path,
-    unfinished,
-    walk,
-)
+from ...core.compilation import compiled, is_plain_call
+from ...core.path import as_grids, finished_walk, raise_or_warn_on_path, walk
 from ...core.problem import constant
 from ...core.request import Request, make_request
 from ...core.solution import Solution
 from ...core.solver import Solver
-from ...core.windows import window_size
 from ...numerics.matrices.queries import is_plain
 from .problem import GLM
 
@@ -99,20 +90,54 @@ def cross_validate(
     if not set(grids) <= {*problem.penalty_fields, "radius"}:
         raise ValueError(f"over must vary only penalties or the radius, but varies {list(grids)}.")
     train, test = _masks(problem, folds, jax.random.key(0) if key is None else key)
-    runs = _paths(problem, grids, path_request(problem, grids, request, train), train)
-    for run in np.flatnonzero(unfinished(problem, request, runs.status).any(axis=1)):
-        own = dataclasses.replace(problem, sample_weight=_training(problem, train)[run])
-        fits = finished_path(own, grids, request, jax.tree.map(operator.itemgetter(run), runs))
-        runs = jax.tree.map(lambda x, new, run=run: x.at[run].set(new), runs, fits)
-    result = _scored(problem, grids, runs, test, _held_out_rows(problem, test))
-    status = concrete(runs.status)
-    if status is not None and status.any():
-        raise_or_warn_on_path(problem, grids, request, result.fits)
-        for fold in np.flatnonzero(status[1:].any(axis=1))[:1]:
-            own = dataclasses.replace(problem, sample_weight=_weighted(problem, train)[fold])
-            fits = jax.tree.map(operator.itemgetter(fold + 1), runs)
-            raise_or_warn_on_path(own, grids, request, fits, f"Without fold {fold}: ")
-    return result
+    traced = not is_plain_call(constant((problem, grids, request, train, test)))
+    fits, folds = (_together if traced else _one_by_one)(problem, grids, request, train, test)
+    return CrossValidation(grids, fits, *_summary(problem, grids, fits.converged, folds, test))
+
+
+class _Fold(NamedTuple):
+    """What is kept of a fold's path."""
+
+    losses: Array
+    converged: Array
+
+
+def _one_by_one(
+    problem: GLM, grids: dict[str, Array], request: Request, train: Any, test: Any
+) -> tuple[Solution, list[_Fold]]:
+    """Only one fold's coefficients are held at a time. Only the first that fails is reported."""
+    train, test = np.asarray(train), np.asarray(test)
+    rows = _held_out_rows(problem, test)
+
+    def fitted(mask: Any, where: str | None) -> Solution:
+        own = dataclasses.replace(problem, sample_weight=_weighted(problem, mask))
+        fits = finished_walk(own, grids, request)
+        if where is not None:
+            raise_or_warn_on_path(own, grids, request, fits, where, depth=2)
+        return fits
+
+    fits, folds, failed = fitted(np.ones_like(train[0]), ""), [], False
+    for k, mask in enumerate(train):
+        own = fitted(mask, None if failed else f"Without fold {k}: ")
+        folds.append(_scored(problem, own, test[k], None if rows is None else rows[k]))
+        failed |= bool(np.asarray(constant(own.status)).any())
+        del own
+    return fits, folds
+
+
+@compiled
+def _together(
+    problem: GLM, grids: dict[str, Array], request: Request, train: Array, test: Array
+) -> tuple[Solution, _Fold]:
+    """All paths in one loop, so that a caller's jit compiles the solver once."""
+
+    def fitted(mask: Array) -> Solution:
+        own = dataclasses.replace(problem, sample_weight=_weighted(problem, mask))
+        return walk(own, grids, request)
+
+    runs = jax.lax.map(fitted, jnp.insert(train, 0, True, axis=0))
+    fits, rest = (jax.tree.map(operator.itemgetter(k), runs) for k in (0, slice(1, None)))
+    return fits, jax.lax.map(lambda own: _scored(problem, own[0], own[1], None), (rest, test))
 
 
 def _masks(problem: GLM, folds: Any, key: Array) -> tuple[Any, Any]:
@@ -150,57 +175,38 @@ def _drawn(problem: GLM, count: int, key: Array) -> Array:
     return jnp.argsort(order) % count
 
 
-def _weighted(problem: GLM, masks: Array) -> Array:
+def _weighted(problem: GLM, mask: Array) -> Array:
     weights = problem.sample_weight
-    return masks.astype(problem.dtype) if weights is None else jnp.where(masks, weights[None], 0)
+    return mask.astype(problem.dtype) if weights is None else jnp.where(mask, weights, 0)
 
 
-def _training(problem: GLM, train: Array) -> Array:
-    """The weights of the fit on all samples, and then those of each fold's."""
-    return _weighted(problem, jnp.insert(train, 0, True, axis=0))
+def _held_out_rows(problem: GLM, test: np.ndarray) -> np.ndarray | None:
+    """For each fold, some rows that include the held-out ones, if a copy of those is small."""
+    most = max(int(test.sum(axis=1).max()), 1)
+    if not is_plain(problem.X) or 3 * most > len(problem.y) + 2:
+        return None
+    return np.argsort(~test, axis=1, kind="stable")[:, :most].astype(np.int32)
 
 
 @compiled
-def _paths(problem: GLM, grids: dict[str, Array], request: Request, train: Array) -> Solution:
-    def fitted(weights: Array) -> Solution:
-        return walk(dataclasses.replace(problem, sample_weight=weights), grids, request)
-
-    # Windows share each pass among their penalties, and need not wait for the slowest fold.
-    if window_size(problem, request, frozenset(grids)):
-        return jax.lax.map(fitted, _training(problem, train))
-    return jax.vmap(fitted)(_training(problem, train))
-
-
-def _held_out_rows(problem: GLM, test: Array) -> Array | None:
-    """For each fold, some rows that include the held-out ones, if a copy of those is small."""
-    masks = concrete(test)
-    if masks is None or not is_plain(problem.X):
-        return None
-    most = max(int(masks.sum(axis=1).max()), 1)
-    if 3 * most > len(problem.y) + 2:
-        return None
-    return jax.device_put(np.argsort(~masks, axis=1, kind="stable")[:, :most].astype(np.int32))
-
-
-def _held_out_losses(problem: GLM, weights: Array, rows: Array | None, params: Any) -> Array:
-    """The loss at each point of one fold's path."""
-    own = dataclasses.replace(problem, sample_weight=weights)
+def _scored(problem: GLM, fits: Solution, test: Array, rows: np.ndarray | None) -> _Fold:
+    own = dataclasses.replace(problem, sample_weight=_weighted(problem, test))
     if rows is not None:
         names = ("X", "y", "sample_weight", *(() if own.offset is None else ("offset",)))
         own = dataclasses.replace(own, **{name: getattr(own, name)[rows] for name in names})
     model = own.linear_model()
-    return jax.vmap(lambda point: model.loss.deviance(model.predict(own.to_vector(point))))(params)
+    losses = jax.vmap(lambda x: model.loss.deviance(model.predict(own.to_vector(x))))(fits.params)
+    return _Fold(jnp.where(jnp.isnan(fits.value), jnp.nan, losses), fits.converged)
 
 
 @compiled
-def _scored(
-    problem: GLM, grids: dict[str, Array], runs: Solution, test: Array, rows: Array | None
-) -> CrossValidation:
-    fits, rest = (jax.tree.map(operator.itemgetter(k), runs) for k in (0, slice(1, None)))
-    weights = _weighted(problem, test)
-    losses = jax.lax.map(lambda own: _held_out_losses(problem, *own), (weights, rows, rest.params))
-    losses = jnp.where(jnp.isnan(rest.value), jnp.nan, losses)
-
+def _summary(
+    problem: GLM, grids: dict[str, Array], converged: Array, folds: Any, test: Array
+) -> tuple[Array, ...]:
+    """The fields of a `CrossValidation` from `losses` on."""
+    if isinstance(folds, list):
+        folds = jax.tree.map(lambda *each: jnp.stack(each), *folds)
+    losses, weights = folds.losses, jax.vmap(lambda mask: _weighted(problem, mask))(test)
     totals = problem.y.sum(axis=1) if problem.y.ndim == 2 else jnp.ones_like(problem.y)
     shares = jnp.sum(weights * totals[None], axis=1, keepdims=True)
     shares, used = shares / jnp.sum(shares), shares > 0
@@ -208,8 +214,7 @@ def _scored(
     spread = jnp.sum(shares * jnp.where(used, losses - mean[None], 0) ** 2, axis=0)
     error = jnp.sqrt(spread / (jnp.sum(used, dtype=spread.dtype) - 1))
     best, one_se = _choices(*constant((grids, mean, error)))
-    converged = jnp.all(runs.converged, axis=0)
-    return CrossValidation(grids, fits, losses, mean, error, best, one_se, converged)
+    return losses, mean, error, best, one_se, converged & jnp.all(folds.converged, axis=0)
 
 
 def _choices(grids: dict[str, Array], mean: Array, error: Array) -> tuple[Array, Array]:
