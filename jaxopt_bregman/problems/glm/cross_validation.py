@@ -1,7 +1,7 @@
 """Choosing a GLM's penalty by cross-validation.
 
 A fold is the whole problem with zero weight on its held-out samples. So all folds, and the fit on
-all data, run in one program on one matrix.
+all data, share one compiled program and one matrix.
 """
 
 import dataclasses
@@ -106,8 +106,10 @@ def _one_by_one(
     problem: GLM, grids: dict[str, Array], request: Request, train: Any, test: Any
 ) -> tuple[Solution, list[_Fold]]:
     """Only one fold's coefficients are held at a time. Only the first that fails is reported."""
-    train, test = np.asarray(train), np.asarray(test)
-    rows = _held_out_rows(problem, test)
+    rows = None
+    if is_plain(problem.X):
+        train, test = np.asarray(train), np.asarray(test)
+        rows = _held_out_rows(test)
 
     def fitted(mask: Any, where: str | None) -> Solution:
         own = dataclasses.replace(problem, sample_weight=_weighted(problem, mask))
@@ -116,7 +118,7 @@ def _one_by_one(
             raise_or_warn_on_path(own, grids, request, fits, where, depth=2)
         return fits
 
-    fits, folds, failed = fitted(np.ones_like(train[0]), ""), [], False
+    fits, folds, failed = fitted(np.ones(len(problem.y), bool), ""), [], False
     for k, mask in enumerate(train):
         own = fitted(mask, None if failed else f"Without fold {k}: ")
         folds.append(_scored(problem, own, test[k], None if rows is None else rows[k]))
@@ -180,10 +182,10 @@ def _weighted(problem: GLM, mask: Array) -> Array:
     return mask.astype(problem.dtype) if weights is None else jnp.where(mask, weights, 0)
 
 
-def _held_out_rows(problem: GLM, test: np.ndarray) -> np.ndarray | None:
+def _held_out_rows(test: np.ndarray) -> np.ndarray | None:
     """For each fold, some rows that include the held-out ones, if a copy of those is small."""
     most = max(int(test.sum(axis=1).max()), 1)
-    if not is_plain(problem.X) or 3 * most > len(problem.y) + 2:
+    if 3 * most > test.shape[1] + 2:
         return None
     return np.argsort(~test, axis=1, kind="stable")[:, :most].astype(np.int32)
 

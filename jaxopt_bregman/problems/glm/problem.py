@@ -289,9 +289,7 @@ class GLM(Problem):
     def has_free_columns(self) -> bool:
         """Whether concrete data leave some column unpenalised, which no lean certificate covers."""
         penalised = np.asarray(self.l1) > 0 or np.asarray(self.l2) > 0 or self.radius is not None
-        return not (
-            penalised and (self.penalty_factor is None or np.asarray(self.penalty_factor).all())
-        )
+        return not (penalised and (self.penalty_factor is None or jnp.all(self.penalty_factor)))
 
     def saddle(self, euclidean: bool | None) -> Saddle:
         """The problem in the form that PDHG takes."""

@@ -75,7 +75,7 @@ def wants_rough_copy(model: LinearModel) -> bool:
 
 
 def gradient_sizes(model: LinearModel) -> list[int]:
-    """Sizes for gradient steps: one that fits in cache, a few times that, and all.
+    """Sizes for gradient steps: one for each of two levels of cache, the most we may copy, and all.
 
     Each adds to the time of compiling, and smaller ones save little beside the full pass.
     """
@@ -86,5 +86,5 @@ def gradient_sizes(model: LinearModel) -> list[int]:
     if isinstance(matrix, SparseMatrix):  # Its products cost only as much as the set holds.
         return sorted({limit, width} - {0})
     first = max(32, 2 ** (min(256, 2 * SMALL * width // matrix.size + 1).bit_length() - 1))
-    sizes = [k for k in (first, 4 * first) if 2 * k <= limit]
+    sizes = [k for k in (5 * first // 4, 9 * first // 2) if 2 * k <= limit]
     return sorted({*sizes, limit, width} - {0})
