@@ -152,11 +152,11 @@ def test_a_balanced_multinomial_dual_stands_for_probabilities_with_the_seen_tota
 
 
 def test_a_subclass_keeps_its_own_step():
-    class Idle(jb.WorkingSet):
+    class _Idle(jb.WorkingSet):  # A public name would be offered in the errors of other tests.
         def step(self, problem, state):
             return state
 
     problem = jb.GLM(**sample("gaussian"), family="gaussian", l1=0.01)
     with pytest.warns(jb.ConvergenceWarning):
-        fits = jb.solve(problem, Idle()), jb.path(problem, Idle(), over={"l1": [0.02, 0.01]})
+        fits = jb.solve(problem, _Idle()), jb.path(problem, _Idle(), over={"l1": [0.02, 0.01]})
     assert not any(fit.params.coef.any() for fit in fits)
