@@ -44,7 +44,7 @@ class GLMFace(Face):
         binding = jnp.bool_(False)
         if penalty.radius is not None:
             radius = jnp.asarray(penalty.radius)
-            excess = model.loss.fenchel_gap(fit.prediction, jnp.zeros_like(fit.dual))
+            excess = model.level(fit)
             binding = ratio(radius - norm, radius) <= ratio(price * radius, price * radius + excess)
             price = jnp.where(binding, price, 0)
         threshold = (penalty.l1 + price) * penalty.weights
