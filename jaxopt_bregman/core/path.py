@@ -19,6 +19,7 @@ from .driver import DEFERRED, drive
 from .implicit import differentiable
 from .lean import lean_request
 from .outcome import raise_or_warn
+from .padding import padded
 from .problem import Problem, constant
 from .request import Request, make_request
 from .solution import Solution
@@ -72,11 +73,13 @@ def finished_walk(
     problem: Problem, grids: dict[str, Array], request: Request, most: int | None = None
 ) -> Solution:
     """`walk`, compiled, with all that a plain call can do beyond one program."""
+    own = padded(problem, request, grids)
+    problem, request, grids, _ = own
     attempt = request
     if window_size(problem, request, frozenset(grids)) and is_plain_call((problem, grids)):
         first = {name: np.asarray(grid)[0] for name, grid in grids.items()}
         attempt = lean_request(_replaced(problem, first), request)
-    return _finished(problem, grids, request, _in_turn(problem, grids, attempt, most))
+    return own.cropped(_finished(problem, grids, request, _in_turn(problem, grids, attempt, most)))
 
 
 def _finished(

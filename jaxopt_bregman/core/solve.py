@@ -15,6 +15,7 @@ from .driver import DEFERRED, drive
 from .implicit import differentiable
 from .lean import lean_request
 from .outcome import raise_or_warn
+from .padding import padded
 from .problem import Problem, constant
 from .request import Request, make_request, params_of, require_problem
 from .solution import Solution
@@ -51,13 +52,19 @@ def solve(
     call that exhausts float32 goes on in float64, and still returns float32.
     """
     request = make_request(problem, solver, tol, max_steps, init, history, progress)
-    solution = run(problem, lean_request(problem, request))
-    if concrete(solution.status) == DEFERRED:
-        solution = run(problem, request)
-    solution = finished(problem, request, solution)
+    solution = solved(problem, request)
     if concrete(solution.status) not in (None, Status.CONVERGED):
         raise_or_warn(problem, request, solution)
     return solution
+
+
+def solved(problem: Problem, request: Request) -> Solution:
+    """`solve`, but it neither raises nor warns."""
+    own = padded(problem, request)
+    solution = run(own.problem, lean_request(own.problem, own.request))
+    if concrete(solution.status) == DEFERRED:
+        solution = run(own.problem, own.request)
+    return own.cropped(finished(own.problem, own.request, solution))
 
 
 @compiled

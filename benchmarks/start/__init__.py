@@ -1,0 +1,1 @@
+"""The time from starting Python to an answer."""
