@@ -1,5 +1,8 @@
 """Convex solvers in Bregman geometry, with a certified optimality gap, in JAX."""
 
+from . import _interrupt  # noqa: F401
+
+# isort: split
 from . import _aliases, layers
 from .convex.box_ball import BoxBall
 from .convex.function import Conjugate, ConvexFunction, Zero
@@ -12,6 +15,7 @@ from .convex.priors.piecewise import HalfQuadratic, Minimum, TruncatedTotalVaria
 from .convex.priors.total_variation import TotalVariation
 from .convex.sets import Ball, Box, NegativeEntropy, Simplex
 from .convex.transforms import Shifted, Tilted
+from .core.cache import enable_cache
 from .core.certificate import Certificate
 from .core.path import path
 from .core.problem import Problem
@@ -209,6 +213,7 @@ __all__ = [
     "confidence_band",
     "contamination_band",
     "cross_validate",
+    "enable_cache",
     "layers",
     "least_favorable_pair",
     "load_result",

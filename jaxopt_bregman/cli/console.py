@@ -7,6 +7,8 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
+from ..core.progress import Report, Watcher, watching
+
 _TICK = 0.2  # Seconds between two redraws.
 
 
@@ -15,7 +17,7 @@ def printable(text: str) -> str:
     return "".join(x if x.isprintable() or x == "\n" else " " for x in text)
 
 
-class Console:
+class Console(Watcher):
     """Notes on standard error and, if that is a terminal, a line that says what is going on."""
 
     def __init__(self, quiet: bool) -> None:
@@ -34,6 +36,13 @@ class Console:
         if self._line is not None:
             self._line.set_description_str(text)
 
+    def compiling(self) -> None:
+        self.show("compiling")
+
+    def advanced(self, report: Report) -> None:
+        points = "" if report.points is None else f"points solved: {int(report.points)}, "
+        self.show(f"{points}step {int(report.steps)}, gap {float(report.gap):.2e}")
+
     @contextmanager
     def progress(self) -> Iterator[None]:
         """Keep the line's clock running, also while the main thread waits for the compiler."""
@@ -50,7 +59,8 @@ class Console:
             self._line, clock = line, threading.Thread(target=tick, daemon=True)
             clock.start()
             try:
-                yield
+                with watching(self):
+                    yield
             finally:
                 done.set()
                 clock.join()

@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from ..core.callback import solve_with_callback
+from ..core.outcome import raise_or_warn
 from ..core.path import path
 from ..core.problem import Problem
+from ..core.request import make_request
 from ..core.solution import Solution
+from ..core.solve import solved
 from ..core.status import Status
 from ..saved import load_result
 from .config import Section
@@ -85,15 +87,15 @@ class Job:
         """One solve, or a path whose last point is reported."""
         options = self.options_for(problem)
         if self.path is None:
-            self.console.show("compiling")
-            solution = jax.device_get(solve_with_callback(problem, self._watch, **options))
+            # A history grows to the length that it needs.
+            request = make_request(problem, **options).with_options(history_size=1)
+            solution = jax.device_get(solved(problem, request))
+            if not solution.converged:
+                raise_or_warn(problem, request, solution)
             return self.outcome(problem, options, solution)
         over = self.grids(problem)
         solutions = jax.device_get(path(problem, over=over, **options))
         return self.swept(problem, options, Sweep(over, solutions, len(solutions.value) - 1))
-
-    def _watch(self, steps: int, gap: float) -> None:
-        self.console.show(f"step {steps}, gap {gap:.2e}")
 
     def outcome(self, problem: Problem, options: dict[str, Any], solution: Solution) -> Outcome:
         """That of a single solve."""
@@ -129,8 +131,6 @@ class Job:
                 raise ValueError(
                     "This problem has no default path. List values in [path]."
                 ) from None
-        points = max(map(len, over.values()))
-        self.console.show(f"compiling, then solving {points} points")
         return over
 
     def _grid(self, own: Section, name: str) -> np.ndarray:

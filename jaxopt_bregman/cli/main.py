@@ -3,9 +3,7 @@
 import argparse
 import enum
 import io
-import os
 import shlex
-import signal
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,6 +12,8 @@ from typing import NoReturn
 import jax
 
 from .. import __version__
+from .._interrupt import end_process_on_interrupt
+from ..core.cache import enable_cache
 from ..core.status import InfeasibleError, Status
 from .console import printable
 from .families import FAMILIES
@@ -35,13 +35,12 @@ _EXITS = {Status.CONVERGED: Exit.CONVERGED, Status.UNBOUNDED: Exit.NO_SOLUTION}
 
 def launch() -> NoReturn:
     """The command as a process of its own, whose settings are ours to change."""
-    # Python would hold Ctrl-C back until the compiler or a solve returns.
-    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
+    end_process_on_interrupt()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     jax.config.update("jax_enable_x64", True)
-    _keep_compiled_programs()
+    if jax.config.values["jax_enable_compilation_cache"]:
+        enable_cache()
     sys.exit(main(sys.argv[1:]))
 
 
@@ -61,21 +60,6 @@ def main(arguments: Sequence[str]) -> int:
             f"{'infeasible' if infeasible else 'error'}: {printable(str(error))}", file=sys.stderr
         )
         return Exit.NO_SOLUTION if infeasible else Exit.BAD_INPUT
-
-
-def _keep_compiled_programs() -> None:
-    """In the user's own cache folder, unless JAX has been given one. It holds machine code."""
-    if not jax.config.values["jax_enable_compilation_cache"]:
-        return
-    if not jax.config.values["jax_compilation_cache_dir"]:
-        try:
-            base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-            folder = Path(base or Path.home() / ".cache", "jaxopt-bregman")
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        except (OSError, RuntimeError):
-            return  # Runs are then slower, and no less right.
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 
 
 def _parser() -> argparse.ArgumentParser:

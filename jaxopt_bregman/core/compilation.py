@@ -6,15 +6,17 @@ own `jit`, `vmap` or `grad`, XLA's defaults apply. So they do for larger problem
 `compiles_lightly`: it spends its time in matrix products, and runs as fast with half the compiling.
 """
 
+import dataclasses
 import functools
-from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar
+from collections.abc import Callable, Iterable
+from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar
 
 import equinox as eqx
 import jax
 import numpy as np
 
 from .meshes import with_auto_axes
+from .programs import Program, program_for
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -32,25 +34,83 @@ _LOOP_PASSES = (
     "while-loop-trip-count-annotator"
 )
 _LIGHT = _QUICK | {"xla_backend_optimization_level": 1, "xla_disable_hlo_passes": _LOOP_PASSES}
+_ARRAYS = jax.Array, jax.core.Tracer, np.ndarray, np.generic, jax.ShapeDtypeStruct
 Options = tuple[tuple[str, Any], ...]
 
 
-def compiled(function: Callable[P, T]) -> Callable[P, T]:
-    """`eqx.filter_jit`, compiling quickly when called directly on small arrays."""
+class _Outline(NamedTuple):
+    """A pytree without its arrays, whose places hold None."""
 
-    @functools.wraps(function)
-    def on_any_mesh(*args: P.args, **kwargs: P.kwargs) -> T:
-        return with_auto_axes(function, *args, **kwargs)
+    structure: Any
+    leaves: tuple
+    types: tuple  # 1, 1.0 and True are equal.
 
-    @functools.cache
-    def under(options: Options) -> Callable[P, T]:
-        return eqx.filter_jit(on_any_mesh, compiler_options=dict(options) or None)  # type: ignore[call-overload]
+    def filled(self, arrays: Iterable[Any]) -> Any:
+        each = iter(arrays)
+        return self.structure.unflatten(next(each) if x is None else x for x in self.leaves)
 
-    @functools.wraps(function)
-    def call(*args: P.args, **kwargs: P.kwargs) -> T:
-        return under(_options_for(args, kwargs))(*args, **kwargs)
 
-    return call
+@jax.tree_util.register_static
+@dataclasses.dataclass(frozen=True)
+class _Static:
+    outline: _Outline
+
+
+def _split(tree: Any) -> tuple[list, _Outline]:
+    leaves, structure = jax.tree.flatten(tree)
+    rest = tuple(None if isinstance(x, _ARRAYS) else x for x in leaves)
+    arrays = [x for x, other in zip(leaves, rest, strict=True) if other is None]
+    return arrays, _Outline(structure, rest, tuple(map(type, rest)))
+
+
+class Compiled(Generic[P, T]):
+    """A function under `jit`, with all but the arrays static, whose programs are kept for a while.
+
+    The arrays of the keyword argument `donated` may be overwritten.
+    """
+
+    def __init__(self, function: Callable[P, T]) -> None:
+        self._function = function
+        functools.update_wrapper(self, function)
+
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> T:
+        program, arrays, plain = self._program(args, kwargs)
+        results, static = program(*arrays) if plain else program.function(*arrays)
+        return static.outline.filled(results)
+
+    def prepare(self, *args: Any, **kwargs: Any) -> tuple[Program, Any]:
+        """Start compiling a plain call, for arrays or their shapes. Also returns its result's."""
+        program, arrays, _ = self._program(args, kwargs)
+        results, static = program.start_compiling(arrays)
+        return program, static.outline.filled(results)
+
+    def _program(self, args: tuple, kwargs: dict[str, Any]) -> tuple[Program, tuple, bool]:
+        donated, inner = _split(kwargs.pop("donated", None))
+        arrays, outer = _split((args, kwargs))
+        shapes = tuple((x.shape, x.dtype) for x in (*arrays, *donated))
+        plain = is_plain_call([arrays, donated])
+        function = self._function
+
+        def build() -> Any:
+            @functools.wraps(function, assigned=("__name__", "__qualname__"), updated=())
+            def flat(arrays: list, donated: list) -> tuple[list, _Static]:
+                args, kwargs = outer.filled(arrays)
+                kwargs |= {"donated": inner.filled(donated)} if donated else {}
+                results, outline = _split(with_auto_axes(function, *args, **kwargs))
+                return results, _Static(outline)
+
+            del flat.__wrapped__  # JAX would read the names of the arguments from it.
+            # A nested jit takes no compiler options.
+            options = dict(_options_for(args, kwargs)) if plain else {}
+            return jax.jit(flat, donate_argnums=1, compiler_options=options or None)
+
+        signature = function, outer, inner, shapes, plain, jax.dtypes.canonicalize_dtype(float)
+        return program_for(signature, build), (arrays, donated), plain
+
+
+def compiled(function: Callable[P, T]) -> Compiled[P, T]:
+    """Like `eqx.filter_jit`, but it compiles quickly when called directly, and forgets."""
+    return Compiled(function)
 
 
 def shapes_of(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -77,10 +137,10 @@ def is_plain_call(arguments: Any) -> bool:
 
 def _options_for(args: tuple, kwargs: dict[str, Any]) -> Options:
     """Where the call departs from XLA's defaults."""
-    # A nested jit takes no compiler options.
-    if not is_plain_call((args, kwargs)) or jax.default_backend() != "cpu":
+    if jax.default_backend() != "cpu":
         return ()
-    size = sum(leaf.size for leaf in jax.tree.leaves((args, kwargs)) if eqx.is_array(leaf))
+    sized = args[0] if getattr(args[0], "sets_size", False) else (args, kwargs)
+    size = sum(leaf.size for leaf in _split(sized)[0])
     quick = size <= getattr(args[0], "small_size", SMALL)
     light = any(getattr(x, "compiles_lightly", False) for x in args)
     options = (_LIGHT if light else {}) | (_QUICK if quick else {})

@@ -56,21 +56,16 @@ class Run(NamedTuple):
         return self.best._replace(gap=self.best_estimate).error
 
 
-def drive(
-    problem: Problem,
-    solver: Solver,
-    state: Any,
-    options: Options,
-    checks: list[Check],
-    more_to_come: Array | bool = False,
-) -> tuple[Solution, Any]:
-    """Iterate from `state`; return the solution and the last state.
+class Standing(NamedTuple):
+    """What is found out about a problem once. The `refusal` is RUNNING if all checks hold."""
 
-    `more_to_come` keeps the progress bar open for the next problem of a path.
-    """
-    run = begin(problem, solver, state, options)
-    run = iterate(problem, solver, run, options, checks, more_to_come=more_to_come)
-    return finish(problem, run), run.state
+    refusal: Array
+    least_scale: Array
+
+    @classmethod
+    def of(cls, problem: Problem, checks: list[Check]) -> "Standing":
+        least_scale = jnp.asarray(problem.least_scale(), problem.dtype)
+        return cls(first_failure(checks, jnp.int32(RUNNING)), least_scale)
 
 
 def iterate(
@@ -78,7 +73,7 @@ def iterate(
     solver: Solver,
     run: Run,
     options: Options,
-    checks: list[Check],
+    standing: Standing,
     *,
     more_to_come: Array | bool = False,
     pause: Callable[[Run], Array | bool] = lambda run: False,
@@ -87,9 +82,8 @@ def iterate(
     """Take rounds of steps, each with its certificate, until the run ends or is to `pause`.
 
     A point that meets the tolerance, or that the caller `prefer`s, replaces even a better one.
+    `more_to_come` keeps the progress bar open for the next problem of a path.
     """
-    refusal = first_failure(checks, jnp.int32(RUNNING))
-    least_scale = problem.least_scale()
 
     def advance(run: Run) -> Run:
         # The first round takes no step, so that the certificate is compiled only once.
@@ -97,7 +91,7 @@ def iterate(
         due = jnp.where((run.rounds > 0) & (run.status == RUNNING), due, 0)
         state = solver.advance(problem, run.state, batch_max(due))
         new = run._replace(state=state, steps=run.steps + due)
-        new = judge(problem, solver, new, options, refusal, least_scale, prefer)
+        new = judge(problem, solver, new, options, standing, prefer)
         if options.progress:
             running = run.status == RUNNING
             gap = jnp.where(running, new.best.gap, run.best.gap)
@@ -110,16 +104,21 @@ def iterate(
     return jax.lax.while_loop(going, advance, run)
 
 
+def pause_after(run: Run, rounds: Array | None) -> Callable[[Run], Array | bool]:
+    """The `pause` that lets a run take so many more rounds. None sets no limit."""
+    return lambda now: False if rounds is None else now.rounds - run.rounds >= rounds
+
+
 def judge(
     problem: Problem,
     solver: Solver,
     run: Run,
     options: Options,
-    refusal: Array,
-    least_scale: Array | float,
+    standing: Standing,
     prefer: Callable[[Finding], Array | bool] = lambda finding: False,
 ) -> Run:
-    """End a round: certify the run's state, and set its status. A `refusal` overrules all."""
+    """End a round: certify the run's state, and set its status. A refusal overrules all."""
+    refusal, least_scale = standing
     params, finding = solver.propose(problem, run.state)
     finding = finding.with_least_scale(least_scale)
     wanted = (finding.certificate.error <= options.tol) | prefer(finding)

@@ -2,14 +2,13 @@
 
 XLA compiles every branch, taken or not, and the branches for hard cases are most of a program. So
 a plain call first runs the solver's lean form, which stops with the status DEFERRED where it would
-have taken one. Only then is the whole solver compiled. Under jit, vmap or grad nobody can look at
-a status in between, and the whole solver is used at once.
+have taken one. Only then is the whole solver compiled. Under jit or vmap nobody can look at a
+status in between, and the whole solver is used at once.
 """
 
 import dataclasses
 from typing import Any, Protocol, runtime_checkable
 
-from .compilation import is_plain_call
 from .problem import Problem
 from .request import Request
 from .solver import Solver
@@ -24,10 +23,7 @@ class HasLeanForm(Protocol):
 
 
 def lean_request(problem: Problem, request: Request) -> Request:
-    """What to try first."""
-    solver = request.solver
-    if not (isinstance(solver, HasLeanForm) and is_plain_call((problem, request))):
+    """What a plain call tries first."""
+    if not isinstance(request.solver, HasLeanForm):
         return request
-    if request.options.progress:  # A run that is taken up again would open a second bar.
-        return request
-    return dataclasses.replace(request, solver=solver.lean_form(problem), lean=True)
+    return dataclasses.replace(request, solver=request.solver.lean_form(problem))

@@ -13,7 +13,7 @@ from jaxtyping import PyTree
 
 from .certificate import Certificate, Finding
 from .control_flow import select
-from .driver import Options, Run, begin, iterate
+from .driver import Options, Run, Standing, begin, iterate
 from .problem import Face, Problem
 from .solution import Solution
 from .status import Status, has_answer
@@ -66,7 +66,10 @@ def polished(problem: Problem, solution: Solution) -> tuple[PyTree, Array]:
 
     state = solver.init(problem, solution.params, tol=min(goal, eps**1.25))
     run = begin(problem, solver, state, options)
-    run = iterate(problem, solver, run, options, [], pause=reached, prefer=_is_down_to_rounding)
+    standing = Standing.of(problem, [])
+    run = iterate(
+        problem, solver, run, options, standing, pause=reached, prefer=_is_down_to_rounding
+    )
     before = Certificate(solution.value, solution.gap, solution.infeasibility, solution.scale).error
     better = wanted & (run.estimated_error <= jnp.maximum(_TIED * before, goal))
     unfinished = wanted & (run.status == int(Status.OUT_OF_STEPS))

@@ -12,7 +12,7 @@ from jaxtyping import PyTree
 
 from .certificate import Finding
 from .checks import Check
-from .compilation import SMALL
+from .compilation import SMALL, is_plain_call
 from .solver import Solver
 from .status import Status
 
@@ -119,5 +119,7 @@ class Problem(eqx.Module):
 
 def constant(tree: PyTree) -> PyTree:
     """The same pytree, cut off from differentiation."""
+    if is_plain_call(tree):
+        return tree
     arrays, rest = eqx.partition(tree, eqx.is_array)
     return eqx.combine(jax.lax.stop_gradient(arrays), rest)

@@ -1,5 +1,6 @@
 """Checking the arguments that `solve` and `path` share."""
 
+import dataclasses
 import operator
 from typing import Any
 
@@ -18,17 +19,15 @@ from .solver import Solver, require_fit
 
 
 class Request(eqx.Module):
-    """How to solve: everything but the problem. A `lean` one is never differentiated."""
+    """How to solve: everything but the problem."""
 
     solver: Solver
     options: Options
     init: PyTree
-    lean: bool = eqx.field(static=True, default=False)
 
-    @property
-    def compiles_lightly(self) -> bool:
-        """That of the solver, for `compiled` to read."""
-        return self.solver.compiles_lightly
+    def with_options(self, **changes: Any) -> "Request":
+        """With other values in these fields of the `Options`."""
+        return dataclasses.replace(self, options=dataclasses.replace(self.options, **changes))
 
     def checks(self, problem: Problem) -> list[Check]:
         """All conditions to test before a solve."""

@@ -10,14 +10,13 @@ from jaxtyping import PyTree
 from .arrays import concrete
 from .certificate import Certificate
 from .checks import Check, each_array, enforce, first_failure, no_nan
-from .compilation import compiled
-from .driver import DEFERRED, drive
-from .implicit import differentiable
-from .lean import lean_request
+from .compilation import compiled, is_plain_call
 from .outcome import raise_or_warn
 from .padding import padded
 from .problem import Problem, constant
+from .progress import shown
 from .request import Request, make_request, params_of, require_problem
+from .running import run, run_lean_first, with_derivatives
 from .solution import Solution
 from .solver import Solver
 from .status import Status
@@ -45,7 +44,7 @@ def solve(
         max_steps: A limit on the steps. The default depends on the solver.
         init: An earlier `Solution`, or its `params`, to start from.
         history: Whether to record every certificate in `Solution.history`.
-        progress: Whether to show a progress bar.
+        progress: Whether to show when it is compiling, and then the steps and the gap.
 
     Bad input raises `ValueError`, an infeasible problem raises `InfeasibleError`, and an unfinished
     run warns `ConvergenceWarning`. Under jit or vmap, read `Solution.status` instead. A plain
@@ -60,20 +59,14 @@ def solve(
 
 def solved(problem: Problem, request: Request) -> Solution:
     """`solve`, but it neither raises nor warns."""
-    own = padded(problem, request)
-    solution = run(own.problem, lean_request(own.problem, own.request))
-    if concrete(solution.status) == DEFERRED:
-        solution = run(own.problem, own.request)
-    return own.cropped(finished(own.problem, own.request, solution))
-
-
-@compiled
-def run(problem: Problem, request: Request) -> Solution:
-    """The compiled part of `solve`, which neither raises nor warns."""
     data, request = constant((problem, request))
-    state = request.solver.init(data, request.init, tol=request.options.tol)
-    solution, _ = drive(data, request.solver, state, request.options, request.checks(data))
-    return differentiable(problem, solution)
+    if not is_plain_call((data, request)):
+        return run(problem, request)
+    with shown("solve", request.options.progress) as watcher:
+        own = padded(data, request)
+        solution = finished(own.problem, own.request, run_lean_first(own.problem, own.request))
+        watcher.ended(solution)
+    return with_derivatives(problem, own.cropped(solution))
 
 
 def certify(problem: Problem, params: Any) -> Certificate:

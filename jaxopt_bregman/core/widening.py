@@ -14,14 +14,14 @@ import numpy as np
 from jax import Array
 from jaxtyping import PyTree
 
-from .arrays import concrete
+from .arrays import as_float
 from .certificate import Certificate
 from .closure import Closure
 from .compilation import compiled
-from .driver import drive
-from .implicit import differentiable
-from .problem import Problem, constant
+from .padding import may_pad
+from .problem import Problem
 from .request import Request
+from .running import run_lean_first
 from .solution import History, Solution
 from .status import Status, has_answer
 
@@ -31,46 +31,47 @@ _PLATFORMS_WITH_FLOAT64 = "cpu", "gpu"
 
 
 def may_finish(problem: Problem, request: Request, status: Array) -> np.ndarray:
-    """Which of these runs float64 could help. Under jit or vmap, none."""
-    codes = concrete(status)
-    if codes is None or problem.dtype != np.float32 or not codes.any():
+    """Which of these runs float64 could help."""
+    codes = np.asarray(status)
+    if problem.dtype != np.float32 or not codes.any():
         return np.zeros(status.shape, bool)
     possible = all(x.can_widen for x in jax.tree.leaves(problem, _is_closure) if _is_closure(x))
     possible &= jax.default_backend() in _PLATFORMS_WITH_FLOAT64
-    possible &= bool(constant(request.options.tol) >= 8 * _EPS)  # Or float32 could not show it.
+    possible &= float(request.options.tol) >= 8 * _EPS  # Or float32 could not show it.
     return np.isin(codes, _PRECISION_LIMITED) & possible
 
 
-def finished(problem: Problem, request: Request, solution: Solution) -> Solution:
-    """A better solution if float64 finds one, and otherwise this one."""
-    if not may_finish(problem, request, solution.status):
-        return solution
-    data, request, first = constant((problem, request, solution))
-    options = dataclasses.replace(
-        request.options, max_steps=request.options.max_steps - first.num_steps
-    )
+def finished(problem: Problem, request: Request, first: Solution) -> Solution:
+    """For a plain call: a better solution if float64 finds one, and otherwise the first."""
+    if not may_finish(problem, request, first.status):
+        return first
+    left = np.asarray(request.options.max_steps) - np.asarray(first.num_steps)
     start = first.params if np.isfinite(first.value) else None
+    request = dataclasses.replace(request.with_options(max_steps=left), init=start)
     with jax.enable_x64(True), jax.numpy_dtype_promotion("standard"):
-        wide, again = _cast((data, Request(request.solver, options, start)), np.float64)
+        wide, again = _cast((problem, request), np.float64)
         if wide.dtype != np.float64:  # A user's operator insists on its precision.
-            return solution
-        second, better = _go_on(wide, again, first)
+            return first
+        if type(wide).widened is not Problem.widened:
+            wide = _widened(wide)
+        second, better = _rounded(wide, again.options.tol, run_lean_first(wide, again), first)
     if not better:
-        return solution
+        return first
     if first.history is not None:
         second = dataclasses.replace(second, history=_joined(first, second))
-    return _differentiable(problem, second) if _is_traced(problem) else second
-
-
-_differentiable = compiled(differentiable)
+    return second
 
 
 @compiled
-def _go_on(problem: Problem, request: Request, first: Solution) -> tuple[Solution, Array]:
-    """The rounded float64 solution, and whether it improves on the first."""
-    problem, solver, options = problem.widened(), request.solver, request.options
-    state = solver.init(problem, request.init, tol=options.tol)
-    exact, _ = drive(problem, solver, state, options, request.checks(problem))
+def _widened(problem: Problem) -> Problem:
+    return problem.widened()
+
+
+@compiled
+def _rounded(
+    problem: Problem, tol: Array, exact: Solution, first: Solution
+) -> tuple[Solution, Array]:
+    """The float64 solution in float32, and whether it improves on the first."""
     params = _cast(_cast(exact.params, np.float32), np.float64)
     value, gap, infeasibility = problem.examine(params).certificate
     gap = jnp.fmin(gap, exact.gap + jnp.abs(value - exact.value))
@@ -78,7 +79,7 @@ def _go_on(problem: Problem, request: Request, first: Solution) -> tuple[Solutio
     gap = (1 + _EPS) * jnp.maximum(gap, _EPS * jnp.minimum(jnp.abs(value), exact.scale))
     rounded = Certificate(*_cast((value, gap, infeasibility, exact.scale), np.float32))
     unfinished = jnp.where(exact.converged, int(Status.STALLED), exact.status)
-    converged = has_answer(exact.status) & (rounded.error <= options.tol)
+    converged = has_answer(exact.status) & (rounded.error <= tol)
     second = Solution(
         _cast(params, np.float32),
         *rounded,
@@ -105,6 +106,8 @@ def _cast(tree: PyTree, dtype: Any) -> PyTree:
             return x.widened()
         if not eqx.is_inexact_array(x):
             return x
+        if x.dtype.itemsize < np.dtype(dtype).itemsize and may_pad(x):  # NumPy compiles nothing.
+            return as_float("data", np.asarray(x), dtype)
         if x.dtype.itemsize > np.dtype(dtype).itemsize:
             x = jnp.where(jnp.isfinite(x), jnp.clip(x, -largest, largest), x)
         return x.astype(dtype)
@@ -114,10 +117,6 @@ def _cast(tree: PyTree, dtype: Any) -> PyTree:
 
 def _is_closure(part: Any) -> bool:
     return isinstance(part, Closure)
-
-
-def _is_traced(problem: Problem) -> bool:
-    return any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(problem))
 
 
 def _joined(first: Solution, second: Solution) -> History:
@@ -130,4 +129,6 @@ def _joined(first: Solution, second: Solution) -> History:
         *second.history[1:],
     )
     parts = zip(first.history, later, strict=True)
-    return History(*(jnp.asarray(np.append(a[:kept], b)[: len(a)], a.dtype) for a, b in parts))
+    size = max(len(first.history.steps), kept + np.count_nonzero(steps >= 0))
+    logs = (np.append(np.asarray(a)[:kept], b)[:size].astype(a.dtype) for a, b in parts)
+    return jax.device_put(History(*logs))

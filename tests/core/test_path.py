@@ -66,7 +66,7 @@ def test_a_bad_grid_is_refused(over):
 
 
 def test_the_slowest_points_of_a_large_batch_finish_as_they_would_alone(monkeypatch):
-    monkeypatch.setattr(jb.core.batched_solve, "SMALL", 0)
+    monkeypatch.setattr(jb.core.walks.batches, "SMALL", 0)
     payoff = np.random.default_rng(0).uniform(-1, 1, (7, 9))
     grid = np.random.default_rng(1).permutation(np.geomspace(100, 0.01, 16))
     batch = jb.path(jb.MatrixGame(payoff), over={"temperature": grid}, batched=True)

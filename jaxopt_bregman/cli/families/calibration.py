@@ -50,7 +50,6 @@ def _run(own: Section, job: Job) -> Report:
         options["divergence"] = part(inputs, own, "divergence", DIVERGENCES)
     rows = [row.number for row in table.rows]
     ids = [(names[k], table.row_names(k)) for k in map(table.find, own.texts("id", []))]
-    job.console.show("compiling, then solving")
     fit = calibrate(columns, **goals, weights=design, total=own.number("total", None), **options)
 
     weights, before = fit.weights, np.asarray(fit.problem.reference)

@@ -11,7 +11,7 @@ from jaxtyping import Float
 from ...core.arrays import as_float, as_shaped
 from ...core.certificate import Finding
 from ...core.checks import Check, non_negative
-from ...core.path import falling_factors
+from ...core.grids import falling_factors
 from ...core.problem import Face, Problem
 from ...core.solver import Solver
 from ...numerics.algebra import ratio

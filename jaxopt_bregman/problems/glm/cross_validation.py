@@ -16,7 +16,8 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from ...core.compilation import compiled, is_plain_call
-from ...core.path import as_grids, finished_walk, raise_or_warn_on_path, walk
+from ...core.grids import as_grids
+from ...core.path import finished_walk, raise_or_warn_on_path, walk
 from ...core.problem import constant
 from ...core.request import Request, make_request
 from ...core.solution import Solution

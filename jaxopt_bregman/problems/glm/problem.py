@@ -16,11 +16,11 @@ from ...core.arrays import as_float, as_limits, as_scalar, as_shaped, as_spread,
 from ...core.certificate import Finding
 from ...core.checks import Check, all_hold, enforce, entries, finite, non_negative
 from ...core.compilation import compiled
-from ...core.path import falling_factors
+from ...core.grids import falling_factors
 from ...core.problem import Face, Problem, constant
 from ...core.request import make_request
+from ...core.running import run
 from ...core.solution import unwrapped
-from ...core.solve import run
 from ...core.solver import Solver
 from ...core.status import Status
 from ...numerics.algebra import dot, opaque_ones, ratio

@@ -23,7 +23,7 @@ from ...core.certificate import Finding
 from ...core.compilation import shapes_of
 from ...core.problem import Face, Problem, constant
 from ...core.request import make_request
-from ...core.solve import run
+from ...core.running import run
 from ...core.solver import Solver
 from ...numerics.algebra import Real
 from ...numerics.operators import LinearOperator

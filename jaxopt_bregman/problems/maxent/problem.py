@@ -21,7 +21,7 @@ from ...core.arrays import as_float, as_scalar, as_shaped, is_narrower
 from ...core.certificate import Finding, resolvable
 from ...core.checks import Check, entries, finite, non_negative
 from ...core.compilation import compiled
-from ...core.path import falling_factors
+from ...core.grids import falling_factors
 from ...core.problem import Face, Problem, constant
 from ...core.solution import field_of
 from ...core.solver import Solver

@@ -13,8 +13,8 @@ from ...core.arrays import as_limits
 from ...core.frames import columns_of, in_order, numeric
 from ...core.outcome import raise_or_warn
 from ...core.request import Request, make_request
+from ...core.running import run
 from ...core.solution import Solution
-from ...core.solve import run
 from ...core.status import InfeasibleError, Status
 from ...core.widening import finished
 from .calibration_constraints import CalibrationConstraints

@@ -14,7 +14,7 @@ from jax import Array
 
 from ...core.compilation import compiled
 from ...core.request import make_request
-from ...core.solve import run
+from ...core.running import run
 from ...core.status import Status
 from ...numerics.algebra import ratio
 

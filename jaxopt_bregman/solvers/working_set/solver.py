@@ -17,7 +17,7 @@ from ...convex.penalties import ElasticNet
 from ...core.certificate import Finding
 from ...core.control_flow import select
 from ...core.solver import Solver
-from ...core.windows import Window
+from ...core.walks.windows import Window
 from ...numerics.matrices.sparse import is_sparse
 from .descent import Progress, Task
 from .linear_model import Fit, LinearModel

@@ -17,7 +17,7 @@ from ....core.checks import enforce, first_failure
 from ....core.compilation import compiled, shapes_of
 from ....core.problem import constant
 from ....core.request import make_request
-from ....core.solve import run
+from ....core.running import run
 from ....core.status import ConvergenceWarning
 from ....numerics.algebra import ratio
 from .. import Denoise

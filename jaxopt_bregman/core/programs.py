@@ -1,0 +1,95 @@
+"""The compiled programs that the library keeps: a bounded number, the least recently used dropped.
+
+JAX holds a program as long as its `jit` object lives, so each signature gets an object of its own.
+"""
+
+import collections
+import contextlib
+import dataclasses
+import gc
+import threading
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from . import progress
+
+MOST_PROGRAMS = 64
+# Kernels take memory mappings, and XLA aborts a process that has used up Linux's allowance.
+_MAPPINGS, _ALLOWANCE = Path("/proc/self/maps"), Path("/proc/sys/vm/max_map_count")
+_SHARE_OF_ALLOWANCE = 0.5
+_FEWEST_PROGRAMS = 8  # One call may need so many, whoever has taken the mappings.
+_WAKE = 0.05  # Seconds. On Windows, Ctrl-C does not end a wait.
+
+
+@dataclasses.dataclass
+class Program:
+    """A `jit` object for one signature. `stretch` is what stretches.py has learnt of its speed."""
+
+    function: Any
+    stretch: int = 1
+    _outputs: Any = None
+    _compiled: threading.Event = dataclasses.field(default_factory=threading.Event)
+
+    def start_compiling(self, arguments: Sequence[Any]) -> Any:
+        """Trace now, and compile in another thread. Returns the shapes of the outputs."""
+        if self._outputs is None:
+            progress.watcher().compiling()
+            with _collector_paused():
+                lowered = self.function.lower(*arguments)
+            threading.Thread(target=self._compile, args=(lowered,), name="compile").start()
+            self._outputs = lowered.out_info
+        return self._outputs
+
+    def _compile(self, lowered: Any) -> None:
+        # The call finds the executable in JAX's own cache, or meets the same error and raises it.
+        with contextlib.suppress(Exception):
+            lowered.compile()
+        self._compiled.set()
+
+    def __call__(self, *arguments: Any) -> Any:
+        """Run it on concrete arrays. Ctrl-C ends the wait for the compiler."""
+        self.start_compiling(arguments)
+        while not self._compiled.wait(_WAKE):
+            pass
+        return self.function(*arguments)
+
+
+_kept: collections.OrderedDict[Hashable, Program] = collections.OrderedDict()
+_lock = threading.RLock()
+
+
+def program_for(signature: Hashable, build: Callable[[], Any]) -> Program:
+    """The one that is kept for this signature, or a new one around the `jit` object `build()`."""
+    with _lock:
+        if (program := _kept.get(signature)) is None:
+            _make_room()
+            program = _kept[signature] = Program(build())
+        _kept.move_to_end(signature)
+        return program
+
+
+def _make_room() -> None:
+    while len(_kept) >= MOST_PROGRAMS or (len(_kept) > _FEWEST_PROGRAMS and _short_of_mappings()):
+        _kept.popitem(last=False)
+
+
+def _short_of_mappings() -> bool:
+    try:
+        return _MAPPINGS.read_bytes().count(b"\n") > _SHARE_OF_ALLOWANCE * int(
+            _ALLOWANCE.read_text()
+        )
+    except (OSError, ValueError):
+        return False
+
+
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Tracing makes many objects that live on, which the collector would scan again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

@@ -1,0 +1,76 @@
+"""One solve: in stretches if the call is plain, and as one program under jit or vmap."""
+
+import dataclasses
+
+import jax
+import numpy as np
+from jax import Array
+
+from .compilation import compiled, is_plain_call
+from .driver import DEFERRED, RUNNING, Run, Standing, begin, finish, iterate, pause_after
+from .implicit import differentiable
+from .lean import lean_request
+from .problem import Problem, constant
+from .progress import Report
+from .request import Request
+from .solution import History, Solution
+from .stretches import LONGEST, Task, stretches
+
+
+class _Solve(Task):
+    def begin(self) -> tuple[Standing, Run]:
+        problem, request = self.problem, self.request
+        state = request.solver.init(problem, request.init, tol=request.options.tol)
+        standing = Standing.of(problem, request.checks(problem))
+        return standing, begin(problem, request.solver, state, request.options)
+
+    def proceed(self, fixed: Standing, work: Run, rounds: Array | None) -> Run:
+        solver, options = self.request.solver, self.request.options
+        return iterate(self.problem, solver, work, options, fixed, pause=pause_after(work, rounds))
+
+    def report(self, work: Run) -> tuple[Report, Solution]:
+        return Report(work.status == RUNNING, work.steps, work.best.gap), finish(self.problem, work)
+
+
+def run(problem: Problem, request: Request) -> Solution:
+    """Run the whole solver on the problem as it is. It neither raises nor warns."""
+    if is_plain_call((problem, request)):
+        return _in_stretches(problem, request)
+    return _at_once(problem, request)
+
+
+def run_lean_first(problem: Problem, request: Request) -> Solution:
+    """`run` for a plain call, which compiles the rare stages only if it comes to one."""
+    solution = _in_stretches(problem, lean_request(problem, request))
+    return _in_stretches(problem, request) if np.asarray(solution.status) == DEFERRED else solution
+
+
+def with_derivatives(problem: Problem, solution: Solution) -> Solution:
+    """The solution of a plain call on `constant(problem)`, as a function of `problem`."""
+    return solution if is_plain_call(problem) else _differentiable(problem, solution)
+
+
+_differentiable = compiled(differentiable)
+
+
+@compiled
+def _at_once(problem: Problem, request: Request) -> Solution:
+    task = _Solve(*constant((problem, request)))
+    return differentiable(problem, finish(task.problem, task.proceed(*task.begin(), None)))
+
+
+def _in_stretches(problem: Problem, request: Request) -> Solution:
+    """A history is recorded in a ring that holds one stretch. It is as long as asked, or needed."""
+    wanted, parts, read = request.options.history_size, [], 0
+    if wanted or request.options.progress:
+        request = request.with_options(history_size=wanted and LONGEST, progress=False)
+    for work, solution in stretches(_Solve(problem, request)):
+        if wanted:
+            places = np.arange(read, read := int(work.rounds)) % LONGEST
+            parts.append([np.asarray(log)[places] for log in solution.history])
+    if not wanted:
+        return solution
+    blank = max(wanted - read, 0)
+    parts.append([np.full(blank, -1 if x.dtype.kind == "i" else np.nan, x.dtype) for x in parts[0]])
+    history = History(*jax.device_put([np.concatenate(x) for x in zip(*parts, strict=True)]))
+    return dataclasses.replace(solution, history=history)

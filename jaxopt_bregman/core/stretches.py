@@ -1,0 +1,96 @@
+"""Running a plain call in stretches of rounds, with a return to Python after each.
+
+Python sees Ctrl-C only between two programs, and can show progress there without a host callback,
+which would keep a program out of JAX's persistent cache. So a task is two programs, its beginning
+and its loop, which are compiled side by side. Where the loop is cut has no effect on the result.
+"""
+
+import abc
+import time
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import PyTree
+
+from . import progress
+from .compilation import compiled
+from .problem import Problem
+from .request import Request
+
+LONGEST = 1024  # Rounds.
+_SECONDS = 0.25  # What a stretch should take.
+_LONGEST_FIRST = 128  # New data may make a known program's rounds slower.
+
+
+class Task(eqx.Module):
+    """Work that can be put down after any round, and taken up again. It is not differentiated."""
+
+    problem: Problem
+    request: Request
+
+    sets_size: ClassVar[bool] = True
+
+    @property
+    def small_size(self) -> int:
+        """That of the problem, for `compiled` to read."""
+        return self.problem.small_size
+
+    @property
+    def compiles_lightly(self) -> bool:
+        """That of the solver, likewise."""
+        return self.request.solver.compiles_lightly
+
+    @abc.abstractmethod
+    def begin(self) -> tuple[PyTree, PyTree]:
+        """What is computed once, and the work before its first round."""
+
+    @abc.abstractmethod
+    def proceed(self, fixed: PyTree, work: PyTree, rounds: Array | None) -> PyTree:
+        """The work after at most so many more rounds. None sets no limit."""
+
+    @abc.abstractmethod
+    def report(self, work: PyTree) -> tuple[progress.Report, PyTree]:
+        """How far the work is, and what else is wanted after each stretch."""
+
+
+def stretches(task: Task) -> Iterator[tuple[PyTree, PyTree]]:
+    """The work, which the next stretch overwrites, and the rest of its `report`, until it ends."""
+    _, shapes = _begin.prepare(task)
+    program, _ = _continue.prepare(task, shapes[0], np.int32(0), donated=shapes[1])
+    fixed, work = _begin(task)
+    rounds, running = program.stretch, True
+    while running:
+        started = time.perf_counter()
+        work, report, rest = _continue(task, fixed, np.int32(rounds), donated=work)
+        running, seconds = bool(np.asarray(report.running)), time.perf_counter() - started
+        if running or seconds > _SECONDS:  # A last stretch may have been shorter than allowed.
+            rounds = max(min(2 * rounds, int(rounds * _SECONDS / seconds), LONGEST), 1)
+        program.stretch = min(rounds, _LONGEST_FIRST)
+        progress.watcher().advanced(report)
+        yield work, rest
+
+
+@compiled
+def _begin(task: Task) -> tuple[PyTree, PyTree]:
+    return _strongly_typed(task.begin())
+
+
+@compiled
+def _continue(task: Task, fixed: PyTree, rounds: Array, *, donated: PyTree) -> tuple[Any, ...]:
+    work = _strongly_typed(task.proceed(fixed, donated, rounds))
+    return work, *task.report(work)
+
+
+def _strongly_typed(tree: PyTree) -> PyTree:
+    """With arrays for Python's numbers and no weak types, so that one program takes it again."""
+
+    def array(x: Any) -> Any:
+        weak = isinstance(x, bool | int | float) or getattr(x, "weak_type", False)
+        return jax.lax.convert_element_type(x, jnp.result_type(x)) if weak else x
+
+    return jax.tree.map(array, tree)

@@ -1,0 +1,1 @@
+"""The ways through the points of a path: singly, in windows, or in batches."""
