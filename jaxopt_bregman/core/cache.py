@@ -7,6 +7,8 @@ from pathlib import Path
 import jax
 from jax.experimental.compilation_cache import compilation_cache
 
+from .saved_programs import save_programs_in
+
 
 def enable_cache(folder: str | os.PathLike[str] | None = None) -> None:
     """Keep compiled programs on disk, so that later processes need not compile them again.
@@ -32,6 +34,7 @@ def enable_cache(folder: str | os.PathLike[str] | None = None) -> None:
     jax.config.update("jax_compilation_cache_dir", place)
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     compilation_cache.reset_cache()  # JAX looks at the folder's name only once.
+    save_programs_in(None if "://" in place else Path(place))
 
 
 def _default_folder() -> Path:

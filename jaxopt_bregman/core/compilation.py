@@ -8,6 +8,7 @@ own `jit`, `vmap` or `grad`, XLA's defaults apply. So they do for larger problem
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Callable, Iterable
 from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar
 
@@ -15,8 +16,9 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from .meshes import with_auto_axes
+from .meshes import is_placed, with_auto_axes
 from .programs import Program, program_for
+from .saved_programs import file_for
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -25,7 +27,8 @@ SMALL = 2**16  # Entries in all arguments together. A first argument may have it
 _QUICK: dict[str, Any] = {
     "xla_backend_optimization_level": 0,
     "xla_llvm_disable_expensive_passes": True,
-    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_use_fusion_emitters": False,  # JAX 0.10.
+    "xla_cpu_use_new_xtile_lowering": False,  # JAX 0.12.
     "xla_cpu_parallel_codegen_split_count": 2,
 }
 # These passes copy each nested loop many times. XLA ignores a name that it does not know.
@@ -54,6 +57,14 @@ class _Outline(NamedTuple):
 @dataclasses.dataclass(frozen=True)
 class _Static:
     outline: _Outline
+
+    def __reduce__(self) -> tuple:
+        # The structure of an Equinox module does not survive pickling, but the module does.
+        return _static_of, (self.outline.filled(itertools.repeat(np.int8(0))),)
+
+
+def _static_of(tree: Any) -> _Static:
+    return _Static(_split(tree)[1])
 
 
 def _split(tree: Any) -> tuple[list, _Outline]:
@@ -87,11 +98,13 @@ class Compiled(Generic[P, T]):
     def _program(self, args: tuple, kwargs: dict[str, Any]) -> tuple[Program, tuple, bool]:
         donated, inner = _split(kwargs.pop("donated", None))
         arrays, outer = _split((args, kwargs))
-        shapes = tuple((x.shape, x.dtype) for x in (*arrays, *donated))
+        shapes = tuple(
+            (x.shape, x.dtype, getattr(x, "weak_type", False)) for x in (*arrays, *donated)
+        )
         plain = is_plain_call([arrays, donated])
-        function = self._function
+        function, placed = self._function, plain and is_placed(arrays)
 
-        def build() -> Any:
+        def build() -> Program:
             @functools.wraps(function, assigned=("__name__", "__qualname__"), updated=())
             def flat(arrays: list, donated: list) -> tuple[list, _Static]:
                 args, kwargs = outer.filled(arrays)
@@ -100,11 +113,17 @@ class Compiled(Generic[P, T]):
                 return results, _Static(outline)
 
             del flat.__wrapped__  # JAX would read the names of the arguments from it.
-            # A nested jit takes no compiler options.
-            options = dict(_options_for(args, kwargs)) if plain else {}
-            return jax.jit(flat, donate_argnums=1, compiler_options=options or None)
+            if not plain:  # A nested jit takes no compiler options.
+                return Program(jax.jit(flat))
+            options = _options_for(args, kwargs)
+            file = None if placed else file_for(function.__name__, (signature, options))
+            if file:  # Under a new name it is compiled afresh, and so can be saved.
+                flat.__name__ = file.stem
+            own = jax.jit(flat, donate_argnums=1, compiler_options=dict(_known(options)) or None)
+            return Program(own, file)
 
-        signature = function, outer, inner, shapes, plain, jax.dtypes.canonicalize_dtype(float)
+        setting = jax.dtypes.canonicalize_dtype(float), jax.default_device.value
+        signature = function, outer, inner, shapes, plain, placed, setting
         return program_for(signature, build), (arrays, donated), plain
 
 
@@ -144,19 +163,16 @@ def _options_for(args: tuple, kwargs: dict[str, Any]) -> Options:
     quick = size <= getattr(args[0], "small_size", SMALL)
     light = any(getattr(x, "compiles_lightly", False) for x in args)
     options = (_LIGHT if light else {}) | (_QUICK if quick else {})
-    return _known(tuple(options.items())) if options else ()
+    return tuple(options.items())
 
 
 @functools.cache
 def _known(wanted: Options) -> Options:
-    """Those of the options that this release of XLA knows."""
-    empty = jax.jit(lambda x: x).lower(np.float32(0))
-
-    def known(*options: tuple[str, Any]) -> bool:
+    """Those of the options that this release of XLA knows. Its error names one that it does not."""
+    if wanted:
         try:
-            empty.compile(compiler_options=dict(options))
-        except jax.errors.JaxRuntimeError:
-            return False
-        return True
-
-    return wanted if known(*wanted) else tuple(filter(known, wanted))
+            jax.jit(lambda x: x).lower(np.float32(0)).compile(compiler_options=dict(wanted))
+        except jax.errors.JaxRuntimeError as error:
+            rest = tuple(option for option in wanted if option[0] not in str(error))
+            return _known(rest) if rest != wanted else ()
+    return wanted

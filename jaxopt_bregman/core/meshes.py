@@ -1,6 +1,6 @@
 """Arrays that are spread over a mesh of devices. XLA's partitioner does the rest."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 import equinox as eqx
@@ -14,6 +14,12 @@ T = TypeVar("T")
 def device_count(array: Array) -> int:
     """The devices of the mesh that the array belongs to. Under jit, its layout there is unknown."""
     return max(jax.typeof(array).sharding.mesh.size, 1)
+
+
+def is_placed(leaves: Iterable[Any]) -> bool:
+    """Whether any of these concrete values is tied to a device, or a mesh is in force."""
+    tied = any(isinstance(x, Array) and x.committed for x in leaves)
+    return tied or not jax.sharding.get_abstract_mesh().empty
 
 
 def with_auto_axes(function: Callable[..., T], *args: Any, **kwargs: Any) -> T:

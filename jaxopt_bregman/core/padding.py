@@ -18,6 +18,7 @@ from jaxtyping import PyTree
 
 from .arrays import aligned_empty
 from .compilation import is_plain_call
+from .meshes import is_placed
 from .problem import Problem
 from .request import Request
 from .solution import Solution
@@ -88,8 +89,8 @@ def padded(problem: Problem, request: Request, grids: dict[str, Any] | None = No
 
 def may_pad(arguments: PyTree) -> bool:
     """Whether they are concrete, and not tied to a device or spread over several."""
-    arrays = (x for x in jax.tree.leaves(arguments) if isinstance(x, jax.Array))
-    return is_plain_call(arguments) and not any(x.committed for x in arrays)
+    leaves = jax.tree.leaves(arguments)
+    return is_plain_call(leaves) and not is_placed(leaves)
 
 
 def standard_shape(shape: Sequence[int], least: Sequence[int]) -> tuple[int, ...] | None:

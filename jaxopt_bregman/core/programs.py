@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from . import progress
+from .saved_programs import compile_and_save, load
 
 MOST_PROGRAMS = 64
 # Kernels take memory mappings, and XLA aborts a process that has used up Linux's allowance.
@@ -24,16 +25,27 @@ _WAKE = 0.05  # Seconds. On Windows, Ctrl-C does not end a wait.
 
 @dataclasses.dataclass
 class Program:
-    """A `jit` object for one signature. `stretch` is what stretches.py has learnt of its speed."""
+    """A `jit` object for one signature.
+
+    Attributes:
+        file: Where it is saved for other processes, if anywhere.
+        stretch: What stretches.py has learnt of its speed.
+    """
 
     function: Any
+    file: Path | None = None
     stretch: int = 1
     _outputs: Any = None
     _compiled: threading.Event = dataclasses.field(default_factory=threading.Event)
 
     def start_compiling(self, arguments: Sequence[Any]) -> Any:
         """Trace now, and compile in another thread. Returns the shapes of the outputs."""
-        if self._outputs is None:
+        if self._outputs is not None:
+            return self._outputs
+        if self.file and (saved := load(self.file)):
+            self._compiled.set()
+            self.function, self._outputs = saved, saved.out_info
+        else:
             progress.watcher().compiling()
             with _collector_paused():
                 lowered = self.function.lower(*arguments)
@@ -44,7 +56,7 @@ class Program:
     def _compile(self, lowered: Any) -> None:
         # The call finds the executable in JAX's own cache, or meets the same error and raises it.
         with contextlib.suppress(Exception):
-            lowered.compile()
+            compile_and_save(lowered, self.file)
         self._compiled.set()
 
     def __call__(self, *arguments: Any) -> Any:
@@ -59,12 +71,12 @@ _kept: collections.OrderedDict[Hashable, Program] = collections.OrderedDict()
 _lock = threading.RLock()
 
 
-def program_for(signature: Hashable, build: Callable[[], Any]) -> Program:
-    """The one that is kept for this signature, or a new one around the `jit` object `build()`."""
+def program_for(signature: Hashable, build: Callable[[], Program]) -> Program:
+    """The one that is kept for this signature, or a new one."""
     with _lock:
         if (program := _kept.get(signature)) is None:
             _make_room()
-            program = _kept[signature] = Program(build())
+            program = _kept[signature] = build()
         _kept.move_to_end(signature)
         return program
 

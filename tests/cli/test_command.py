@@ -213,3 +213,22 @@ def test_the_demo_chooses_a_sparse_model_by_cross_validation(cli, tmp_path):
     assert ran.code == 0 and "50 of 50 converged" in ran.out and "worst radius" in ran.out
     assert max(path["gap"]) <= 1e-6 and chosen <= np.argmin(path["held_out_loss"])
     assert 3 < np.count_nonzero(ran.table()["coefficient"]) < 20
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
+@pytest.mark.parametrize("how", ["module", "script"])
+def test_ctrl_c_during_the_imports_leaves_no_traceback(how, tmp_path):
+    (tmp_path / "equinox.py").write_text("import os, signal\nos.kill(os.getpid(), signal.SIGINT)")
+    # As in a terminal, also if the tests were started in the background.
+    (tmp_path / "sitecustomize.py").write_text(
+        "import signal\nsignal.signal(signal.SIGINT, signal.default_int_handler)"
+    )
+    script = tmp_path / "jaxopt-bregman"
+    script.write_text("from jaxopt_bregman.cli.main import launch\nlaunch()")
+    start = ["-m", "jaxopt_bregman"] if how == "module" else [script]
+    done = subprocess.run(
+        [sys.executable, *start, "run", "config.toml"],
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, (tmp_path, ROOT)))},
+        capture_output=True,
+    )
+    assert done.returncode == -signal.SIGINT and not done.stderr
