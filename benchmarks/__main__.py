@@ -16,6 +16,8 @@ from .harness import describe_machine
 
 # Each name maps to a module with a function `report()` that yields tables.
 BENCHMARKS = {
+    "start": "start.families",
+    "start-sizes": "start.sizes",
     "glm": "glm.single",
     "glm-path": "glm.path",
     "glm-cv": "glm.cross_validation",

@@ -92,7 +92,8 @@ def walk(
     problem: Problem, grids: dict[str, Array], request: Request, batched: bool | int = False
 ) -> Solution:
     """The path as one traced loop. It neither raises nor warns."""
-    task = _planned(*constant((problem, grids, request)), batched)
+    data, fixed, request = constant((problem, grids, request))
+    task = _planned(data, fixed, request, batched)
     return _differentiable(problem, grids, task.proceed(*task.begin(), None).found, batched is True)
 
 
@@ -135,11 +136,11 @@ def _finished(
         for whole, part in zip(jax.tree.leaves(found), jax.tree.leaves(new), strict=True):
             whole[index] = part
 
-    for index in np.flatnonzero(status == DEFERRED):
+    for index in np.flatnonzero(status == DEFERRED).tolist():
         usable = index > 0 and has_answer(found.status[index - 1])
         again = dataclasses.replace(request, init=_point(found.params, index - int(usable)))
         put(index, run(at_point(problem, _point(grids, index)), again))
-    for index in np.flatnonzero(may_finish(problem, request, found.status)):
+    for index in np.flatnonzero(may_finish(problem, request, found.status)).tolist():
         put(index, finished(at_point(problem, _point(grids, index)), request, _point(found, index)))
     return jax.device_put(found)
 

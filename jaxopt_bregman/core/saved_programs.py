@@ -79,9 +79,9 @@ def _listen_for_misses() -> None:
 def load(file: Path) -> Any:
     """The executable, or None. A damaged file fails zlib's checksum."""
     with contextlib.suppress(Exception):
-        parts = pickle.loads(zlib.decompress(file.read_bytes()))
+        code, inputs, outputs = pickle.loads(zlib.decompress(file.read_bytes()))
         return serialize_executable.deserialize_and_load(
-            *parts, execution_devices=jax.devices()[:1]
+            code, inputs, outputs, execution_devices=jax.devices()[:1]
         )
     return None
 

@@ -81,7 +81,7 @@ def _begin(task: Task) -> tuple[PyTree, PyTree]:
 
 
 @compiled
-def _continue(task: Task, fixed: PyTree, rounds: Array, *, donated: PyTree) -> tuple[Any, ...]:
+def _continue(task: Task, fixed: PyTree, rounds: Any, *, donated: PyTree) -> tuple[Any, ...]:
     work = _strongly_typed(task.proceed(fixed, donated, rounds))
     return work, *task.report(work)
 

@@ -30,7 +30,7 @@ _PRECISION_LIMITED = Status.STALLED, Status.UNPROVEN, Status.NON_FINITE
 _PLATFORMS_WITH_FLOAT64 = "cpu", "gpu"
 
 
-def may_finish(problem: Problem, request: Request, status: Array) -> np.ndarray:
+def may_finish(problem: Problem, request: Request, status: Array | np.ndarray) -> np.ndarray:
     """Which of these runs float64 could help."""
     codes = np.asarray(status)
     if problem.dtype != np.float32 or not codes.any():
@@ -130,5 +130,5 @@ def _joined(first: Solution, second: Solution) -> History:
     )
     parts = zip(first.history, later, strict=True)
     size = max(len(first.history.steps), kept + np.count_nonzero(steps >= 0))
-    logs = (np.append(np.asarray(a)[:kept], b)[:size].astype(a.dtype) for a, b in parts)
+    logs: Any = (np.append(np.asarray(a)[:kept], b)[:size].astype(a.dtype) for a, b in parts)
     return jax.device_put(History(*logs))

@@ -29,9 +29,9 @@ class Leg(NamedTuple):
 
 
 class Position(NamedTuple):
-    """The leg `index` is next, or has been put down as `leg` if any of that still runs."""
+    """The leg of this `number` is next, or has been put down as `leg` if any of that still runs."""
 
-    index: Array
+    number: Array
     carry: PyTree
     leg: Leg | None
     found: Solution
@@ -96,7 +96,7 @@ class Walk(Task):
         count, legs = len(order), -(-len(order) // size)
 
         def visit(now: Position, left: Array | None) -> tuple[Position, Array]:
-            done = now.index * size
+            done = now.number * size
             places = order[jnp.minimum(done + jnp.arange(size, dtype=jnp.int32), count - 1)]
             points = jax.tree.map(lambda x: x[places], self.grids)
             if (held := now.leg) is None:
@@ -105,19 +105,19 @@ class Walk(Task):
                 leg = jax.lax.cond(
                     _running(held.runs), lambda: held, lambda: self.open(shared, now.carry, points)
                 )
-            runs, carry = self.advance(shared, now.carry, points, leg, left, now.index < legs - 1)
+            runs, carry = self.advance(shared, now.carry, points, leg, left, now.number < legs - 1)
             ended = True if held is None else ~_running(runs)
             solutions = jax.vmap(lambda point, run: finish(self.at(point), run))(points, runs)
             found = _written(now.found, solutions, places, jnp.minimum(size, count - done))
             carry = self.close(carry, runs, solutions, ended)
-            index = now.index + jnp.asarray(ended, jnp.int32)
+            number = now.number + jnp.asarray(ended, jnp.int32)
             held = None if held is None else leg._replace(runs=runs)
-            return Position(index, carry, held, found), jnp.max(runs.rounds - leg.runs.rounds)
+            return Position(number, carry, held, found), jnp.max(runs.rounds - leg.runs.rounds)
 
         if rounds is None:
 
-            def whole_leg(index: Array, now: Position) -> Position:
-                return visit(now._replace(index=index), None)[0]
+            def whole_leg(number: Array, now: Position) -> Position:
+                return visit(now._replace(number=number), None)[0]
 
             return jax.lax.fori_loop(
                 jnp.int32(0), jnp.int32(legs), whole_leg, work._replace(leg=None)
@@ -128,15 +128,15 @@ class Walk(Task):
             return position, now[1] - used
 
         return jax.lax.while_loop(
-            lambda now: (now[0].index < legs) & (now[1] > 0), go_on, (work, rounds)
+            lambda now: (now[0].number < legs) & (now[1] > 0), go_on, (work, rounds)
         )[0]
 
     def report(self, work: Position) -> tuple[Report, None]:
         assert work.leg is not None
         count, runs = length_of(self.grids), work.leg.runs
         in_hand = jnp.sum(_running(runs) & (runs.status != RUNNING), dtype=jnp.int32)
-        points = jnp.minimum(work.index * self.size + in_hand, count)
-        running = work.index * self.size < count
+        points = jnp.minimum(work.number * self.size + in_hand, count)
+        running = work.number * self.size < count
         return Report(running, jnp.sum(work.found.num_steps), jnp.max(runs.best.gap), points), None
 
 
