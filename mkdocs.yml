@@ -49,6 +49,7 @@ nav:
       - layers.md
       - sweeps.md
       - precision.md
+      - compiling.md
       - large_data.md
       - papers.md
   - Reference:

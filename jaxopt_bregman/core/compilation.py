@@ -116,7 +116,7 @@ class Compiled(Generic[P, T]):
             if not plain:  # A nested jit takes no compiler options.
                 return Program(jax.jit(flat))
             options = _options_for(args, kwargs)
-            file = None if placed else file_for(function.__name__, (signature, options))
+            file = None if placed else file_for(flat.__name__, (signature, options))
             if file:  # Under a new name it is compiled afresh, and so can be saved.
                 flat.__name__ = file.stem
             own = jax.jit(flat, donate_argnums=1, compiler_options=dict(_known(options)) or None)
