@@ -5,7 +5,8 @@ costs c, pays ⟨c, p⟩ + T·Σ p log p.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
 
 import equinox as eqx
 import jax
@@ -17,6 +18,7 @@ from ...core.certificate import resolvable
 from ...core.control_flow import when
 from ...numerics.algebra import dot, inner, ratio
 from ...numerics.matrices.queries import Matrix, extremes, is_plain, may_copy, origin_of
+from .units import line_difference
 
 
 class Pair(NamedTuple):
@@ -24,6 +26,10 @@ class Pair(NamedTuple):
 
     row: Array
     column: Array
+
+
+Both: TypeAlias = Any
+"""A `Pair`, or the same in the form that a game's `joined` gives it."""
 
 
 class ZeroSumGame(eqx.Module):
@@ -44,14 +50,44 @@ class ZeroSumGame(eqx.Module):
         if may_copy(payoff):
             level = origin_of(payoff.ravel())
             payoff -= level
-        heat = sum(t * (1 + math.log(n)) for t, n in zip(temperatures, payoff.shape, strict=True))
-        least = resolvable(jnp.finfo(payoff.dtype).eps * heat)
-        scale = jax.lax.stop_gradient(jnp.maximum(_typical_difference(payoff), least))
+        logs = Pair(*map(math.log, payoff.shape))  # type: ignore[arg-type]
+        scale = gap_scale(_typical_difference(payoff), temperatures, logs)
         return cls(payoff, temperatures, level, scale)
 
-    def costs(self, strategies: Pair) -> Pair:
+    @property
+    def sizes(self) -> Pair:
+        """How many actions each player has."""
+        return Pair(*self.payoff.shape)
+
+    @property
+    def playable(self) -> Both | None:
+        """Which entries of a strategy stand for actions. None if all do."""
+        return None
+
+    def masked(self, x: Both, fill: float = 0.0) -> Both:
+        """With `fill` in the entries that are not `playable`."""
+        return x
+
+    def uniform(self) -> Both:
+        """The strategies that favour no action."""
+        return Pair(*(jnp.full(n, 1 / n, self.payoff.dtype) for n in self.payoff.shape))
+
+    def each(self, function: Callable[..., Array], *parts: Both) -> Both:
+        """Apply `function` to what each player has of the `parts`."""
+        return jax.tree.map(function, *parts)
+
+    def joined(self, x: Both) -> Both:
+        """In the form in which this game holds what both players have."""
+        return x
+
+    def apart(self, x: Both) -> Pair:
+        """The reverse of `joined`, for vectors."""
+        return x
+
+    def costs(self, strategies: Both) -> Pair:
         """What each action costs against the opponent's strategy."""
-        return Pair(-dot(self.payoff, strategies.column), dot(strategies.row, self.payoff))
+        row, column = self.apart(strategies)
+        return Pair(-dot(self.payoff, column), dot(row, self.payoff))
 
     def half_range(self) -> Array:
         """Half the spread of the payoffs: the operator norm on differences of strategies."""
@@ -59,8 +95,15 @@ class ZeroSumGame(eqx.Module):
         return most / 2 - least / 2
 
 
+def gap_scale(difference: Array, temperatures: Pair, log_sizes: Pair) -> Array:
+    """A typical `difference` of payoffs, unless the rounding of the entropies needs more."""
+    heat = sum(t * (1 + log) for t, log in zip(temperatures, log_sizes, strict=True))
+    least = resolvable(jnp.finfo(difference.dtype).eps * heat)
+    return jax.lax.stop_gradient(jnp.maximum(difference, least))
+
+
 def _typical_difference(payoff: Matrix) -> Array:
-    """The geometric mean of differences within a row and a column, which outliers hardly move."""
+    """That within two lines, or else that of the whole matrix."""
 
     def whole() -> Array:
         least, most = extremes(payoff)
@@ -69,13 +112,7 @@ def _typical_difference(payoff: Matrix) -> Array:
     if not is_plain(payoff):
         return whole()
     payoff = jax.lax.stop_gradient(payoff)
-    lines = payoff[len(payoff) // 2], payoff[:, 0]
-    differences = jnp.concatenate([jnp.abs(x - jnp.roll(x, len(x) // 2)) for x in lines])
-    # Ties count as a small share of the narrower line, of which their common entry is left out.
-    ranges = jnp.stack([jnp.ptp(lines[0][min(1, len(lines[0]) - 1) :]), jnp.ptp(lines[1])])
-    tie = jnp.min(jnp.where(ranges > 0, ranges, jnp.max(differences))) / 30
-    mean = jnp.exp(jnp.mean(jnp.log(jnp.maximum(differences, tie))))
-    typical = jnp.minimum(mean, jnp.max(differences) / 2)
+    typical = line_difference(payoff)
     # A pass over a large matrix is made only if these lines are constant.
     few = payoff.size <= 2**12
     return jnp.where(typical > 0, typical, whole()) if few else when(~(typical > 0), whole, typical)

@@ -2,12 +2,11 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float
 
-from .game import Pair, ZeroSumGame, log_reply
+from .game import Both, ZeroSumGame, log_reply
 
 
 class GameParams(NamedTuple):
@@ -23,7 +22,7 @@ class GameParams(NamedTuple):
     log_column: Float[Array, " n"]
 
 
-def with_logarithms(game: ZeroSumGame, strategies: Pair, costs: Pair) -> GameParams:
+def with_logarithms(game: ZeroSumGame, strategies: Both, costs: Both) -> GameParams:
     """Complete two strategies. Where one has underflowed, the best reply gives its logarithm."""
 
     def logarithm(p: Array, cost: Array, temperature: Array) -> Array:
@@ -31,4 +30,5 @@ def with_logarithms(game: ZeroSumGame, strategies: Pair, costs: Pair) -> GamePar
         reply = jnp.clip(log_reply(p, cost, temperature), info.min, jnp.log(info.tiny))
         return jnp.where(p > 0, jnp.log(p), reply)
 
-    return GameParams(*strategies, *jax.tree.map(logarithm, strategies, costs, game.temperatures))
+    logarithms = game.each(logarithm, strategies, costs, game.temperatures)
+    return GameParams(*game.apart(strategies), *game.apart(logarithms))

@@ -1,17 +1,21 @@
 """Zero-sum matrix games with entropy (Langlois, 2022, section 3.4)."""
 
+import operator
 from collections.abc import Mapping
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jaxtyping import Float
 
 from ...core.arrays import as_float, as_shaped
 from ...core.certificate import Finding
 from ...core.checks import Check, non_negative
+from ...core.compilation import compiled
 from ...core.grids import falling_factors
+from ...core.padding import Padding, may_pad
 from ...core.problem import Face, Problem
 from ...core.solver import Solver
 from ...numerics.algebra import ratio
@@ -20,10 +24,11 @@ from ...solvers.pdhg import PDHG
 from ...solvers.pdhg.saddle import Saddle
 from .certificate import examine
 from .face import GameFace
-from .game import Pair, ZeroSumGame
+from .game import Both, Pair, ZeroSumGame
 from .params import GameParams, with_logarithms
 from .saddle import GameSaddle
 from .solvers.path_following import PathFollowing
+from .units import known_half_range
 
 # Newton steps are the default up to this many actions of one player, and this many payoffs.
 _FEW_ACTIONS, _FEW_PAYOFFS = 256, 2**20
@@ -60,9 +65,9 @@ class MatrixGame(Problem):
 
     def temperature_grid(self, num: int = 50) -> Array:
         """`num` temperatures from 10 down to 0.001 times half the spread of the payoffs."""
-        scale = self.game().half_range()
-        scale = jnp.where(jnp.isfinite(scale) & (scale > 0), scale, 1)
-        return 10 * scale * falling_factors(num, 1e-4, self.dtype)
+        known = may_pad(self) and type(self) is MatrixGame
+        scale = known_half_range(self.payoff) if known else self.game().half_range()
+        return _temperatures(as_float("payoff", scale, self.dtype), operator.index(num))
 
     @property
     def dtype(self) -> jnp.dtype:
@@ -72,6 +77,18 @@ class MatrixGame(Problem):
         if min(self.payoff.shape) <= _FEW_ACTIONS and self.payoff.size <= _FEW_PAYOFFS:
             return PathFollowing()
         return PDHG(euclidean=None, check_every=2)
+
+    def padding(self, solver: Solver) -> Padding | None:
+        """With actions that nobody may play, and with what the data settle in advance."""
+        from .padding import padding  # That module builds on this class.
+
+        return padding(self, solver) if type(self) is MatrixGame else None
+
+    def warmth(self) -> float | None:
+        """The lower temperature over half the spread of the payoffs, if both are at hand."""
+        if not may_pad(self):
+            return None
+        return float(np.min(np.asarray(self.temperature))) / (known_half_range(self.payoff) or 1)
 
     def default_path(self) -> Mapping[str, Array]:
         return {"temperature": self.temperature_grid()}
@@ -89,12 +106,7 @@ class MatrixGame(Problem):
             as_shaped(name, x, (n,), self.dtype, "one entry per action")
             for name, x, n in zip(GameParams._fields, params, 2 * self.payoff.shape, strict=False)
         ]
-        info, logs = jnp.finfo(self.dtype), []
-        for p, given in zip(arrays[:2], arrays[2:] or [jnp.asarray(info.min)] * 2, strict=True):
-            # Given logarithms count only where the probability itself has underflowed.
-            underflowed = jnp.clip(given, info.min, jnp.log(info.tiny))
-            logs.append(jnp.where(p > 0, jnp.log(jnp.maximum(p, info.tiny)), underflowed))
-        return GameParams(*arrays[:2], *logs)
+        return _completed(*arrays)
 
     def examine(self, params: GameParams) -> Finding:
         game, strategies = self.game(), self.to_strategies(params)
@@ -117,10 +129,27 @@ class MatrixGame(Problem):
         positive = Pair(jnp.maximum(params.row, 0), jnp.maximum(params.column, 0))
         return jax.tree.map(lambda p: ratio(p, jnp.sum(p), 1 / len(p)), positive)
 
-    def from_strategies(self, strategies: Pair, costs: Pair) -> GameParams:
+    def from_strategies(self, strategies: Both, costs: Both) -> GameParams:
         """The `params` of two strategies, whose actions have the given costs."""
         return with_logarithms(self.game(), strategies, costs)
 
     def saddle(self, euclidean: bool | None) -> Saddle:
         """The problem in the form that PDHG takes."""
         return GameSaddle(self.game(), euclidean)
+
+
+@compiled
+def _temperatures(scale: Array, num: int) -> Array:
+    scale = jnp.where(jnp.isfinite(scale) & (scale > 0), scale, 1)
+    return 10 * scale * falling_factors(num, 1e-4, scale.dtype)
+
+
+@compiled
+def _completed(row: Array, column: Array, *logarithms: Array) -> GameParams:
+    """The `params` of two strategies, with or without their logarithms."""
+    info, logs = jnp.finfo(row.dtype), []
+    for p, given in zip((row, column), logarithms or [jnp.asarray(info.min)] * 2, strict=True):
+        # Given logarithms count only where the probability itself has underflowed.
+        underflowed = jnp.clip(given, info.min, jnp.log(info.tiny))
+        logs.append(jnp.where(p > 0, jnp.log(jnp.maximum(p, info.tiny)), underflowed))
+    return GameParams(row, column, *logs)

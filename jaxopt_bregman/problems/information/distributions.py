@@ -34,9 +34,16 @@ def normalised(x: Array) -> Array:
     return ratio(x, row_sums(x)[..., None], 1 / x.shape[-1])
 
 
-def sum_tolerance(x: Array) -> float:
+def sum_tolerance(x: Array | np.ndarray) -> float:
     """How far a row's sum may be off. Data that have been through float32 pass."""
     return max(1e-6, 4 * sum_rounding(x.shape[-1], x.dtype))
+
+
+def is_clearly_stochastic(x: Array) -> bool:
+    """Whether concrete data pass `stochastic` with room to spare, whatever order the sums take."""
+    numbers = np.asarray(x)
+    errors = np.abs(numbers.sum(axis=-1) - 1)
+    return bool(numbers.min() >= 0 and errors.max() <= sum_tolerance(x) / 2)
 
 
 def row_name(name: str, index: tuple[int, ...]) -> str:

@@ -5,7 +5,7 @@ row n from the output, and is the derivative of I in pₙ up to a constant.
 """
 
 import abc
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -54,9 +54,13 @@ class Adversary(eqx.Module):
         assert params.coefficients is not None
         return params.coefficients
 
-    def centre(self) -> tuple[Array, Array | float]:
-        """An x to start from, and the multiplier of its region."""
+    def centre(self, inputs: Array | None = None) -> tuple[Array, Array | float]:
+        """An x to start from, and the multiplier of its region. `inputs` marks the real rows."""
         return self.region.centre()
+
+    def among(self, outputs: Array) -> Self:
+        """With only these outputs. Every channel of the set must be zero in the others."""
+        return self
 
 
 def coupled(solve_p: Solve, cross: Array, bend: Array) -> Solve:

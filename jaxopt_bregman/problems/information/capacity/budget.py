@@ -1,5 +1,9 @@
 """The inputs whose average cost is within a budget."""
 
+import dataclasses
+import math
+from typing import ClassVar, Self
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -7,7 +11,7 @@ from jax import Array
 
 from ....numerics.algebra import dot, ratio
 from ....numerics.roots import bracket_root
-from ..distributions import normalised
+from ..distributions import normalised, row_sums
 
 _LEVEL = 16  # Costs up to so many times their spread are taken to have no constant in them.
 
@@ -24,6 +28,9 @@ class Budget(eqx.Module):
     scale: Array
     allowed: Array
     binds: Array
+    present: Array | None = None  # Which inputs are real, if others fill up a standard shape.
+
+    may_bind: ClassVar[bool] = True
 
     @classmethod
     def of(cls, cost: Array, budget: Array) -> "Budget":
@@ -36,6 +43,17 @@ class Budget(eqx.Module):
         tie = jnp.minimum(rounding(least), rounding(most - least) * _LEVEL)
         allowed = roomy | (cost - least <= tie)
         return cls(jnp.where(binds, (cost - budget) / scale, 0), scale, allowed, binds)
+
+    def among(self, present: Array) -> Self:
+        """With only these inputs. The others must be copies of them."""
+        return dataclasses.replace(self, allowed=self.allowed & present, present=present)
+
+    @property
+    def most_information(self) -> Array | float:
+        """log N."""
+        if self.present is None:
+            return math.log(len(self.excess))
+        return jnp.log(jnp.sum(self.present, dtype=self.scale.dtype))
 
     def centre(self) -> Array:
         """An input as even as possible that spends at most half of the room."""
@@ -84,6 +102,25 @@ class Budget(eqx.Module):
         mean = dot(p, self.excess)
         share = jnp.where(self.binds, ratio(jnp.maximum(mean - level, 0), 1 + mean), 0)
         return p + share * (self._cheapest() - p)
+
+
+class Unlimited(Budget):
+    """No cost at all, which is known before anything is compiled."""
+
+    may_bind: ClassVar[bool] = False
+
+    @classmethod
+    def like(cls, p: Array) -> "Unlimited":
+        """For inputs like p."""
+        one = jnp.ones((), p.dtype)
+        return cls(jnp.zeros_like(p), one, jnp.ones(p.shape, bool), jnp.bool_(False))
+
+    def centre(self) -> Array:
+        return self.allowed.astype(self.scale.dtype) / jnp.sum(self.allowed, dtype=self.scale.dtype)
+
+    def nearest(self, p: Array) -> Array:
+        p = jnp.where(self.allowed, jnp.maximum(p, 0), 0)
+        return ratio(p, row_sums(p), self.centre())
 
 
 def rounding(cost: Array) -> Array:

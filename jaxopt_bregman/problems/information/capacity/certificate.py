@@ -8,8 +8,6 @@ Dₙ is the divergence of row n from the output, and excessₙ its cost less the
 is the least of a tangent to the convex I(p, ·), and the right side the greatest of one to I(·, x).
 """
 
-import math
-
 import jax.numpy as jnp
 from jax import Array
 
@@ -27,7 +25,8 @@ def certify_play(
     value = dot(p, divergences)
     lower = value - dot(slope, x) - adversary.region.function.conjugate(-slope)
     gains = divergences - multiplier * budget.excess
-    upper = jnp.minimum(jnp.max(jnp.where(budget.allowed, gains, -jnp.inf)), math.log(len(p)))
+    upper = jnp.max(jnp.where(budget.allowed, gains, -jnp.inf))
+    upper = jnp.minimum(upper, budget.most_information)
     # Each divergence is a difference of entropies, which can be far larger than the value.
     gap, noise = jnp.maximum(upper - jnp.maximum(lower, 0), 0), 8 * jnp.finfo(p.dtype).eps
     return Finding.of(jnp.clip(value, 0, jnp.maximum(upper, 0)), gap, infeasibility, noise=noise)

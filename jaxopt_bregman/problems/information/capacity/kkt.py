@@ -53,7 +53,7 @@ class CapacityKKTSystem(KKTSystem):
 
     def centre(self) -> Array:
         adversary, budget = self.game.adversary, self.game.budget
-        p, (x, nu) = budget.centre(), adversary.centre()
+        p, (x, nu) = budget.centre(), adversary.centre(budget.present)
         multiplier = budget.binds.astype(p.dtype) / 4
         gains = adversary.respond(p, x).divergences - multiplier * budget.excess
         t = jnp.max(jnp.where(budget.allowed, gains, -jnp.inf))
@@ -87,9 +87,18 @@ class CapacityKKTSystem(KKTSystem):
             (jnp.ones_like(p), zeros(x)),
             (self.game.budget.excess, zeros(x)),
         )
-        border = jnp.stack([jnp.concatenate(column) for column in columns])
+        # The multiplier of a constraint that is not there is held at zero, and is left out.
+        before, after = not adversary.region.is_constrained, not self.game.budget.may_bind
+        live, size = slice(before, 3 - after), len(p) + len(x)
+        border = jnp.stack([jnp.concatenate(column) for column in columns[live]])
         players = adversary.solver(p, x, shifts.p, shifts.x + nu * bend)
-        return bordered(players, border, -border, jnp.diag(shift[-3:]))
+        solve_live = bordered(players, border, -border, jnp.diag(shift[size:][live]))
+
+        def solve(rhs: Array) -> Array:
+            move = solve_live(jnp.concatenate([rhs[:size], rhs[size:][live]]))
+            return jnp.concatenate([move[:size], jnp.pad(move[size:], (int(before), int(after)))])
+
+        return solve
 
     def admits(self, z: Array) -> Array:
         return self.game.adversary.region.admits(self._split(z).x)
@@ -108,8 +117,17 @@ class CapacityKKTSystem(KKTSystem):
         return old._replace(p=p, multiplier=multiplier).joined()
 
     def distribution(self, z: Array) -> Array:
-        """The input. This and the next two are for a known channel without a budget."""
+        """The input. This and what follows are for a known channel without a budget."""
         return self._split(z).p
+
+    @property
+    def allowed(self) -> Array:
+        """The inputs that may be used."""
+        return self.game.budget.allowed
+
+    def answer_at(self, p: Array) -> tuple[CapacityParams, Finding]:
+        """`answer` for an input."""
+        return self.game.answer(Play(p, p[:0], jnp.zeros((), p.dtype)))
 
     def gains(self, p: Array) -> Array:
         """The gradient of the information, up to a constant."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jaxtyping import Float
 
@@ -12,6 +13,7 @@ from ....core.arrays import as_float, as_scalar, as_shaped
 from ....core.certificate import Finding
 from ....core.checks import Check, finite
 from ....core.compilation import compiled, shapes_of
+from ....core.padding import Padding, may_pad
 from ....core.problem import Face, Problem
 from ....core.solver import Solver
 from ....core.status import Status
@@ -21,9 +23,10 @@ from ..kkt.face import KKTFace
 from ..solvers.barrier_newton import BarrierNewton
 from ..solvers.spectral_newton import SpectralNewton
 from .adversary import Known
-from .budget import Budget, rounding
+from .budget import Budget, Unlimited, rounding
 from .game import CapacityGame, Play
 from .kkt import CapacityKKTSystem
+from .likeness import has_distinct_rows
 from .params import CapacityParams
 from .rows import RowWise
 from .saddle import CapacitySaddle
@@ -72,11 +75,10 @@ class ChannelCapacity(Problem):
 
     def game(self) -> CapacityGame:
         """The problem in the solvers' form."""
-        channel, free = normalised(self.channel), jnp.zeros_like(self.channel[:, 0])
-        given = self.uncertainty
+        channel, given = normalised(self.channel), self.uncertainty
         adversary = Known.of(channel) if given is None else given.adversary(channel)
         if self.cost is None or self.budget is None:
-            return CapacityGame(adversary, Budget.of(free, free[0] + 1))
+            return CapacityGame(adversary, Unlimited.like(channel[:, 0]))
         return CapacityGame(adversary, Budget.of(self.cost, self.budget))
 
     def conditions(self) -> CapacityKKTSystem:
@@ -95,6 +97,16 @@ class ChannelCapacity(Problem):
         """Whether `SpectralNewton` applies."""
         return self.uncertainty is None and self.cost is None
 
+    def ascends_quickly(self) -> bool:
+        """Whether the channel is at hand, and looks as if `SpectralNewton` needs no Newton step."""
+        return may_pad(self) and has_distinct_rows(np.asarray(self.channel))
+
+    def padding(self, solver: Solver) -> Padding | None:
+        """With inputs that may not be used, and outputs that never occur."""
+        from .padding import padding  # That module builds on this class.
+
+        return padding(self, solver) if type(self) is ChannelCapacity else None
+
     def default_solver(self) -> Solver:
         large = min(self.channel.shape) >= _COSTLY_TO_FACTOR
         return SpectralNewton() if large and self.ascends() else BarrierNewton()
@@ -108,12 +120,15 @@ class ChannelCapacity(Problem):
         checks = stochastic("channel", self.channel)
         if self.uncertainty is not None:
             checks += self.uncertainty.checks(self.channel)
+        return checks + self._budget_checks()
+
+    def _budget_checks(self) -> list[Check]:
         cost, budget = self.cost, self.budget
         if cost is None:
-            return checks
+            return []
         if budget is None:
             advice = "cost needs a budget. For the whole capacity-cost curve, use path."
-            return [*checks, Check(jnp.bool_(False), lambda: advice)]
+            return [Check(jnp.bool_(False), lambda: advice)]
         least = jnp.min(cost)
 
         def explain() -> str:
@@ -123,7 +138,7 @@ class ChannelCapacity(Problem):
             )
 
         enough = Check(budget >= least - rounding(least), explain, Status.INFEASIBLE)
-        return [*checks, finite("cost", cost), finite("budget", budget), enough]
+        return [finite("cost", cost), finite("budget", budget), enough]
 
     def as_params(self, params: Any) -> CapacityParams:
         if not isinstance(params, CapacityParams):

@@ -1,7 +1,7 @@
 """The sets that the adversary's point x lies in: a box, with at most one more constraint c(x)."""
 
 import abc
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
@@ -14,6 +14,7 @@ from ....convex.sets import Ball, Box, Simplex
 from ....numerics.algebra import inner, ratio
 from ..distributions import normalised
 from ..kkt.system import Variables
+from .short_box_ball import SHORT, ShortBoxBall
 
 
 class Region(eqx.Module):
@@ -21,6 +22,9 @@ class Region(eqx.Module):
 
     function: Any
     zero: Array
+
+    is_constrained: ClassVar[bool] = True
+    """Whether there is a c."""
 
     @abc.abstractmethod
     def variables(self) -> Variables:
@@ -54,6 +58,8 @@ class Region(eqx.Module):
 
 
 class BoxRegion(Region):
+    is_constrained: ClassVar[bool] = False
+
     def variables(self) -> Variables:
         return self._with(self.function.lower, self.function.upper, 0, 0)
 
@@ -76,6 +82,22 @@ class SimplexRegion(Region):
 
     def nearest(self, x: Array) -> Array:
         return normalised(jnp.maximum(x, 0))  # Unlike a projection, it keeps small entries' digits.
+
+
+class PartOfSimplex(SimplexRegion):
+    """The entries that are not `present` are held at zero."""
+
+    present: Array
+
+    def variables(self) -> Variables:
+        return self._with(0.0, jnp.where(self.present, self.zero + jnp.inf, 0), -jnp.inf, jnp.inf)
+
+    def centre(self) -> tuple[Array, float]:
+        return normalised(self.present.astype(self.zero.dtype)), 0.0
+
+    def nearest(self, x: Array) -> Array:
+        x = jnp.where(self.present, jnp.maximum(x, 0), 0)
+        return normalised(jnp.where(jnp.any(x > 0), x, self.centre()[0]))
 
 
 class BallRegion(Region):
@@ -124,4 +146,7 @@ def region_of(within: ConvexFunction, zero: Array) -> Region:
         everywhere = jnp.full((), jnp.inf, zero.dtype)
         within = BoxBall(-everywhere, everywhere, within.radius)
     kinds: dict[type, Any] = {Box: BoxRegion, Simplex: SimplexRegion, BoxBall: BallRegion}
-    return kinds[type(within)](within, zero)
+    kind = kinds[type(within)]
+    if isinstance(within, BoxBall) and zero.size <= SHORT:
+        within = ShortBoxBall(within.lower, within.upper, within.radius)
+    return kind(within, zero)

@@ -6,7 +6,8 @@ gradient −r/q and a Hessian that is a diagonal plus one or two outer products.
 """
 
 import abc
-from typing import NamedTuple
+import dataclasses
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -21,6 +22,7 @@ from ..kkt.blocks import gram_solver
 from ..kkt.system import Solve
 from .adversary import Adversary, Response
 from .params import CapacityParams
+from .regions import PartOfSimplex
 
 
 class Nearest(NamedTuple):
@@ -70,9 +72,14 @@ class RowWise(Adversary):
     def point(self, params: CapacityParams) -> Array:
         return params.output
 
-    def centre(self) -> tuple[Array, float]:
-        mean = dot(normalised(jnp.ones_like(self.nominal[:, 0])), self.nominal)
-        return 0.9 * mean + 0.1 * normalised(self.region.zero), 1.0
+    def centre(self, inputs: Array | None = None) -> tuple[Array, float]:
+        weights = jnp.ones_like(self.nominal[:, 0]) if inputs is None else inputs
+        mean = dot(normalised(weights.astype(self.nominal.dtype)), self.nominal)
+        return 0.9 * mean + 0.1 * self.region.centre()[0], 1.0
+
+    def among(self, outputs: Array) -> Self:
+        region = PartOfSimplex(self.region.function, self.region.zero, outputs)
+        return dataclasses.replace(self, region=region)
 
 
 class Intervals(RowWise):

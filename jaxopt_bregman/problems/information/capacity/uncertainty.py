@@ -6,6 +6,7 @@ from typing import Any, Self
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ....convex.box_ball import BoxBall
@@ -159,6 +160,8 @@ def _simplex(like: Array) -> Region:
 
 
 def _as_stack(name: str, value: Any, channel: Array) -> Array:
+    if isinstance(value, np.ndarray) and value.shape == channel.shape:
+        value = value[None]  # JAX would compile this.
     stack = as_float(name, value, channel.dtype)
     if stack.shape[-2:] != channel.shape or stack.ndim > 3 or stack.size == 0:
         raise ValueError(

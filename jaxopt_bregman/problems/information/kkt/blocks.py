@@ -1,5 +1,6 @@
 """Linear systems with a large definite block and a narrow border."""
 
+import functools
 import itertools
 
 import jax
@@ -54,11 +55,21 @@ def bordered(solve: Solve, right: Array, below: Array, corner: Array) -> Solve:
     schur = corner - dot(below, images.T)
     size = jnp.abs(jnp.diagonal(schur))
     unit = jax.lax.rsqrt(jnp.where(size > 0, size, 1))
-    factors = lu_factor(unit[:, None] * schur * unit[None])
+    solve_corner = _square_solver(unit[:, None] * schur * unit[None])
 
     def solve_all(rhs: Array) -> Array:
         top = solve(rhs[: right.shape[1]])
-        bottom = unit * lu_solve(factors, unit * (rhs[right.shape[1] :] - dot(below, top)))
+        bottom = unit * solve_corner(unit * (rhs[right.shape[1] :] - dot(below, top)))
         return jnp.concatenate([top - dot(bottom, images), bottom])
 
     return solve_all
+
+
+def _square_solver(matrix: Array) -> Solve:
+    """For one or two unknowns by Cramer's rule, which is then as accurate as elimination."""
+    if len(matrix) == 1:
+        return lambda rhs: rhs / matrix[0]
+    if len(matrix) == 2:
+        (a, b), (c, d) = matrix
+        return lambda r: jnp.stack([d * r[0] - b * r[1], a * r[1] - c * r[0]]) / (a * d - b * c)
+    return functools.partial(lu_solve, lu_factor(matrix))

@@ -5,7 +5,6 @@
 The test channel is K·q/Z.
 """
 
-import math
 from typing import NamedTuple
 
 import jax
@@ -64,10 +63,11 @@ class RateModel(KKTSystem):
     room: Array
     scale: Array
     doubt: Array
+    outputs: Array
 
     @classmethod
-    def of(cls, source: Array, distortion: Array, budget: Array) -> "RateModel":
-        """For a source that sums to one, and a budget that can be met."""
+    def of(cls, source: Array, distortion: Array, budget: Array, outputs: Array) -> "RateModel":
+        """For a source that sums to one, a budget that can be met, and a mask of real `outputs`."""
         least = least_distortion(source, distortion)[0]
         origin, excess = origin_of(least), distortion - least[:, None]
         room = (budget - origin) - dot(source, least - origin)
@@ -76,12 +76,13 @@ class RateModel(KKTSystem):
         # A room within rounding lets at most this share of the symbols take another output.
         cheapest = jnp.min(jnp.where((excess > 0) & (source > 0)[:, None], excess, jnp.inf))
         share = jnp.minimum(jnp.maximum(room + rounding / 2, 0) / cheapest, 1)
-        doubt = share * (1 + math.log(excess.shape[1])) - xlogy(share, share)
+        doubt = share * (1 + jnp.log(jnp.sum(outputs, dtype=share.dtype))) - xlogy(share, share)
         doubt = jax.lax.stop_gradient(jnp.where(roomy, ratio(rounding, room), doubt))
         allowed = jnp.where(roomy, jnp.isfinite(excess), excess <= 0) | (source == 0)[:, None]
         scale = jax.lax.stop_gradient(jnp.where(roomy, room, 1))
         excess = jnp.where(roomy & jnp.isfinite(excess), excess, 0) / scale
-        return cls(source, excess, allowed, jnp.where(roomy, room / scale, 0), scale, doubt)
+        room = jnp.where(roomy, room / scale, 0)
+        return cls(source, excess, allowed & outputs[None], room, scale, doubt, outputs)
 
     def _tilt(self, q: Array, s: Array) -> _Tilt:
         kernel, q = jnp.where(self.allowed, jnp.exp(-s * self.excess), 0), q + floor(q)
@@ -110,17 +111,19 @@ class RateModel(KKTSystem):
         never = jnp.full_like(self.room, jnp.inf)
         s = Variables.of(never, 0, jnp.where(self.room > 0, never, 0), 1, -1)
         t = Variables.of(never, -never, never, 1, -1)
-        return Variables.joined(Variables.of(self.excess[0], 0, never, 1, 1), s, t)
+        q = Variables.of(self.excess[0], 0, jnp.where(self.outputs, never, 0), 1, 1)
+        return Variables.joined(q, s, t)
 
     def centre(self) -> Array:
-        q = normalised(jnp.ones_like(self.excess[0]))
+        q = normalised(self.outputs.astype(self.room.dtype))
         inside = self.room / (10 + 10 * jnp.max(dot(self.source, self.excess)))
         s = jnp.maximum(self._multiplier(q, inside), inside)
         return jnp.append(q, jnp.stack([s, jnp.max(dot(self.source, self._tilt(q, s).ratios))]))
 
     def locate(self, params: RateDistortionParams) -> Array:
         s = jnp.where(self.room > 0, jnp.maximum(params.multiplier, 0) * self.scale, 0)
-        q = normalised(jnp.maximum(params.output, 0))
+        q = jnp.maximum(params.output, 0)
+        q = normalised(jnp.where(jnp.any(q > 0), q, self.outputs.astype(q.dtype)))
         return jnp.append(q, jnp.stack([s, jnp.ones_like(s)]))
 
     def lagrangian(self, z: Array) -> Array:

@@ -11,6 +11,7 @@ from ....core.arrays import as_float, as_scalar, as_shaped, shared_dtype
 from ....core.certificate import Finding
 from ....core.checks import Check, entries, finite
 from ....core.compilation import compiled
+from ....core.padding import Padding
 from ....core.problem import Face, Problem
 from ....core.solver import Solver
 from ....core.status import Status
@@ -50,11 +51,20 @@ class RateDistortion(Problem):
     def conditions(self) -> RateModel:
         """The form that `BarrierNewton` and `BlahutArimoto` take."""
         budget = jnp.zeros((), self.dtype) if self.budget is None else self.budget
-        return RateModel.of(normalised(self.source), self.distortion, budget)
+        return RateModel.of(normalised(self.source), self.distortion, budget, self._outputs())
+
+    def _outputs(self) -> Array:
+        return jnp.ones(self.distortion.shape[1], bool)
 
     def alternates(self) -> bool:
         """`BlahutArimoto` always applies."""
         return True
+
+    def padding(self, solver: Solver) -> Padding | None:
+        """With symbols that never occur, and outputs that may not be used."""
+        from .padding import padding  # That module builds on this class.
+
+        return padding(self, solver) if type(self) is RateDistortion else None
 
     def default_solver(self) -> Solver:
         return BarrierNewton()
@@ -66,6 +76,9 @@ class RateDistortion(Problem):
         return dot(source, least), rounding
 
     def default_path(self) -> Mapping[str, Array]:
+        return {"budget": _budgets(self)}
+
+    def _budgets(self) -> Array:
         # The rate is zero once one output can stand for every symbol. Forbidden pairs may rule
         # that out, and then nothing changes beyond the largest distortions that are allowed.
         source = normalised(self.source)
@@ -73,7 +86,7 @@ class RateDistortion(Problem):
         largest = jnp.max(jnp.where(jnp.isinf(used), -jnp.inf, used), axis=1)
         most = jnp.minimum(jnp.min(dot(source, used)), dot(source, largest))
         least = self._least()[0]
-        return {"budget": least + (most - least) * jnp.linspace(0, 1, 50, dtype=self.dtype)}
+        return least + (most - least) * jnp.linspace(0, 1, 50, dtype=self.dtype)
 
     def checks(self) -> list[Check]:
         distortion, budget = self.distortion, self.budget
@@ -111,6 +124,9 @@ class RateDistortion(Problem):
 
     def face(self, params: RateDistortionParams) -> Face:
         return KKTFace.at(self.conditions(), params)
+
+
+_budgets = compiled(RateDistortion._budgets)
 
 
 @compiled

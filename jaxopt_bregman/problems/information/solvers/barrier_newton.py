@@ -12,13 +12,14 @@ shortened much, as at a kink of F, a proximal term holds the minimiser's entries
 from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 from jaxtyping import PyTree
 
 from ....core.certificate import Finding
 from ....core.control_flow import select
 from ....core.solver import Solver
-from ....numerics.algebra import ratio
+from ....numerics.algebra import ratio, sums
 from ....numerics.line_search import armijo, backtrack
 from ....numerics.mehrotra import centring, step_to_boundary
 from ..kkt.system import HELD, HasKKTSystem, KKTSystem, Variables
@@ -56,7 +57,7 @@ class _Barrier(NamedTuple):
 
     @property
     def size(self) -> Array:
-        return jnp.sum(self.bounded, dtype=self.box.lower.dtype)
+        return jnp.add(*sums(*self.bounded.astype(self.box.lower.dtype)))
 
     def distances(self, z: Array) -> Array:
         both = jnp.stack([z - self.box.lower, self.box.upper - z])
@@ -70,8 +71,8 @@ class _Barrier(NamedTuple):
 
     def errors(self, it: _Iterate) -> tuple[Array, Array]:
         """Σ d·s, and the largest error in F. Both are in the units of L."""
-        products = jnp.sum(self.distances(it.z) * it.slacks)
-        return products, jnp.max(jnp.abs(self.residual(it)) * self.box.units)
+        products = jnp.add(*(self.distances(it.z) * it.slacks))
+        return _reduced((products, jnp.abs(self.residual(it)) * self.box.units), (lax.add, lax.max))
 
     def started(self, z: Array, operator: Array, least: Array | float = 0.0) -> _Iterate:
         """Slacks that take up F, and are large enough to match what they leave of it."""
@@ -148,6 +149,16 @@ class BarrierNewton(Solver):
         return state.kkt.answer(state.shown)
 
 
+def _reduced(arrays: tuple[Array, Array], rules: tuple[Any, Any]) -> tuple[Array, Array]:
+    """Each array combined by its rule, from zero. Like `sums`, it takes one kernel and not six."""
+
+    def combine(old: Any, new: Any) -> tuple[Array, ...]:
+        return tuple(rule(a, b) for rule, a, b in zip(rules, old, new, strict=True))
+
+    zero = np.zeros((), arrays[0].dtype)
+    return lax.reduce(arrays, (zero, zero), combine, tuple(range(arrays[0].ndim)))
+
+
 def _next_damping(damping: Array, cut: Array, merit: Array) -> Array:
     """More after a step that was halved twice, and less after one that was not halved."""
     kept = jnp.where(cut > 1, damping, damping / 4)
@@ -168,14 +179,21 @@ def _direction(
         rhs = jnp.where(barrier.movable, wanted[0] - wanted[1] - it.operator, 0)
         move = jnp.where(barrier.movable, solve(rhs), 0)
         change = wanted - it.slacks - stiffness * barrier.signed(move)
-        falls = jnp.stack([ratio(-barrier.signed(move), distances), ratio(-change, it.slacks)])
-        return move, change, step_to_boundary(jnp.max(falls))
+        falls = ratio(-barrier.signed(move), distances), ratio(-change, it.slacks)
+        return move, change, step_to_boundary(jnp.maximum(*_reduced(falls, (lax.max, lax.max))))
 
-    move, change, length = towards(jnp.zeros_like(distances))
     products, residual = barrier.errors(it)
-    reached = jnp.sum((distances + length * barrier.signed(move)) * (it.slacks + length * change))
-    # A short step shows that the linear model is poor. The next one aims nearer to the centre.
-    share = centring(reached, products, least=(1 - last_length) ** 2 / 2)
-    level = jnp.maximum(share * products, jnp.minimum(products, residual / 10))
-    level = jnp.maximum(level, eps / 4) / barrier.size
-    return towards(level - last_length * length * barrier.signed(move) * change)
+
+    def stage(_: Array, carry: tuple[Array, Any]) -> tuple[Array, Any]:
+        move, change, length = found = towards(carry[0])
+        nearer = barrier.signed(move)
+        reached = jnp.add(*sums(*(distances + length * nearer) * (it.slacks + length * change)))
+        # A short step shows that the linear model is poor. The next one aims nearer to the centre.
+        share = centring(reached, products, least=(1 - last_length) ** 2 / 2)
+        level = jnp.maximum(share * products, jnp.minimum(products, residual / 10))
+        level = jnp.maximum(level, eps / 4) / barrier.size
+        return level - last_length * length * nearer * change, found
+
+    # The predictor aims at zero, and the corrector at what the predictor has found.
+    start = jnp.zeros_like(distances), (it.z, it.slacks, last_length)
+    return lax.fori_loop(0, 2, stage, start)[1]

@@ -29,7 +29,7 @@ class HasAscent(Protocol):
     """The maximum of a concave f on the simplex.
 
     Its `conditions` have the methods `distribution(z)`, `gains(p)`, which is ∇f up to a constant,
-    and `with_distribution(z, p)`.
+    `with_distribution(z, p)` and `answer_at(p)`, and the mask `allowed` of the entries of p.
     """
 
     def conditions(self) -> KKTSystem: ...
@@ -74,18 +74,14 @@ class SpectralNewton(Solver):
 
     def init(self, problem: Any, params: PyTree = None, *, tol: Array | float | None = None) -> Any:
         newton = BarrierNewton().init(problem, params)
-        p = newton.kkt.distribution(newton.shown)
-        gains = newton.kkt.gains(p)
-        ascent = _Ascent(p, gains, jnp.full((), 1 / len(p), p.dtype), p, _gap(p, gains))
-        return _State(ascent, newton, jnp.bool_(False))
+        return _State(_started(newton.kkt, newton.shown), newton, jnp.bool_(False))
 
     def step(self, problem: Any, state: _State) -> _State:
         kkt = state.newton.kkt
 
         def burst() -> _State:
-            ascent = jax.lax.fori_loop(0, _BURST, lambda _, a: _climb(kkt, a), state.ascent)
+            ascent, slow = _burst(kkt, state.ascent)
             z = kkt.with_distribution(state.newton.shown, ascent.best)
-            slow = ~(2 * ascent.gap < state.ascent.gap)
             return _State(ascent, BarrierNewton().restart(kkt, z), slow)
 
         def newton() -> _State:
@@ -105,13 +101,52 @@ class SpectralNewton(Solver):
     def propose(self, problem: Any, state: _State) -> tuple[PyTree, Finding]:
         return BarrierNewton().propose(problem, state.newton)
 
+    def lean_form(self, problem: Any) -> Solver:
+        """Without Newton's method, if the problem expects to do without."""
+        known = type(self) is SpectralNewton and hasattr(problem, "ascends_quickly")
+        return _Spectral() if known and problem.ascends_quickly() else self
+
+
+class _SpectralState(NamedTuple):
+    kkt: Any
+    ascent: _Ascent
+    slow: Array
+
+
+class _Spectral(SpectralNewton):
+    """The bursts alone. It defers once they slow down."""
+
+    def init(self, problem: Any, params: PyTree = None, *, tol: Array | float | None = None) -> Any:
+        kkt = problem.conditions()
+        z = kkt.centre() if params is None else kkt.locate(params)
+        return _SpectralState(kkt, _started(kkt, z), jnp.bool_(False))
+
+    def step(self, problem: Any, state: Any) -> Any:
+        return _SpectralState(state.kkt, *_burst(state.kkt, state.ascent))
+
+    def propose(self, problem: Any, state: Any) -> tuple[PyTree, Finding]:
+        params, finding = state.kkt.answer_at(state.ascent.best)
+        return params, finding._replace(deferred=state.slow)
+
+
+def _started(kkt: Any, z: Array) -> _Ascent:
+    p = kkt.distribution(z)
+    gains = kkt.gains(p)
+    return _Ascent(p, gains, 1 / jnp.sum(kkt.allowed, dtype=p.dtype), p, _gap(p, gains))
+
+
+def _burst(kkt: Any, old: _Ascent) -> tuple[_Ascent, Array]:
+    """Some steps, and whether they were too slow to go on."""
+    new = jax.lax.fori_loop(0, _BURST, lambda _, ascent: _climb(kkt, ascent), old)
+    return new, ~(2 * new.gap < old.gap)
+
 
 def _gap(p: Array, gains: Array) -> Array:
     return jnp.max(gains) - dot(p, gains)
 
 
 def _climb(kkt: Any, old: _Ascent) -> _Ascent:
-    p = Simplex().prox(old.p + old.size * old.gains)
+    p = Simplex().prox(jnp.where(kkt.allowed, old.p + old.size * old.gains, -jnp.inf))
     gains, move = kkt.gains(p), p - old.p
     size = ratio(dot(move, move), dot(move, old.gains - gains), old.size)
     best = select(_gap(p, gains) < old.gap, (p, _gap(p, gains)), (old.best, old.gap))

@@ -1,14 +1,15 @@
 """The two ways of following a Newton direction: along a curve, or inside a barrier."""
 
 from collections.abc import Callable
+from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.tree import map as each
 
 from .....numerics.algebra import inner
 from .....numerics.mehrotra import centring, step_to_boundary
-from ...game import Pair
+from ...game import Both, ZeroSumGame
 
 
 def along_curve(p: Array, growth: Array, knee: Array) -> Array:
@@ -22,27 +23,27 @@ def along_curve(p: Array, growth: Array, knee: Array) -> Array:
 
 
 def inside_barrier(
-    p: Pair, s: Pair, predicted: Pair, growth_for: Callable[[Pair], Pair], floor: Array
-) -> tuple[Pair, Pair]:
+    game: ZeroSumGame, p: Both, s: Both, growth_for: Callable[[Both], Both], floor: Array
+) -> tuple[Both, Both]:
     """Mehrotra's step for the strategies p and their slacks s.
 
-    `growth_for` maps the slacks to aim at to the relative change of p, and `predicted` is its
-    result for zero. Σ p·s is not aimed below `floor`.
+    `growth_for` maps the slacks to aim at to the relative change of p. Σ p·s is not aimed below
+    `floor`.
     """
+    each, now = game.each, inner(p, s)
 
-    def fall(grow: Pair, relax: Pair) -> Array:
-        return jnp.maximum(*each(lambda g, r: -jnp.min(jnp.minimum(g, r)), grow, relax))
-
-    def moved(x: Pair, change: Pair, length: Array) -> Pair:
+    def moved(x: Both, change: Both, length: Array) -> Both:
         return each(lambda x, d: x * (1 + length * d), x, change)
 
-    relax = each(lambda g: -1 - g, predicted)
-    length, now = step_to_boundary(fall(predicted, relax), share=1), inner(p, s)
-    then = inner(moved(p, predicted, length), moved(s, relax, length))
-    mu = jnp.maximum(now * centring(then, now), floor) / sum(map(len, p))
+    def stage(index: Array, carry: tuple[Both, Any]) -> tuple[Both, Any]:
+        target = carry[0]
+        grow = growth_for(target)
+        relax = game.masked(each(lambda goal, s, g: goal / s - 1 - g, target, s, grow))
+        fall = jnp.maximum(*each(lambda g, r: -jnp.min(jnp.minimum(g, r)), grow, relax))
+        length = jnp.where(index == 0, step_to_boundary(fall, share=1), step_to_boundary(fall))
+        reached = moved(p, grow, length), moved(s, relax, length)
+        mu = jnp.maximum(now * centring(inner(*reached), now), floor) / sum(game.sizes)
+        return game.masked(each(lambda p, s, g, r: mu / p - s * g * r, p, s, grow, relax)), reached
 
-    target = each(lambda p, s, g, r: mu / p - s * g * r, p, s, predicted, relax)
-    grow = growth_for(target)
-    relax = each(lambda goal, s, g: goal / s - 1 - g, target, s, grow)
-    length = step_to_boundary(fall(grow, relax))
-    return moved(p, grow, length), moved(s, relax, length)
+    # The predictor aims at zero, and the corrector at what the predictor has found.
+    return jax.lax.fori_loop(0, 2, stage, (each(jnp.zeros_like, s), (p, s)))[1]

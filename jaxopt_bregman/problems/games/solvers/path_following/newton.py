@@ -1,6 +1,5 @@
 """The Newton system of a game, reduced to the player with fewer actions."""
 
-import dataclasses
 import functools
 from collections.abc import Callable
 
@@ -10,26 +9,32 @@ from jax import Array
 
 from .....numerics.algebra import across, dot, inner, ratio
 from .....numerics.cholesky import cholesky_solver
-from .....numerics.matrices.queries import from_products, is_plain, sum_over_rows
-from ...game import Pair, ZeroSumGame
+from .....numerics.matrices.queries import Matrix, from_products, is_plain, sum_over_rows
+from ...game import Both, Pair, ZeroSumGame
 
 # Up to this size, elementwise code is twice as fast under vmap as a library call for each game.
 _TINY = 16
 
 
-def newton_solver(game: ZeroSumGame, weights: Pair) -> Callable[[Pair], Pair]:
+def newton_solver(game: ZeroSumGame, weights: Both) -> Callable[[Both], Both]:
     """Solve dp/weights + costs(dp) + g = constant with Σ dp = 0 for both players, given g."""
-    if game.payoff.shape[0] < game.payoff.shape[1]:
-        swapped = newton_solver(
-            dataclasses.replace(game, payoff=-game.payoff.T), Pair(*weights[::-1])
-        )
-        return lambda g: Pair(*swapped(Pair(*g[::-1]))[::-1])
+    rows, columns = game.payoff.shape
+    payoff, order = (game.payoff, 1) if rows >= columns else (-game.payoff.T, -1)
+    playable = None if game.playable is None else game.apart(game.playable)[::order][1]
+    solve = _reduced(payoff, *game.apart(weights)[::order], playable=playable)
+    return lambda g: game.joined(Pair(*solve(Pair(*game.apart(g)[::order]))[::order]))
 
+
+def _reduced(
+    payoff: Matrix, row_weights: Array, column_weights: Array, *, playable: Array | None
+) -> Callable[[Pair], Pair]:
+    """For a column player who has the fewer actions, of which some may not be `playable`."""
     # The column player's heaviest action takes up the changes of the others.
-    payoff, (row_weights, column_weights) = game.payoff, weights
     pivot = jnp.arange(len(column_weights)) == jnp.argmax(column_weights)
     unit, share = pivot.astype(payoff.dtype), row_weights / jnp.sum(row_weights)
-    mean = dot(share, payoff)
+    mean, active, stiffness = dot(share, payoff), ~pivot, 1 / column_weights
+    if playable is not None:
+        active, stiffness = active & playable, jnp.where(playable, stiffness, 0)
 
     def covariance(rows: Array, w: Array) -> Array:
         rows = rows - mean[None] - (dot(rows, unit) - inner(mean, unit))[:, None]
@@ -45,12 +50,12 @@ def newton_solver(game: ZeroSumGame, weights: Pair) -> Callable[[Pair], Pair]:
     if is_plain(payoff):
         matrix = sum_over_rows(covariance, payoff, row_weights, min_rows=256)
     else:
-        matrix = from_products(times, ~pivot, payoff.dtype)
-    matrix += jnp.diag(1 / column_weights) + 1 / jnp.max(column_weights)
+        matrix = from_products(times, active, payoff.dtype)
+    matrix += jnp.diag(stiffness) + 1 / jnp.max(column_weights)
     if len(matrix) <= _TINY:
-        solve: Callable[[Array], Array] = functools.partial(_eliminate, matrix, ~pivot)
+        solve: Callable[[Array], Array] = functools.partial(_eliminate, matrix, active)
     else:
-        solve = cholesky_solver(matrix, ~pivot, float(jnp.finfo(payoff.dtype).eps))
+        solve = cholesky_solver(matrix, active, float(jnp.finfo(payoff.dtype).eps))
 
     def row_move(g: Array) -> Array:
         return row_weights * (inner(share, g) - g)

@@ -9,29 +9,28 @@ is barrier enough, so the slacks s stay at zero for as long as that works.
 """
 
 import dataclasses
-from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
+import functools
+import operator
+from typing import Any, ClassVar, Protocol, runtime_checkable
 
+import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.tree import map as each
 from jaxtyping import PyTree
 
 from .....core.certificate import Finding
 from .....core.control_flow import select, when
 from .....core.solver import Solver
-from .....numerics.algebra import inner, total
 from ...certificate import examine
-from ...game import Pair, ZeroSumGame, log_reply, reduced_cost
-from .moves import along_curve, inside_barrier
-from .newton import newton_solver
+from ...game import Both, Pair, ZeroSumGame
+from .answers import Answer, is_near, preferred, sharpened, shown
+from .steps import Linearised, PathState, centred, moved
 
-# In units of half the spread of the payoffs: the temperature from which a game is warm, and the
-# first slack. Smaller values of either fail on some games, and larger ones cost steps.
-_WARM, _FIRST_SLACK = 0.05, 0.2
-_KNEE = 2  # Times the temperature, in the same units.
-_GRACE = 4  # Steps without the barrier, after which each must halve the residual.
-# The answer without its unused actions is preferred unless its gap is this many times larger.
-_PREFERENCE = 100
+# In units of half the spread of the payoffs: the temperature from which a game is warm. Below it
+# some games fail without the barrier, and above it the barrier costs steps.
+_WARM = 0.05
+# Just above `_WARM` a few small games in a hundred need the barrier after all. Here hardly any do.
+_SAFELY_WARM = 0.08
 
 
 @runtime_checkable
@@ -45,22 +44,7 @@ class HasGame(Protocol):
 
     def to_strategies(self, params: PyTree) -> Pair: ...
 
-    def from_strategies(self, strategies: Pair, costs: Pair) -> PyTree: ...
-
-
-class PathState(NamedTuple):
-    """An interior point with its costs."""
-
-    strategies: Pair
-    costs: Pair
-    slacks: Pair
-    barrier: Array  # Whether the slacks are in use.
-    residual: Array  # Of the optimality conditions before the last step.
-    steps: Array
-    start: Pair | None  # A warm start, which stands as the answer until a step is taken.
-    scale: Array
-    tol: Array
-    yardstick: Array  # The scale of the gap, kept so that it is worked out once.
+    def from_strategies(self, strategies: Both, costs: Both) -> PyTree: ...
 
 
 class PathFollowing(Solver):
@@ -86,82 +70,75 @@ class PathFollowing(Solver):
         tol = jnp.asarray(problem.default_tol if tol is None else tol, game.payoff.dtype)
         scale = game.half_range()
         scale = jnp.where(scale > 0, scale, 1)
-        start = None if params is None else problem.to_strategies(params)
-        p, slacks = _centred(game, start, scale)
+        start = None if params is None else game.joined(problem.to_strategies(params))
+        p, slacks = centred(game, start, scale)
         barrier = jnp.minimum(*game.temperatures) < _WARM * scale
         never = jnp.full_like(scale, jnp.inf)
+        costs = game.joined(game.costs(p))
         return PathState(
-            p, game.costs(p), slacks, barrier, never, jnp.int32(0), start, scale, tol, game.scale
+            p, costs, slacks, barrier, never, jnp.int32(0), start, scale, tol, game.scale
         )
 
     def step(self, problem: HasGame, state: PathState) -> PathState:
-        game, p, scale = problem.game(), state.strategies, state.scale
-        s = each(lambda s: jnp.where(state.barrier, s, 0), state.slacks)
-        marginal = each(reduced_cost, p, state.costs, game.temperatures)
-        solve = newton_solver(game, each(lambda p, s, t: p / (s + t), p, s, game.temperatures))
-        predicted = each(jnp.divide, solve(marginal), p)
-
-        def growth_for(slacks: Pair) -> Pair:
-            return each(jnp.divide, solve(each(jnp.subtract, marginal, slacks)), p)
-
-        def corrected() -> tuple[Pair, Pair]:
-            # Going far below the rounding of the costs gains nothing and ruins the linear system.
-            floor = jnp.finfo(scale.dtype).eps * scale / 16
-            return inside_barrier(p, s, predicted, growth_for, floor)
-
-        knees = each(lambda t: jnp.minimum(_KNEE * t / scale, 1), game.temperatures)
-        moved = when(state.barrier, corrected, (each(along_curve, p, predicted, knees), s))
-
-        residual = inner(each(jnp.multiply, p, marginal), marginal)
-        failing = ~state.barrier & (state.steps >= _GRACE) & ~(residual < state.residual / 2)
-        p, s = when(failing, lambda: _centred(game, p, scale), moved)
-        p = each(lambda p: p / jnp.sum(p), p)
-        p = select(jnp.isfinite(total(p)), p, state.strategies)
-        return state._replace(
-            strategies=p,
-            costs=game.costs(p),
-            slacks=s,
-            barrier=state.barrier | failing,
-            residual=residual,
-            steps=state.steps + 1,
-        )
+        game = problem.game()
+        s = game.each(lambda s: jnp.where(state.barrier, s, 0), state.slacks)
+        newton = Linearised.at(game, state, s)
+        p, s = when(state.barrier, newton.inside_barrier, (newton.along_curve(), s))
+        state = newton.judged()
+        failing = state.barrier & ~newton.state.barrier
+        p, s = when(failing, lambda: centred(game, state.strategies, state.scale), (p, s))
+        return moved(game, state, p, s)
 
     def params(self, problem: HasGame, state: PathState) -> PyTree:
         return problem.from_strategies(state.strategies, state.costs)
 
     def propose(self, problem: HasGame, state: PathState) -> tuple[PyTree, Finding]:
         game = dataclasses.replace(problem.game(), scale=state.yardstick)
-        plain = state.strategies, state.costs
-        if state.start is not None:
-            plain = select(state.steps == 0, (state.start, game.costs(state.start)), plain)
-        first = *plain, examine(game, *plain)
-        error = first[2].certificate.error
-
-        def sharpen(p: Array, cost: Array, temperature: Array) -> Array:
-            # The barrier keeps every action alive. Those that owe it their place get their true
-            # probability, which may be exactly zero.
-            unused = p * state.scale < reduced_cost(p, cost, temperature)
-            p = jnp.where(unused, jnp.exp(log_reply(p, cost, temperature)), p)
-            return p / jnp.sum(p)
-
-        def sharpened() -> Any:
-            strategies = each(sharpen, *plain, game.temperatures)
-            costs = game.costs(strategies)
-            finding = examine(game, strategies, costs)
-            good = finding.certificate.error <= jnp.maximum(state.tol, _PREFERENCE * error)
-            return select(good, (strategies, costs, finding), first)
-
-        near = error <= jnp.maximum(state.tol, jnp.finfo(error.dtype).eps ** 0.5)
-        strategies, costs, finding = when(near & state.barrier, sharpened, first)
+        strategies, costs, finding = self._answer(game, state)
         return problem.from_strategies(strategies, costs), finding
 
+    def lean_form(self, problem: Any) -> Solver:
+        """With only one of the two moves, if the temperature shows which."""
+        known = type(self) is PathFollowing and hasattr(problem, "warmth")
+        warmth = problem.warmth() if known else None
+        if warmth is None or _WARM <= warmth < _SAFELY_WARM:
+            return self
+        return _Cold() if warmth < _WARM else _Warm()
 
-def _centred(game: ZeroSumGame, start: Pair | None, scale: Array) -> tuple[Pair, Pair]:
-    """Strategies and slacks with room for a Newton step: the larger the gap, the more uniform."""
-    uniform = Pair(*(jnp.full(n, 1 / n, scale.dtype) for n in game.payoff.shape))
-    p, share = uniform, jnp.ones_like(scale)
-    if start is not None:
-        gap = examine(game, start, game.costs(start)).certificate.gap
-        share = jnp.clip(jnp.sqrt(gap / scale), jnp.finfo(scale.dtype).eps ** 0.25, 1)
-        p = each(lambda p, u: p + share * (u - p), start, uniform)
-    return p, each(lambda p, u: _FIRST_SLACK * scale * share * u / p, p, uniform)
+    def _answer(self, game: ZeroSumGame, state: PathState) -> Answer:
+        plain = shown(game, state)
+        first = Answer(*plain, examine(game, *plain))
+
+        def second() -> Answer:
+            sharp = sharpened(game, state, *plain)
+            return preferred(first, Answer(*sharp, examine(game, *sharp)), state.tol)
+
+        return when(is_near(first, state.tol) & state.barrier, second, first)
+
+
+class _Warm(PathFollowing):
+    """Without the barrier. It defers where the whole solver would take that up."""
+
+    def step(self, problem: HasGame, state: PathState) -> PathState:
+        game = problem.game()
+        newton = Linearised.at(game, state, game.each(jnp.zeros_like, state.slacks))
+        return moved(game, newton.judged(), newton.along_curve(), state.slacks)
+
+    def _answer(self, game: ZeroSumGame, state: PathState) -> Answer:
+        plain = shown(game, state)
+        return Answer(*plain, examine(game, *plain)._replace(deferred=state.barrier))
+
+
+class _Cold(PathFollowing):
+    """Inside the barrier from the start. It examines both answers at once, and so in one trace."""
+
+    def step(self, problem: HasGame, state: PathState) -> PathState:
+        game = problem.game()
+        return moved(game, state, *Linearised.at(game, state, state.slacks).inside_barrier())
+
+    def _answer(self, game: ZeroSumGame, state: PathState) -> Answer:
+        plain = shown(game, state)
+        both = jax.tree.map(lambda *x: jnp.stack(x), plain, sharpened(game, state, *plain))
+        answers = Answer(*both, jax.vmap(functools.partial(examine, game))(*both))
+        first, second = (jax.tree.map(operator.itemgetter(k), answers) for k in range(2))
+        return select(is_near(first, state.tol), preferred(first, second, state.tol), first)

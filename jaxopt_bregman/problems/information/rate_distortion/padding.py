@@ -1,0 +1,52 @@
+"""A rate-distortion problem grown by symbols of probability zero, and by forbidden outputs."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from ....core.padding import Padding, grown
+from ....core.solver import Solver
+from ....numerics.dense_shapes import dense_shape, repeated
+from ..distributions import is_clearly_stochastic
+from ..solvers.barrier_newton import BarrierNewton
+from .model import RateDistortionParams
+from .problem import RateDistortion
+
+
+class _PaddedRate(RateDistortion):
+    """`outputs` marks the real columns."""
+
+    outputs: Array
+
+    def __init__(self, source: Array, distortion: Array, budget: Any, outputs: Array) -> None:
+        super().__init__(source, distortion, budget=budget)
+        self.outputs = outputs
+
+    def _outputs(self) -> Array:
+        return self.outputs
+
+
+def padding(problem: RateDistortion, solver: Solver) -> Padding | None:
+    """For the default solver. A longer source may be further off one, so a doubtful one stays."""
+    (rows, columns), shape = problem.distortion.shape, dense_shape(problem.distortion.shape)
+    with np.errstate(all="ignore"):
+        valid = is_clearly_stochastic(problem.source)
+    if shape is None or type(solver) is not BarrierNewton or not valid:
+        return None
+    source, outputs = jax.device_put(
+        (grown(problem.source, shape[:1]), np.arange(shape[1]) < columns)
+    )
+
+    def grow(params: RateDistortionParams) -> RateDistortionParams:
+        output = jax.device_put(grown(params.output, shape[1:]))
+        return params._replace(channel=repeated(params.channel, shape, 0), output=output)
+
+    def crop(params: RateDistortionParams) -> RateDistortionParams:
+        channel, output = params.channel[..., :rows, :columns], params.output[..., :columns]
+        return params._replace(channel=channel, output=output)
+
+    distortion = repeated(problem.distortion, shape, np.inf)
+    own = _PaddedRate(source, distortion, problem.budget, outputs)
+    return Padding(own, grow, crop, lambda name, grid: grid if name == "budget" else None)
