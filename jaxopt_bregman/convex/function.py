@@ -14,6 +14,7 @@ from jaxtyping import PyTree
 from ..core.checks import Check
 from ..core.control_flow import select, when
 from ..numerics.algebra import Real, add_scaled, scale, subtract, total
+from .extent import Extent, Extents, extents
 from .geometry import Euclidean, Geometry
 
 SLACK = 64  # A point counts as inside a set if it is outside by at most so many roundings.
@@ -87,6 +88,9 @@ class Zero(ConvexFunction):
     def prox(self, x: PyTree, step: Real = 1.0) -> PyTree:
         return x
 
+    def _extents(self) -> Extents:
+        return Extents(Extent.EVERYWHERE, Extent.AT_ZERO)
+
 
 class Conjugate(ConvexFunction):
     """The convex conjugate f*(y) = sup ⟨y, x⟩ − f(x), with its prox from Moreau's identity.
@@ -115,13 +119,17 @@ class Conjugate(ConvexFunction):
     def modulus(self) -> Real:
         return 1 / self.function.smoothness
 
+    def _extents(self) -> Extents:
+        return extents(self.function).swapped()
+
 
 def starting_point(f: ConvexFunction, zero: PyTree, point: PyTree) -> PyTree:
     """The coordinates of a start for mirror steps: near `point`, or without one in the middle."""
     eps = float(jnp.finfo(jax.tree.leaves(zero)[0].dtype).eps)
     cold = f.mirror_step(zero, zero, eps**2)
     if isinstance(f.geometry, Euclidean):  # Even so short a step is long beside a tiny solution.
-        cold = select(jnp.isfinite(f.value(zero)), zero, cold)
+        known = extents(f).own >= Extent.AT_ZERO
+        cold = zero if known else select(jnp.isfinite(f.value(zero)), zero, cold)
     if point is None:
         return cold
     # A trace of the cold start keeps a mirror step from being stuck on the boundary.

@@ -13,6 +13,7 @@ from ..core.arrays import as_float, as_spread
 from ..core.checks import Check, entries, finite, non_negative
 from ..numerics.algebra import Real, dot, ratio
 from ..numerics.roots import log_wright_omega, monotone_root
+from .extent import Extent, Extents, is_positive, values_of
 from .function import ConvexFunction, at_most
 from .geometry import (
     BinaryEntropy,
@@ -21,6 +22,7 @@ from .geometry import (
     shifted_relative_entropy,
     softplus_divergence,
 )
+from .sets import Box
 
 MAX_APPROACH = 0.9  # The share of the way to the edge of its domain that a dual point may be moved.
 
@@ -295,6 +297,10 @@ class LogisticLoss(Loss):
         # The root can be a whole step away, and Newton steps must land inside the bracket.
         return monotone_root(excess, eta - 2 * step, eta + 2 * step, eta, rounding)
 
+    def _extents(self) -> Extents:
+        smooth = is_positive(values_of(self.weights).max(initial=0))
+        return Extents(Extent.SMOOTH if smooth else Extent.EVERYWHERE, Extent.AT_ZERO)
+
 
 class LogisticConjugate(LossConjugate):
     """A sum of binary entropies, whose step in their own geometry is an average of logits."""
@@ -303,6 +309,10 @@ class LogisticConjugate(LossConjugate):
     def geometry(self) -> Geometry:
         weights = self.loss.weights
         return BinaryEntropy(jnp.where(self.loss.y > 0, -weights, 0), weights)
+
+    def nearest(self, x: Array) -> Array:
+        lower = jnp.where(self.loss.y > 0, -self.loss.weights, 0)
+        return Box(lower, lower + self.loss.weights).prox(x)
 
     def mirror_step(self, coordinates: Array, direction: Array, step: Real) -> Array:
         inertia = self.loss.weights / 4

@@ -11,6 +11,7 @@ from jax import Array
 from ..core.checks import Check, non_negative
 from ..numerics.algebra import Real, ratio, root
 from ..numerics.roots import water_level
+from .extent import Extent, Extents, ball_extent
 from .function import ConvexFunction, at_most, indicator, numbers
 from .sets import Ball
 
@@ -39,6 +40,9 @@ class L2(ConvexFunction):
 
     def checks(self, name: str) -> list[Check]:
         return [non_negative(f"{name}.weight", jnp.asarray(self.weight))]
+
+    def _extents(self) -> Extents:
+        return Extents(Extent.EVERYWHERE, ball_extent(self.weight))
 
 
 class GroupL1(ConvexFunction):
@@ -80,6 +84,9 @@ class GroupL1(ConvexFunction):
     def checks(self, name: str) -> list[Check]:
         return [non_negative(f"{name}.weights", jnp.asarray(self.weights))]
 
+    def _extents(self) -> Extents:
+        return Extents(Extent.EVERYWHERE, ball_extent(self.weights))
+
     def _norms(self, x: Array) -> Array:
         if x.shape != self.groups.shape:
             raise ValueError(f"groups has shape {self.groups.shape}, but x has shape {x.shape}")
@@ -107,3 +114,6 @@ class LInf(ConvexFunction):
 
     def checks(self, name: str) -> list[Check]:
         return [non_negative(f"{name}.weight", jnp.asarray(self.weight))]
+
+    def _extents(self) -> Extents:
+        return Extents(Extent.EVERYWHERE, ball_extent(self.weight))

@@ -8,6 +8,7 @@ from jax import Array
 from ..core.checks import Check, non_negative
 from ..numerics.algebra import Real, ratio
 from ..numerics.roots import water_level
+from .extent import Extent, Extents, ball_extent, is_positive, values_of
 from .function import ConvexFunction, at_most, indicator, numbers
 
 
@@ -36,13 +37,11 @@ class ElasticNet(ConvexFunction):
     def conjugate(self, y: Array) -> Array:
         price = self.ball_price(y)
         excess = jnp.maximum(self._pull(y) - self.l1 - price, 0)
-        squares = jnp.sum(self.weights * excess**2)
         # Without the quadratic term any excess is infinite, but the ball's price removes it all.
-        none_left = self.radius is not None or jnp.all(at_most(self._pull(y), self.l1))
-        value = ratio(
-            squares, 2 * jnp.asarray(self.l2, y.dtype), indicator(jnp.asarray(none_left), y)
-        )
-        value += indicator(jnp.all((self.weights > 0) | (y == 0)), y)
+        none_left = self.radius is not None or at_most(self._pull(y), self.l1)
+        ridge = jnp.asarray(self.l2, y.dtype)
+        terms = ratio(self.weights * excess**2, 2 * ridge, indicator(jnp.asarray(none_left), y))
+        value = jnp.sum(terms + indicator((self.weights > 0) | (y == 0), y))
         return value if self.radius is None else value + price * self.radius
 
     def prox(self, x: Array, step: Real = 1.0) -> Array:
@@ -179,12 +178,24 @@ class ElasticNet(ConvexFunction):
     def _pull(self, y: Array) -> Array:
         return ratio(jnp.abs(y), jnp.asarray(self.weights, y.dtype))
 
+    def _extents(self) -> Extents:
+        weighted, curved = is_positive(self.weights), is_positive(self.l2)
+        if self.radius is not None:
+            own, conjugate = ball_extent(self.radius), Extent.EVERYWHERE
+        else:
+            smooth = weighted and curved and not values_of(self.l1).any()
+            own, conjugate = Extent.SMOOTH if smooth else Extent.EVERYWHERE, ball_extent(self.l1)
+        conjugate = Extent.SMOOTH if curved else conjugate
+        return Extents(own, conjugate if weighted else Extent.AT_ZERO)
+
 
 class L1(ElasticNet):
     """The ℓ₁ norm Σ weights·|x|. `weights` is a number, or one per entry."""
 
     def __init__(self, weights: Real = 1.0) -> None:
         super().__init__(l1=1.0, weights=weights)
+
+    _extents = ElasticNet._extents
 
 
 class SquaredNorm(ElasticNet):
@@ -193,9 +204,13 @@ class SquaredNorm(ElasticNet):
     def __init__(self, weights: Real = 1.0) -> None:
         super().__init__(l2=1.0, weights=weights)
 
+    _extents = ElasticNet._extents
+
 
 class L1Ball(ElasticNet):
     """The ℓ₁ ball ‖x‖₁ <= radius."""
 
     def __init__(self, radius: Real = 1.0) -> None:
         super().__init__(radius=radius)
+
+    _extents = ElasticNet._extents

@@ -2,6 +2,7 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jaxtyping import PyTree
 
@@ -9,6 +10,7 @@ from ..core.checks import Check, entries, non_negative
 from ..core.control_flow import when
 from ..numerics.algebra import Real, inner, ratio, root, scale
 from ..numerics.roots import log_wright_omega, monotone_root, water_level
+from .extent import Extent, Extents, ball_extent, is_positive, values_of
 from .function import ConvexFunction, at_most, indicator, numbers
 from .geometry import Entropy, Geometry
 
@@ -37,6 +39,13 @@ class Box(ConvexFunction):
         lower, upper = jnp.broadcast_arrays(self.lower, self.upper)
         return [entries(f"{name}.lower", lower, lower <= upper, f"at most {name}.upper")]
 
+    def _extents(self) -> Extents:
+        lower, upper = values_of(self.lower), values_of(self.upper)
+        room = np.minimum(-lower, upper)
+        own = ball_extent(room) if np.all(room >= 0) else Extent.UNKNOWN
+        bounded = np.isfinite(lower).all() and np.isfinite(upper).all()
+        return Extents(own, Extent.EVERYWHERE if bounded else Extent.AT_ZERO)
+
 
 class Ball(ConvexFunction):
     """The Euclidean ball ‖x‖₂ <= radius, where x may be any pytree."""
@@ -55,6 +64,9 @@ class Ball(ConvexFunction):
 
     def checks(self, name: str) -> list[Check]:
         return [non_negative(f"{name}.radius", jnp.asarray(self.radius))]
+
+    def _extents(self) -> Extents:
+        return Extents(ball_extent(self.radius), Extent.EVERYWHERE)
 
 
 def _top(x: Array) -> Array:
@@ -93,6 +105,9 @@ class Simplex(ConvexFunction):
 
     def mirror_step(self, coordinates: Array, direction: Array, step: Real) -> Array:
         return jax.nn.log_softmax(coordinates - step * (direction + self.cost), axis=None)
+
+    def _extents(self) -> Extents:
+        return Extents(conjugate=Extent.EVERYWHERE)
 
 
 class NegativeEntropy(ConvexFunction):
@@ -152,6 +167,10 @@ class NegativeEntropy(ConvexFunction):
     def checks(self, name: str) -> list[Check]:
         fields = {"temperature": self.temperature, "prior": self.prior}
         return [non_negative(f"{name}.{key}", jnp.asarray(x)) for key, x in fields.items()]
+
+    def _extents(self) -> Extents:
+        warm = is_positive(self.temperature)
+        return Extents(conjugate=Extent.SMOOTH if warm else Extent.EVERYWHERE)
 
     def _log_prior(self, like: Array) -> Array:
         return jnp.log(self._allowed(jnp.asarray(self.prior, like.dtype), 1))

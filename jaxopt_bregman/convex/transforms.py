@@ -10,6 +10,7 @@ from jaxtyping import PyTree
 
 from ..core.control_flow import select, when
 from ..numerics.algebra import Real, add_scaled, inner, ratio, scale, subtract, total
+from .extent import Extents, extents
 from .function import ConvexFunction, numbers
 from .geometry import Geometry, Product, Switched, blockwise
 
@@ -27,6 +28,8 @@ class Shifted(ConvexFunction):
 
     def value(self, x: PyTree) -> Array:
         moved = subtract(x, self.centre)
+        if extents(self.function).own.is_whole:
+            return self.function.value(moved)
         # The subtraction can move a point off the edge of the domain by its own rounding.
         fixed, near = jax.lax.stop_gradient((moved, self.function.nearest(moved)))
         rounding = jax.tree.map(
@@ -49,6 +52,10 @@ class Shifted(ConvexFunction):
     @property
     def modulus(self) -> Real:
         return self.function.modulus
+
+    def _extents(self) -> Extents:
+        own, conjugate = extents(self.function)
+        return Extents(own.moved(), conjugate)
 
 
 class Tilted(ConvexFunction):
@@ -84,6 +91,10 @@ class Tilted(ConvexFunction):
 
     def mirror_step(self, coordinates: PyTree, direction: PyTree, step: Real) -> PyTree:
         return self.function.mirror_step(coordinates, add_scaled(direction, 1, self.slope), step)
+
+    def _extents(self) -> Extents:
+        own, conjugate = extents(self.function)
+        return Extents(own, conjugate.moved())
 
 
 class WithRidge(ConvexFunction):
@@ -178,6 +189,10 @@ class SeparableSum(ConvexFunction):
 
     def mirror_step(self, coordinates: PyTree, direction: PyTree, step: Real) -> PyTree:
         return self._each(lambda f, *block: f.mirror_step(*block, step), coordinates, direction)
+
+    def _extents(self) -> Extents:
+        terms = jax.tree.leaves(self.terms, lambda part: isinstance(part, ConvexFunction))
+        return Extents(*map(min, zip(*map(extents, terms), strict=True)))
 
     def _each(self, apply: Any, *trees: PyTree) -> PyTree:
         return blockwise(ConvexFunction, apply, self.terms, *trees)

@@ -16,6 +16,7 @@ from ..core.arrays import as_float
 from ..core.closure import Closure
 from .algebra import dot, inner, ratio, scale
 from .matrices.queries import Matrix, as_matrix, extremes, is_plain, sum_over_rows
+from .probing import noise
 
 _DUAL_EXPONENT = {1: math.inf, 2: 2, math.inf: 1}
 # Power iteration approaches the spectral norm from below. After 30 steps from a random start it
@@ -70,8 +71,8 @@ class LinearOperator(eqx.Module):
         def power(_: Array, carry: tuple[PyTree, Array]) -> tuple[PyTree, Array]:
             return normalise(self.adjoint(normalise(self.apply(carry[0]))[0]))
 
-        start = unravel(jax.random.normal(jax.random.key(0), zeros.shape, zeros.dtype))
-        return _POWER_MARGIN * jax.lax.fori_loop(0, _POWER_STEPS, power, normalise(start))[1]
+        start = unravel(noise(1, zeros)[0]), jnp.zeros((), zeros.dtype)
+        return _POWER_MARGIN * jax.lax.fori_loop(0, _POWER_STEPS, power, start)[1]
 
 
 class MatrixOperator(LinearOperator):

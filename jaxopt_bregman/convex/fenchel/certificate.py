@@ -10,6 +10,8 @@ cures that, as for norms and balls, the bound is that of the shrunken point. Equ
 cannot be met in this way, and `feasible.py` moves p onto them. That takes linear solves, so it is
 tried only when an estimate says that it is worth while. The estimate prices each miss at twice the
 opponent's entry, and proves nothing.
+
+An `Outline` of the two domains spares the stages that they cannot need.
 """
 
 import math
@@ -26,8 +28,9 @@ from ...numerics.algebra import Real, ratio
 from ...numerics.matrices.queries import blurred, blurred_rows
 from ...numerics.operators import LinearOperator, MatrixOperator
 from ...numerics.probing import length, noise, term_sizes
+from ..extent import Extent
 from .feasible import feasible_bound
-from .problem import FenchelProblem
+from .problem import FenchelProblem, Outline
 from .scale import scale_of
 from .side import Side, flat, sides
 from .young import shortfall
@@ -45,6 +48,7 @@ class _Bound(NamedTuple):
     proven: Array
     estimate: Array
     violation: Array
+    at_zero: Array  # The bound at p = 0.
 
     @property
     def value(self) -> Array:
@@ -57,14 +61,21 @@ class _Bound(NamedTuple):
 
 
 def examine(
-    parts: FenchelProblem, x: PyTree, y: PyTree, *, within: Real = math.inf, origin: Real = 0.0
+    parts: FenchelProblem,
+    x: PyTree,
+    y: PyTree,
+    *,
+    within: Real = math.inf,
+    origin: Real = 0.0,
+    outline: Outline | None = None,
 ) -> Finding:
     """Certify a pair, which need not lie in the domains of g and h*.
 
     Feasible points are sought if the estimated error is `within` this. If g takes x relative to
     some `origin`, x is known only to the rounding of that.
     """
-    primal, dual = sides(parts, x, y)
+    outline = outline or Outline.of(parts)
+    primal, dual = sides(parts, outline, x, y)
     upper, lower = _bound(primal, dual), _bound(dual, primal)
     value, x = upper.value, flat(x)
     short_g, wrong_g = shortfall(parts.g, upper.own, lower.other, primal.point * lower.near)
@@ -81,8 +92,7 @@ def examine(
     estimate = gap(upper.estimate, lower.estimate)
     estimate = jnp.fmax(estimate, jnp.where(lower.hopeful, lower.violation * scale, 0))
     moved = ratio(_largest(x - primal.point), jnp.maximum(_largest(x), _largest(primal.point)))
-    coupling = length(dual.point) * length(primal.image) + length(primal.point) * length(dual.image)
-    unbounded, infeasible = _falls_for_ever(primal, coupling), _falls_for_ever(dual, coupling)
+    unbounded, infeasible = _falls_for_ever(primal, dual), _falls_for_ever(dual, primal)
 
     def finding(above: Array, below: Array) -> Finding:
         return Finding.of(
@@ -101,43 +111,58 @@ def examine(
     first = finding(upper.proven, lower.proven)
     due = (first.estimated_error <= within) & jnp.isfinite(value)
 
-    def improved(bound: _Bound, side: Side, opponent: Side, axis: int, due: Array) -> Array:
+    def improved(
+        bound: _Bound, side: Side, opponent: Side, axis: int, due: Array
+    ) -> tuple[Array, Array | bool]:
+        """The bound after a projection, and whether one that is due has been left out."""
+        if side.other.extent.is_whole:
+            return bound.proven, False
+        if outline.lean and side.other.extent >= Extent.AROUND_ZERO:
+            return bound.proven, due & bound.hopeful
+
         def projected() -> Array:
             sharp = ~_has_blurred_line(parts.operator, side, axis)
             return jnp.minimum(bound.proven, feasible_bound(side, opponent, sharp))
 
-        return when(due & bound.hopeful, projected, bound.proven)
+        return when(due & bound.hopeful, projected, bound.proven), False
 
-    above = improved(upper, primal, dual, 1, due)
-    return finding(above, improved(lower, dual, primal, 0, due & jnp.isfinite(above)))
+    above, owed_above = improved(upper, primal, dual, 1, due)
+    below, owed_below = improved(lower, dual, primal, 0, due & jnp.isfinite(above))
+    return finding(above, below)._replace(deferred=owed_above | owed_below)
 
 
 def _bound(side: Side, opponent: Side) -> _Bound:
-    own, other = side.objective(1.0)
+    may_stray = not side.other.extent.is_whole
+    beside = (side.image + side.margin, side.image - side.margin) if may_stray else ()
+    own, own_at_zero = side.own.values(side.point, jnp.zeros_like(side.point))
+    others = side.other.values(jnp.zeros_like(side.image), side.image, *beside)
+    other, at_zero = others[1], own_at_zero + others[0]
 
     def repaired() -> _Bound:
         near = side.other.nearest(side.image)
-        other, miss = side.other.value(near), jnp.abs(side.image - near)
+        factor, miss = _shrinkage(side), jnp.abs(side.image - near)
+        inner_edge = factor * (side.image - side.margin)
+        other, shrunk, at_edge = side.other.values(near, factor * side.image, inner_edge)
+        shrunk += side.own.value(factor * side.point)
+        shrunk = jnp.where(jnp.isfinite(at_edge) & ~jnp.isnan(shrunk), shrunk, jnp.inf)
         spread = length(side.point) / math.sqrt(side.point.size)
         typical = term_sizes(side.apply, jnp.full_like(side.point, spread))
         violation = jnp.max(ratio(miss, jnp.abs(near) + miss + typical))
-        shrunk = _shrunk(side)
         price = 2 * jnp.sum(jnp.abs(opponent.point) * (miss + side.rounding))
         wasteful = shrunk - (own + other) > _WASTEFUL * price
         estimate = jnp.where(wasteful, own + other + price, shrunk)
-        return _Bound(own, other, near, shrunk, estimate, violation)
+        return _Bound(own, other, near, shrunk, estimate, violation, at_zero)
 
-    exact = _Bound(own, other, side.image, own + other, own + other, jnp.zeros_like(own))
-    strays = jnp.isinf(other) | jnp.any(jnp.isinf(side.other.around(side.image, side.margin)))
-    bound = when(strays, repaired, exact)
+    bound = _Bound(own, other, side.image, own + other, own + other, jnp.zeros_like(own), at_zero)
+    if may_stray:
+        bound = when(jnp.any(jnp.isinf(others[1:])), repaired, bound)
     # Zero has no rounding, and is the best dual point where g and h reach their minima together.
-    at_zero = jnp.sum(side.objective(0.0))
     proven, estimate = (jnp.where(at_zero < b, at_zero, b) for b in (bound.proven, bound.estimate))
     return bound._replace(proven=proven, estimate=estimate)
 
 
-def _shrunk(side: Side) -> Array:
-    """The bound at the largest multiple in [0, 1] whose image is in the domain, by bisection."""
+def _shrinkage(side: Side) -> Array:
+    """The largest factor in [0, 1] that brings the image into the domain, by bisection."""
     dtype, outer = side.image.dtype, side.image + side.margin
 
     def halve(_: Array, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -146,10 +171,7 @@ def _shrunk(side: Side) -> Array:
         return select(inside, (middle, bracket[1]), (bracket[0], middle))
 
     start = jnp.zeros((), dtype), jnp.ones((), dtype)
-    factor = jax.lax.fori_loop(0, jnp.finfo(dtype).nmant, halve, start)[0]
-    bound = jnp.sum(side.objective(factor))
-    inside = jnp.isfinite(side.other.value(factor * (side.image - side.margin)))
-    return jnp.where(inside & ~jnp.isnan(bound), bound, jnp.inf)
+    return jax.lax.fori_loop(0, jnp.finfo(dtype).nmant, halve, start)[0]
 
 
 def _scale(primal: Side, dual: Side, upper: _Bound, rounding: Array, origin: Real) -> Array:
@@ -171,8 +193,7 @@ def _scale(primal: Side, dual: Side, upper: _Bound, rounding: Array, origin: Rea
     linear += eps * (jnp.abs(upper.own) + jnp.abs(upper.other))
     total, negligible = linear + near[0] + near[1], lost * linear + (far[0] + far[1]) / 2
     # A huge x has a huge rounding, which must not excuse an answer that is no better than x = 0.
-    at_zero = jnp.sum(primal.objective(0.0))
-    limit = jnp.where(at_zero > 0, at_zero, jnp.inf)
+    limit = jnp.where(upper.at_zero > 0, upper.at_zero, jnp.inf)
     if isinstance(origin, float):
         return scale_of(upper.value, total, limit, negligible=negligible)
     # A far origin must not loosen the tol.
@@ -185,10 +206,13 @@ def _has_blurred_line(operator: LinearOperator, side: Side, axis: int) -> Array:
     return jnp.any(blurred_rows(side.apply, side.point))
 
 
-def _falls_for_ever(side: Side, coupling: Array) -> Array:
+def _falls_for_ever(side: Side, opponent: Side) -> Array:
     """Whether the objective still falls at a huge multiple of the point, beyond any rounding."""
-    info = jnp.finfo(coupling.dtype)
+    if opponent.is_feasible:
+        return jnp.bool_(False)
+    info = jnp.finfo(side.point.dtype)
     lengths = jnp.stack([length(side.point), length(side.image)])
+    coupling = length(opponent.point) * lengths[1] + lengths[0] * length(opponent.image)
     # As far as a square can be taken. No solution of a badly scaled problem may lie beyond, so the
     # shorter of the two vectors must get far too.
     far = ratio(float(info.max) ** 0.5 / 4, jnp.max(lengths))

@@ -7,8 +7,26 @@ from jaxtyping import PyTree
 
 from ...core.compilation import shapes_of
 from ...numerics.operators import LinearOperator
+from ..extent import Extents, extents
 from ..function import ConvexFunction
 from ..validation import as_function, as_operator, spaces
+
+
+class Outline(NamedTuple):
+    """What is known of g and h beforehand. It is static, so each outline has its own program.
+
+    Attributes:
+        lean: Whether to leave out the projection on a side that shrinking can make feasible.
+    """
+
+    g: Extents
+    h: Extents
+    lean: bool = False
+
+    @classmethod
+    def of(cls, parts: "FenchelProblem", *, lean: bool = False) -> "Outline":
+        """As much as the functions' types and their concrete parameters tell."""
+        return cls(extents(parts.g), extents(parts.h), lean)
 
 
 class FenchelProblem(NamedTuple):

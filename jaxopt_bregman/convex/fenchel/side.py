@@ -12,8 +12,9 @@ from jaxtyping import PyTree
 from ...core.control_flow import when
 from ...numerics.algebra import Real
 from ...numerics.probing import term_sizes
+from ..extent import Extent
 from ..function import SLACK, ConvexFunction
-from .problem import FenchelProblem
+from .problem import FenchelProblem, Outline
 
 
 def flat(tree: PyTree) -> Array:
@@ -26,6 +27,7 @@ class Flat(NamedTuple):
 
     function: ConvexFunction
     unravel: Callable[[Array], PyTree]
+    extent: Extent = Extent.UNKNOWN
 
     def value(self, x: Array) -> Array:
         """As for a `ConvexFunction`."""
@@ -37,6 +39,8 @@ class Flat(NamedTuple):
 
     def nearest(self, x: Array) -> Array:
         """As for a `ConvexFunction`, whose step of eps² would move x where the slope is huge."""
+        if self.extent.is_whole:
+            return x
         if type(self.function).nearest is not ConvexFunction.nearest:
             return flat(self.function.nearest(self.unravel(x)))
         info = jnp.finfo(x.dtype)
@@ -52,12 +56,18 @@ class Flat(NamedTuple):
         sound = jnp.max(jnp.abs(sharp - x)) <= 2 * jnp.max(jnp.abs(usual - x))
         return jnp.where(sound, sharp, usual)
 
+    def values(self, *points: Array) -> Array:
+        """The value at each point. The function is compiled once for all of them."""
+        return jax.vmap(self.value)(jnp.stack(points))
+
     def around(self, x: Array, move: Array) -> Array:
         """The values at x + move and x − move."""
-        return jax.vmap(self.value)(jnp.stack([x + move, x - move]))
+        return self.values(x + move, x - move)
 
     def brought_in(self, x: Array) -> Array:
         """The nearest point of the domain if x is outside, even by no more than a set's slack."""
+        if self.extent.is_whole:
+            return x
         return when(jnp.any(jnp.isinf(self.around(x, _slack(x) * x))), lambda: self.nearest(x), x)
 
 
@@ -89,6 +99,13 @@ class Side(NamedTuple):
         return jnp.stack([own, other])
 
     @property
+    def is_feasible(self) -> bool:
+        """Whether some point is known to give a finite bound. Then the opponent's has a floor."""
+        return (
+            self.other.extent.is_whole or min(self.own.extent, self.other.extent) >= Extent.AT_ZERO
+        )
+
+    @property
     def rounding(self) -> Array:
         """The likely error of each entry of the image."""
         return jnp.finfo(self.image.dtype).eps * (self.terms + jnp.abs(self.image))
@@ -100,7 +117,7 @@ class Side(NamedTuple):
         return jnp.where(self.image < 0, -size, size)
 
 
-def sides(parts: FenchelProblem, x: PyTree, y: PyTree) -> tuple[Side, Side]:
+def sides(parts: FenchelProblem, outline: Outline, x: PyTree, y: PyTree) -> tuple[Side, Side]:
     """The primal and the dual side, at the points of their domains that are nearest to x and y."""
     g, h, operator = parts
     (x, as_x), (y, as_y) = ravel_pytree(x), ravel_pytree(y)
@@ -115,7 +132,9 @@ def sides(parts: FenchelProblem, x: PyTree, y: PyTree) -> tuple[Side, Side]:
         point = own.brought_in(point)
         return Side(own, other, apply, adjoint, point, apply(point), term_sizes(apply, point))
 
+    g_star = Flat(g.dual(), as_x, outline.g.conjugate)
+    h_star = Flat(h.dual(), as_y, outline.h.conjugate)
     return (
-        side(Flat(g, as_x), Flat(h, as_y), push, pull, x),
-        side(Flat(h.dual(), as_y), Flat(g.dual(), as_x), lambda y: -pull(y), lambda x: -push(x), y),
+        side(Flat(g, as_x, outline.g.own), Flat(h, as_y, outline.h.own), push, pull, x),
+        side(h_star, g_star, lambda y: -pull(y), lambda x: -push(x), y),
     )

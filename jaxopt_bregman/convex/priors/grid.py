@@ -16,6 +16,7 @@ from jax import Array
 
 from ...numerics.algebra import Real, ratio, root, total
 from ...numerics.operators import LinearOperator
+from ..extent import Extent, Extents
 from ..function import ConvexFunction, at_most, indicator
 
 Edges = tuple[Array, ...]
@@ -93,6 +94,9 @@ class EdgeNorm(ConvexFunction):
     def homogeneous(self) -> bool:
         return True
 
+    def _extents(self) -> Extents:
+        return Extents(Extent.EVERYWHERE, Extent.AT_ZERO)
+
 
 class _DualBall(ConvexFunction):
     norm: EdgeNorm
@@ -111,6 +115,8 @@ class EachEdge(EdgeNorm):
     """Σ weights·|x|."""
 
     weights: Edges
+
+    _extents = EdgeNorm._extents
 
     def value(self, x: Edges) -> Array:
         return total([w * jnp.abs(part) for w, part in zip(self.weights, x, strict=True)])
@@ -133,6 +139,8 @@ class EachPixel(EdgeNorm):
     weights: Array
     axes: tuple[int, ...] = eqx.field(static=True)
     channel_axis: int | None = eqx.field(static=True)
+
+    _extents = EdgeNorm._extents
 
     def terms(self, x: Edges) -> Array:
         """The summand of each pixel."""

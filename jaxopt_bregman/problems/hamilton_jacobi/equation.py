@@ -13,6 +13,8 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
+from ...convex.extent import Extents, extents
+from ...convex.fenchel.problem import Outline
 from ...convex.function import ConvexFunction
 from ...convex.priors.composite import Composed, prior_checks
 from ...convex.transforms import Shifted
@@ -60,6 +62,7 @@ class HamiltonJacobi(LaxOleinik):
     t: Array
 
     names: ClassVar[tuple[str, str]] = "x", "initial"
+    _takes_outline: ClassVar[bool] = True
 
     def __init__(self, hamiltonian: Any, initial: Any, *, x: Any, t: Any) -> None:
         self.x = x = as_point("x", x)
@@ -78,8 +81,10 @@ class HamiltonJacobi(LaxOleinik):
     def examine_convex(self, params: HamiltonJacobiParams) -> Finding:
         return self.examine_in_general(params, math.inf)
 
-    def examine_within(self, params: HamiltonJacobiParams, within: Real) -> Finding:
-        return self.examine_in_general(params, within)
+    def examine_within(
+        self, params: HamiltonJacobiParams, within: Real, outline: Outline | None
+    ) -> Finding:
+        return self.examine_in_general(params, within, outline)
 
     def least_scale(self) -> float:
         return 0.0  # Each finding has a floor of its own, from the rounding at its point.
@@ -126,3 +131,6 @@ class _Action(ConvexFunction):
     def modulus(self) -> Real:
         bend = self.t * self.hamiltonian.smoothness
         return jnp.where(bend > 0, 1 / bend, 0)
+
+    def _extents(self) -> Extents:
+        return extents(self.hamiltonian).swapped()

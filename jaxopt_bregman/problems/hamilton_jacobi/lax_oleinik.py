@@ -14,7 +14,7 @@ from jaxtyping import PyTree
 
 from ...convex.fenchel.certificate import examine
 from ...convex.fenchel.face import FenchelFace
-from ...convex.fenchel.problem import FenchelProblem
+from ...convex.fenchel.problem import FenchelProblem, Outline
 from ...convex.function import ConvexFunction
 from ...convex.priors.composite import Composite, Prior, as_prior, parts_of
 from ...convex.priors.piecewise import Piecewise
@@ -64,13 +64,16 @@ class LaxOleinik(Problem):
         """`examine` for a convex problem."""
         return self.examine_in_general(params, _WORTH_A_PROOF)
 
-    def examine_within(self, params: Any, within: Real) -> Finding:
+    def examine_within(self, params: Any, within: Real, outline: Outline | None) -> Finding:
         """`examine_convex`, for a solver that needs no proof of an error beyond `within`."""
         return self.examine_convex(params)
 
-    def examine_in_general(self, params: Any, within: Real) -> Finding:
+    def examine_in_general(
+        self, params: Any, within: Real, outline: Outline | None = None
+    ) -> Finding:
         """The certificate of any convex problem, whatever its constraints."""
-        return examine(self.fenchel(), params[0], params.dual, within=within, origin=self.point)
+        pair = params[0], params.dual
+        return examine(self.fenchel(), *pair, within=within, origin=self.point, outline=outline)
 
     @property
     def point(self) -> Array:

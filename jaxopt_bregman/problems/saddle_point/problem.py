@@ -1,6 +1,6 @@
 """min over x of g(x) + h(Ax), which is min over x, max over y of g(x) + ⟨y, Ax⟩ − h*(y)."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -8,7 +8,7 @@ from jaxtyping import PyTree
 
 from ...convex.fenchel.certificate import examine
 from ...convex.fenchel.face import FenchelFace
-from ...convex.fenchel.problem import FenchelProblem
+from ...convex.fenchel.problem import FenchelProblem, Outline
 from ...convex.function import ConvexFunction
 from ...convex.validation import function_checks, operator_checks, spaces
 from ...core.certificate import Finding
@@ -37,6 +37,8 @@ class SaddlePoint(Problem):
     g: ConvexFunction
     h: ConvexFunction
     operator: LinearOperator
+
+    _takes_outline: ClassVar[bool] = True
 
     def __init__(self, g: Any, h: Any, operator: Any) -> None:
         self.g, self.h, self.operator = FenchelProblem.of(g, h, operator)
@@ -68,9 +70,11 @@ class SaddlePoint(Problem):
     def examine(self, params: SaddleParams) -> Finding:
         return examine(self.fenchel(), *params)
 
-    def examine_within(self, params: SaddleParams, within: Real) -> Finding:
+    def examine_within(
+        self, params: SaddleParams, within: Real, outline: Outline | None
+    ) -> Finding:
         """`examine`, which seeks feasible points only if the estimated error is `within` this."""
-        return examine(self.fenchel(), *params, within=within)
+        return examine(self.fenchel(), *params, within=within, outline=outline)
 
     def least_scale(self) -> float:
         return 0.0  # Each finding has a floor of its own, from the rounding at its point.

@@ -4,12 +4,14 @@ import dataclasses
 import math
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-from ...convex.fenchel.problem import HasFenchel
+from ...convex.extent import Extent
+from ...convex.fenchel.problem import HasFenchel, Outline
 from ...convex.function import ConvexFunction, starting_point
 from ...convex.geometry import Entropy, Euclidean, Geometry, Product
 from ...convex.transforms import InEuclidean
@@ -28,7 +30,8 @@ class FenchelSaddle(Saddle):
     """The `problem` has a method `start`, from its params or None to a pair (x, y).
 
     Either may be None, which starts that player in the middle of its domain. Its method
-    `examine_within` is `examine`, given the estimated error from which a proof is worth its cost.
+    `examine_within` is `examine`, given the estimated error from which a proof is worth its cost,
+    and any `outline` that has been read from concrete data.
     """
 
     problem: Any
@@ -36,6 +39,7 @@ class FenchelSaddle(Saddle):
     h_star: ConvexFunction
     linear_map: LinearOperator
     within: Real = math.inf
+    outline: Outline | None = eqx.field(default=None, static=True)
 
     @classmethod
     def of(cls, problem: HasFenchel, euclidean: bool | None) -> "FenchelSaddle":
@@ -56,6 +60,10 @@ class FenchelSaddle(Saddle):
     def operator(self) -> LinearOperator:
         return self.linear_map
 
+    @property
+    def leader_is_curved(self) -> bool:
+        return self.outline is not None and self.outline.h.own is Extent.SMOOTH
+
     def norm(self) -> Array:
         # The spectral norm bounds the others, which take a matrix-free operator many products.
         dense = isinstance(self.operator, MatrixOperator)
@@ -63,6 +71,8 @@ class FenchelSaddle(Saddle):
         return self.operator.norm(1 if first else 2, math.inf if second else 2)
 
     def balance(self, norm: Array) -> Array | float:
+        if self.outline and Extent.SMOOTH in (self.outline.h.own, self.outline.g.conjugate):
+            return 1.0  # A strongly convex player sets the steps.
         if not all(_is_euclidean(f.geometry) for f in (self.g, self.h_star)):
             return 1.0
         g, h, operator = self.problem.fenchel()
@@ -85,7 +95,12 @@ class FenchelSaddle(Saddle):
         self, problem: Any, x: PyTree, y: PyTree, products: tuple[PyTree, PyTree]
     ) -> tuple[Any, Finding]:
         params = self.params(x, y)
-        return params, problem.examine_within(params, self.within)
+        return params, problem.examine_within(params, self.within, self.outline)
+
+
+def takes_outline(problem: Any) -> bool:
+    """Whether its own class says so. A subclass may have another saddle or certificate."""
+    return "_takes_outline" in vars(type(problem))
 
 
 def _is_euclidean(geometry: Geometry) -> bool:

@@ -2,13 +2,14 @@
 
 from typing import Any, ClassVar, NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.flatten_util import ravel_pytree
 from jaxtyping import PyTree
 
-from ...convex.fenchel.problem import FenchelProblem
+from ...convex.fenchel.problem import FenchelProblem, Outline
 from ...convex.fenchel.side import flat
 from ...convex.validation import spaces
 from ...core.certificate import Finding
@@ -17,8 +18,10 @@ from ...core.control_flow import select, when
 from ...core.solver import Solver
 from ...numerics.algebra import scale
 from ...numerics.operators import LinearOperator
+from .fenchel_saddle import takes_outline
+from .forecast import looks_easy
 from .newton import Multipliers, newton_round
-from .solver import PDHG, PDHGState
+from .solver import PDHG, PDHGState, _Outlined
 
 # A Newton step factorises a dense matrix of (rows + columns)·min(rows, columns) entries.
 _MAX_UNKNOWNS, _MAX_ENTRIES = 48, 2**17
@@ -75,14 +78,14 @@ class PDHGWithNewton(Solver):
         return hasattr(problem, "fenchel")
 
     def init(self, problem: Any, params: PyTree = None, *, tol: Array | float | None = None) -> Any:
-        state = PDHG().init(problem, params, tol=tol)
+        state = self._first_order.init(problem, params, tol=tol)
         return _State(state, _taken_over(state))
 
     def step(self, problem: Any, state: _State) -> _State:
         return self.advance(problem, state, jnp.int32(1))
 
     def advance(self, problem: Any, state: _State, count: Array) -> _State:
-        new = PDHG().advance(problem, state.first_order, count)
+        new = self._first_order.advance(problem, state.first_order, count)
         before = self._round(state.first_order)
         due = self._joined(new) & (self._round(new) > before)
 
@@ -95,7 +98,7 @@ class PDHGWithNewton(Solver):
         return _State(new, when(due, newton, state.newton))
 
     def params(self, problem: Any, state: _State) -> PyTree:
-        return PDHG().params(problem, state.first_order)
+        return self._first_order.params(problem, state.first_order)
 
     def propose(self, problem: Any, state: _State) -> tuple[PyTree, Finding]:
         # PDHG examines two candidates. The Newton method's is one, and its own take turns.
@@ -107,13 +110,48 @@ class PDHGWithNewton(Solver):
             return select(self._joined(own), both, player)
 
         primal, dual = map(offered, own[:2], _ordered(own, state.newton.answer, state.newton.y))
-        return PDHG().propose(problem, own._replace(primal=primal, dual=dual))
+        return self._first_order.propose(problem, own._replace(primal=primal, dual=dual))
+
+    def lean_form(self, problem: Any) -> Solver:
+        """With the lean form of `PDHG`, and without the Newton method if the problem looks easy."""
+        if type(self) is not PDHGWithNewton or not takes_outline(problem):
+            return self
+        parts = problem.fenchel()
+        outline = Outline.of(parts, lean=True)
+        if looks_easy(parts.operator, outline):
+            return _BeforeNewton(outline=outline)
+        return _WithOutline(outline._replace(lean=False))
+
+    @property
+    def _first_order(self) -> PDHG:
+        return PDHG()
 
     def _round(self, state: PDHGState) -> Array:
         return (state.steps - _FIRST_STEP) // self.check_every
 
     def _joined(self, state: PDHGState) -> Array:
         return (self._round(state) >= 0) & (self._round(state) < _ROUNDS)
+
+
+class _WithOutline(PDHGWithNewton):
+    """It has every stage that the outline allows, and so never defers."""
+
+    outline: Outline = eqx.field(static=True)
+
+    @property
+    def _first_order(self) -> PDHG:
+        return _Outlined(outline=self.outline)
+
+
+class _BeforeNewton(_Outlined):
+    """The steps before the Newton method joins in."""
+
+    patience: ClassVar[int] = PDHGWithNewton.patience
+    value_shows_progress: ClassVar[bool] = PDHGWithNewton.value_shows_progress
+
+    def propose(self, problem: Any, state: PDHGState) -> tuple[PyTree, Finding]:
+        params, finding = super().propose(problem, state)
+        return params, finding._replace(deferred=finding.deferred | (state.steps >= _FIRST_STEP))
 
 
 def _taken_over(state: PDHGState) -> Multipliers:

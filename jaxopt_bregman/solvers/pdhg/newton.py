@@ -18,6 +18,7 @@ from jax.flatten_util import ravel_pytree
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import PyTree
 
+from ...convex.extent import extents
 from ...convex.fenchel.problem import FenchelProblem
 from ...convex.fenchel.side import Flat, flat
 from ...convex.function import Conjugate, ConvexFunction, Zero
@@ -133,7 +134,7 @@ def newton_round(parts: FenchelProblem, old: Multipliers) -> Multipliers:
     # While the multipliers are still growing to their size, that shortens the steps enough.
     share = jnp.where(_SHRINK**2 * balance < old.balance, old.share, old.share / _SHRINK)
     share = jnp.where(share < eps**_SHORTEST, 1 / _SHRINK, share)
-    y = Flat(parts.h.dual(), as_y).brought_in(slopes[n:])
+    y = Flat(parts.h.dual(), as_y, extents(parts.h).conjugate).brought_in(slopes[n:])
     new = Multipliers(x, slopes[:n], y, near[:n], near[n:], balance, share)
     return select(jnp.all(jnp.isfinite(flat(new))), new, old._replace(share=share))
 

@@ -60,16 +60,22 @@ class _Trial(NamedTuple):
 
 
 def move(
-    role: Role, player: Player, opponent: Player, schedule: Schedule, leads: bool, cap: Array
+    role: Role,
+    player: Player,
+    opponent: Player,
+    schedule: Schedule,
+    cap: Array,
+    *,
+    leads: bool,
+    extrapolates: Array | bool,
 ) -> tuple[Player, Schedule]:
-    """One Bregman proximal step against the opponent's push, extrapolated if it is our turn to.
+    """One Bregman proximal step against the opponent's push, which it may extrapolate.
 
     The convergence proof uses the operator norm L only to bound the coupling of two moves:
     |⟨u₊ − u, A(v − v₋)⟩| <= 2L·√(D(u₊, u)·D(v, v₋)). Where the running L fails this, it is raised,
     up to `cap`, and the step is redone. That needs no product.
     """
     geometry = role.function.geometry
-    extrapolates = schedule.leader_extrapolates == leads
 
     def attempt(trial: _Trial) -> _Trial:
         leader_step, follower_step, theta = schedule._replace(norm=trial.norm).steps()
@@ -87,7 +93,10 @@ def move(
         return _Trial(coordinates, point, movement, norm, needed, ~redo)
 
     trial = _Trial(*player[:2], player.movement, schedule.norm, schedule.needed, jnp.bool_(False))
-    trial = jax.lax.while_loop(lambda trial: ~trial.accepted, attempt, trial)
+    if extrapolates is False:
+        trial = attempt(trial)
+    else:
+        trial = jax.lax.while_loop(lambda trial: ~trial.accepted, attempt, trial)
     push = role.push(trial.point)
     player = player._replace(
         coordinates=trial.coordinates,

@@ -41,6 +41,11 @@ class Saddle(eqx.Module):
         """Who moves first. If only one player is strongly convex, it should be that one."""
         return True
 
+    @property
+    def leader_is_curved(self) -> bool:
+        """Whether the one who moves first is known, before compiling, to be strongly convex."""
+        return False
+
     @abc.abstractmethod
     def norm(self) -> Array:
         """A bound on ⟨y, A x⟩ for x and y of unit norm in their geometries."""

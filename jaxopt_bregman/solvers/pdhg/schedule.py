@@ -25,7 +25,7 @@ _EAGER_STEPS = 64
 
 
 class Schedule(NamedTuple):
-    """The step sizes are `balance / norm` for the leader and `1 / (balance·norm)` for the other."""
+    """Steps are about `balance / norm` for the leader and `1 / (balance·norm)` for the other."""
 
     leader_modulus: Array
     follower_modulus: Array
@@ -41,6 +41,8 @@ class Schedule(NamedTuple):
         """A strongly convex player starts with the step 2/γ, as in section 3.2.4."""
         balance = jnp.where(follower_modulus > 0, follower_modulus / (2 * norm), guess)
         balance = ratio(2 * norm, leader_modulus, balance)
+        both = (leader_modulus > 0) & (follower_modulus > 0)
+        balance = jnp.where(both, jnp.sqrt(follower_modulus) / jnp.sqrt(leader_modulus), balance)
         return cls(leader_modulus, follower_modulus, norm, balance, jnp.zeros_like(norm), norm)
 
     @property
@@ -56,15 +58,14 @@ class Schedule(NamedTuple):
     def steps(self) -> tuple[Array, Array, Array]:
         """The leader's step, the follower's step, and the extrapolation θ."""
         basic = (self.leader_modulus == 0) & (self.follower_modulus == 0)
-        size = jnp.where(basic, _STRICTLY_BELOW, 1) / self.norm
-        # (1 − θ)/θ for the θ of (2.41), in a form that does not cancel.
-        q = jnp.sqrt(self.leader_modulus) * jnp.sqrt(self.follower_modulus) / self.norm
-        rate = q * (q + jnp.sqrt(q * q + 4)) / 2
-        return (
-            jnp.where(self.linear, ratio(rate, self.leader_modulus), size * self.balance),
-            jnp.where(self.linear, ratio(rate, self.follower_modulus), size / self.balance),
-            jnp.where(self.linear, 1 / (1 + rate), jnp.where(basic, 1, self.theta)),
-        )
+        # With q = √(γ₁γ₂)/L, the θ of (2.41) has (1 − θ)/θ = q·(q + √(q² + 4))/2, which does not
+        # cancel. The geometric mean of the steps is that over q·L, and tends to 1/L with q.
+        curvature = jnp.sqrt(self.leader_modulus) * jnp.sqrt(self.follower_modulus)
+        q = jnp.where(self.linear, curvature, 0) / self.norm
+        size = jnp.where(basic, _STRICTLY_BELOW, 1) * (q + jnp.sqrt(q * q + 4)) / (2 * self.norm)
+        theta = jnp.where(basic, 1, self.theta)
+        theta = jnp.where(self.linear, 1 / (1 + curvature * size), theta)
+        return size * self.balance, size / self.balance, theta
 
     def bolder(self, cap: Array, steps: Array) -> "Schedule":
         """Lower the running norm: with a linear rate, at first halfway to what was needed."""

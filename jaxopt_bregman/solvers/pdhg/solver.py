@@ -8,6 +8,7 @@ With the dual player first:
 With the primal player first the two swap roles. `schedule.py` picks τ, σ and θ.
 """
 
+import dataclasses
 from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar, runtime_checkable
 
 import equinox as eqx
@@ -16,10 +17,13 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
+from ...convex.fenchel.problem import Outline
 from ...core.certificate import Finding
-from ...core.control_flow import select, when
+from ...core.control_flow import batch_max, select
 from ...core.solver import Solver
 from ...numerics.algebra import scale
+from .candidates import best_candidate
+from .fenchel_saddle import FenchelSaddle, takes_outline
 from .player import Player, Role, move
 from .restart import Epoch, consider_restart
 from .saddle import Saddle
@@ -123,20 +127,27 @@ class PDHG(Solver):
         if self.adaptive:
             schedule = schedule.bolder(cap, state.steps)
 
-        leader, schedule = move(roles[0], leader, follower, schedule, True, cap)
-        schedule = select(schedule.leader_extrapolates, schedule, schedule.advance())
-        follower, schedule = move(roles[1], follower, leader, schedule, False, cap)
+        first: Any = saddle.leader_is_curved or schedule.leader_extrapolates
+        second = first ^ True  # Unlike ~, it negates a bool as well as an array.
+        leader, schedule = move(
+            roles[0], leader, follower, schedule, cap, leads=True, extrapolates=first
+        )
+        schedule = select(first, schedule, schedule.advance())
+        follower, schedule = move(
+            roles[1], follower, leader, schedule, cap, leads=False, extrapolates=second
+        )
         # In every scheme an iterate weighs 1/θ times as much as the one before.
         weight = 1 + schedule.steps()[2] * state.mean_weight
-        schedule = select(schedule.leader_extrapolates, schedule.advance(), schedule)
+        schedule = select(first, schedule.advance(), schedule)
 
         players = leader.averaged(1 / weight), follower.averaged(1 / weight)
         steps, epoch = state.steps + 1, state.epoch
         if self.adaptive:
-            restarted, players, schedule, epoch = when(
-                steps % _RESTART_EVERY == 0,
-                lambda: consider_restart(roles, players, schedule, epoch, steps),
-                (jnp.bool_(False), players, schedule, epoch),
+            allowed = steps % _RESTART_EVERY == 0
+            restarted, players, schedule, epoch = jax.lax.cond(
+                batch_max(allowed),
+                lambda: consider_restart(roles, players, schedule, epoch, steps, allowed),
+                lambda: (jnp.bool_(False), players, schedule, epoch),
             )
             weight = jnp.where(restarted, 0, weight)
         return PDHGState(*_turns(saddle, *players), schedule, cap, weight, steps, epoch, state.tol)
@@ -146,33 +157,31 @@ class PDHG(Solver):
 
     def propose(self, problem: HasSaddle, state: PDHGState) -> tuple[PyTree, Finding]:
         saddle = self._saddle(problem).aiming_at(state.tol)
-        primal, dual = state.primal, state.dual
+        mean_is_due = state.steps % _CHECK_MEAN_EVERY < self.check_every
+        players = state.primal, state.dual
+        return best_candidate(problem, saddle, _roles(saddle), players, state.tol, mean_is_due)
 
-        def examine(candidate: Any) -> tuple[PyTree, Finding]:
-            x, y, minus_forward, backward = candidate
-            return saddle.examine(problem, x, y, (scale(-1, minus_forward), backward))
+    def lean_form(self, problem: Any) -> Solver:
+        """For min g(x) + h(Ax), without what the values in g and h rule out or make unlikely."""
+        if type(self) is not PDHG or not takes_outline(problem):
+            return self
+        outline = Outline.of(problem.fenchel(), lean=True)
+        return _Outlined(
+            adaptive=self.adaptive,
+            euclidean=self.euclidean,
+            check_every=self.check_every,
+            outline=outline,
+        )
 
-        last = primal.point, dual.point, primal.push, dual.push
-        mean = primal.mean, dual.mean, primal.mean_push, dual.mean_push
-        both = jax.lax.map(examine, jax.tree.map(lambda *xs: jnp.stack(xs), last, mean))
-        answer, averaged = (jax.tree.map(lambda x, k=k: x[k], both) for k in range(2))
-        error, own_error = averaged[1].certificate.error, answer[1].certificate.error
-        estimate = answer[1].estimated_error
-        # Gaps at the level of rounding no longer tell which point is nearer.
-        settled = estimate * answer[1].certificate.scale < 2 * answer[1].noise
-        closer = (averaged[1].estimated_error < estimate) & ~settled
-        better = jnp.where(jnp.minimum(error, own_error) <= state.tol, error < own_error, closer)
-        better = averaged[1].contradicted | (better & ~answer[1].contradicted)
-        if not saddle.reuses_products:
-            return select(better, averaged, answer)
 
-        # Rounding makes the averaged products drift. They may choose an answer, but not end a run.
-        def afresh() -> tuple[PyTree, Finding]:
-            pushes = (role.push(p.mean) for role, p in zip(_roles(saddle), state[:2], strict=True))
-            return examine((primal.mean, dual.mean, *pushes))
+class _Outlined(PDHG):
+    """For a problem whose saddle is a `FenchelSaddle` with this outline."""
 
-        due = (error <= state.tol) | (state.steps % _CHECK_MEAN_EVERY < self.check_every)
-        return when(better & due & ~(own_error <= state.tol), afresh, answer)
+    outline: Outline = eqx.field(static=True, kw_only=True)
+
+    def _saddle(self, problem: Any) -> Saddle:
+        saddle = FenchelSaddle.of(problem, self.euclidean)
+        return dataclasses.replace(saddle, outline=self.outline)
 
 
 def _roles(saddle: Saddle) -> tuple[Role, Role]:

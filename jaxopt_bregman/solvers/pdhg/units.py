@@ -13,6 +13,7 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 from jaxtyping import PyTree
 
+from ...convex.extent import extents
 from ...convex.fenchel.side import Flat
 from ...convex.function import ConvexFunction
 from ...numerics.algebra import ratio
@@ -24,7 +25,7 @@ def dual_over_primal(
 ) -> Array:
     """About ‖y‖/‖x‖ at the solution, with x and A·x taken from their `origins`; else one."""
     (x, as_x), (z, as_z) = map(ravel_pytree, origins)
-    first, second = Flat(g, as_x), Flat(h, as_z)
+    first, second = Flat(g, as_x, extents(g).own), Flat(h, as_z, extents(h).own)
     sizes = jnp.maximum(_sizes(first, x), _sizes(second, z) / norm)
     size = jnp.where(sizes[0] > 0, sizes[0], sizes[1])
     change = _change(first, x, size) + _change(second, z, norm * size)
