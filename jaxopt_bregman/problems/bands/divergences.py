@@ -33,7 +33,8 @@ class WeightedKL(PerspectiveSum):
     alpha: Float[Array, " others"]
 
     def __init__(self, alpha: Any) -> None:
-        self.alpha = jnp.atleast_1d(as_float("alpha", alpha))
+        alpha = as_float("alpha", alpha)
+        self.alpha = alpha if alpha.ndim else alpha[None]
 
     def require_shape(self, densities: int, points: int) -> None:
         if self.alpha.shape != (densities - 1,) or densities < 2:

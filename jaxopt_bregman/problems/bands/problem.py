@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from typing import Any, ClassVar
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jaxtyping import Float
 
@@ -65,8 +67,7 @@ class BandProblem(Problem):
             raise ValueError(
                 f"lower must be a non-empty matrix (densities, points), but has shape {shape}."
             )
-        upper = as_float("upper", upper, dtype)
-        upper = jnp.full(shape, upper) if upper.ndim == 0 else upper
+        upper = _filled(as_float("upper", upper, dtype), shape)
         self.upper = as_shaped("upper", upper, shape, dtype, "like lower")
         self.grid = as_float("grid", grid, dtype)
         if self.grid.shape[:1] != shape[1:]:
@@ -76,8 +77,7 @@ class BandProblem(Problem):
             )
         self.weights = None
         if weights is not None:
-            weights = as_float("weights", weights, dtype)
-            weights = jnp.full(shape[1], weights) if weights.ndim == 0 else weights
+            weights = _filled(as_float("weights", weights, dtype), shape[1:])
             self.weights = as_shaped("weights", weights, shape[1:], dtype, "one per grid point")
         elif self.grid.ndim != 1 or shape[1] < 2:
             raise ValueError(
@@ -171,3 +171,14 @@ class BandProblem(Problem):
     def face(self, params: BandParams) -> Face:
         kind = PiecewiseLinearFace if isinstance(self.f, PiecewiseLinear) else SmoothFace
         return kind.at(self, self.band_model(), params)
+
+
+def _filled(array: Array, shape: tuple[int, ...]) -> Array | np.ndarray:
+    """A single number repeated, by NumPy where it can be, since JAX would compile a program."""
+    if array.ndim:
+        return array
+    return (
+        jnp.full(shape, array)
+        if isinstance(array, jax.core.Tracer)
+        else np.full(shape, np.asarray(array))
+    )

@@ -19,7 +19,6 @@ from jax import Array
 from jaxtyping import PyTree
 
 from ....core.certificate import Finding
-from ....core.control_flow import select
 from ....core.solver import Solver
 from ....numerics.algebra import across, dot, ratio
 from ..bands import Bands, Densities, PerDensity
@@ -74,37 +73,14 @@ class ReducedNewton(Solver):
         self, problem: HasBands, params: PyTree = None, *, tol: Array | float | None = None
     ) -> ReducedState:
         model = problem.band_model()
-        bands = model.bands
-        if params is None:
-            hub, c = bands.slender()[-1], None
-        else:
-            densities, multipliers = problem.as_params(params)
-            hub, c = bands.row(-1).repair(densities[-1]), multipliers[-1]
-        ones = jnp.ones_like(bands.mass)
+        hub, c = _first_hub(problem, model.bands, params)
+        ones = jnp.ones_like(model.bands.mass)
         start = _complete(model, hub, c, ones[:-1])
-        return ReducedState(start, ones[0] * _FIRST_DAMPING, bands)
+        return ReducedState(start, ones[0] * _FIRST_DAMPING, model.bands)
 
     def step(self, problem: HasBands, state: ReducedState) -> ReducedState:
-        model, (old, damping, bands) = problem.band_model(state.bands), state
-        new = _complete(model, *_move_hub(model, old, damping), old.factors)
-
-        # A change of the value below rounding is found from the slopes, by the trapezoidal rule.
-        eps, c = jnp.finfo(damping.dtype).eps, new.multipliers[-1]
-        move = new.densities[-1] - old.densities[-1]
-        promised, remaining = (
-            bands.integrate(jnp.where(move == 0, 0, (point.plane.slopes[-1] - c) * move))
-            for point in (old, new)
-        )
-        change = new.plane.value - old.plane.value
-        visible = jnp.abs(change) > 64 * eps * jnp.sum(jnp.abs(new.multipliers))
-        change = jnp.where(visible, change, (promised + remaining) / 2)
-        good, accepted = change <= _GOOD * promised, ~(change > 0)
-        damping = jnp.where(
-            accepted,
-            jnp.maximum(damping * jnp.where(good, 1 / _RELAX, 2), eps**0.5),
-            jnp.clip(damping * _RELAX, _RELAX**-2, 1 / eps),
-        )
-        return ReducedState(select(accepted, new, old), damping, bands)
+        model, old = problem.band_model(state.bands), state.point
+        return _judged(state, _complete(model, *_move_hub(model, old, state.damping), old.factors))
 
     def params(self, problem: HasBands, state: ReducedState) -> PyTree:
         return problem.as_params((state.point.densities, state.point.multipliers))
@@ -113,9 +89,76 @@ class ReducedNewton(Solver):
         params = self.params(problem, state)
         return params, problem.examine_in(state.bands, params, state.point.plane)
 
+    def lean_form(self, problem: HasBands) -> Solver:
+        """The same steps from a smaller program. It never defers."""
+        return _Lean() if type(self) is ReducedNewton else self
 
-def _complete(model: BandModel, hub: Array, guess: Array | None, factors: Array) -> _Point:
-    """Give a hub its spokes. `guess` is its multiplier if no point is free to tell."""
+
+class _Lean(ReducedNewton):
+    """The first hub gets its spokes in the loop of the steps, so that `_complete` is compiled once.
+
+    Until `advance` has been called, the state has a damping of zero and proves nothing.
+    """
+
+    def init(
+        self, problem: HasBands, params: PyTree = None, *, tol: Array | float | None = None
+    ) -> ReducedState:
+        bands = problem.band_model().bands
+        hub, c = _first_hub(problem, bands, params)
+        x, nan = jnp.broadcast_to(hub, bands.lower.shape), jnp.full_like(c, jnp.nan)
+        point = _Point(
+            x, jnp.full_like(bands.mass, c), jnp.ones_like(bands.mass[:-1]), Plane(x, nan, nan)
+        )
+        return ReducedState(point, jnp.zeros_like(c), bands)
+
+    def step(self, problem: HasBands, state: ReducedState) -> ReducedState:
+        model, (old, damping, bands) = problem.band_model(state.bands), state
+        first = damping == 0
+        hub, c = jax.lax.cond(
+            first,
+            lambda: (old.densities[-1], old.multipliers[-1]),
+            lambda: _move_hub(model, old, damping),
+        )
+        new = _complete(model, hub, c, old.factors)
+        start = ReducedState(new, jnp.full_like(damping, _FIRST_DAMPING), bands)
+        return jax.lax.cond(first, lambda: start, lambda: _judged(state, new))
+
+    def advance(self, problem: HasBands, state: ReducedState, count: Array) -> ReducedState:
+        return super().advance(problem, state, count + (state.damping == 0).astype(count.dtype))
+
+
+def _first_hub(problem: HasBands, bands: Bands, params: PyTree) -> tuple[Array, Array]:
+    """With its multiplier, which is NaN at a cold start."""
+    if params is None:
+        return bands.slender()[-1], jnp.full_like(bands.mass[-1], jnp.nan)
+    densities, multipliers = problem.as_params(params)
+    return bands.row(-1).repair(densities[-1]), multipliers[-1]
+
+
+def _judged(state: ReducedState, new: _Point) -> ReducedState:
+    """Accept or refuse a step, and adapt the damping."""
+    old, damping, bands = state
+    # A change of the value below rounding is found from the slopes, by the trapezoidal rule.
+    eps, c = jnp.finfo(damping.dtype).eps, new.multipliers[-1]
+    move = new.densities[-1] - old.densities[-1]
+    promised, remaining = (
+        bands.integrate(jnp.where(move == 0, 0, (point.plane.slopes[-1] - c) * move))
+        for point in (old, new)
+    )
+    change = new.plane.value - old.plane.value
+    visible = jnp.abs(change) > 64 * eps * jnp.sum(jnp.abs(new.multipliers))
+    change = jnp.where(visible, change, (promised + remaining) / 2)
+    good, accepted = change <= _GOOD * promised, ~(change > 0)
+    damping = jnp.where(
+        accepted,
+        jnp.maximum(damping * jnp.where(good, 1 / _RELAX, 2), eps**0.5),
+        jnp.clip(damping * _RELAX, _RELAX**-2, 1 / eps),
+    )
+    return ReducedState(jax.lax.cond(accepted, lambda: new, lambda: old), damping, bands)
+
+
+def _complete(model: BandModel, hub: Array, guess: Array, factors: Array) -> _Point:
+    """Give a hub its spokes. `guess`, unless NaN, is its multiplier if no point is free to tell."""
     f, grid, bands = model
 
     def spoke(n: Array, start: Array) -> tuple[Array, Array]:
@@ -135,7 +178,7 @@ def _complete(model: BandModel, hub: Array, guess: Array | None, factors: Array)
     slope = plane.slopes[-1]
     free = bands.row(-1).inside(hub) & jnp.isfinite(slope)
     moment, mass = (dot(jnp.where(free, y, 0), bands.weights) for y in (slope * hub, hub))
-    c = ratio(moment, mass, multipliers[-1] if guess is None else guess)
+    c = ratio(moment, mass, jnp.where(jnp.isnan(guess), multipliers[-1], guess))
     return _Point(x, multipliers.at[-1].set(c), factors, plane)
 
 
@@ -160,10 +203,11 @@ def _move_hub(model: BandModel, point: _Point, damping: Array) -> tuple[Array, A
     masses = jnp.concatenate([jnp.where(follows, x[:-1], 0), x[-1:]]) * bands.weights[None]
     effects = jnp.concatenate([pulls * reach[None], reach[None]])
     matrix = jax.lax.map(lambda row: dot(effects, row), masses)
-    matrix += jnp.diag(dot(masses, jnp.ones_like(hub)).at[-1].set(0) * (1 + damping))
-    matrix += jnp.diag(jnp.where(jnp.diag(matrix) > 0, 0, jnp.ones_like(matrix[0])))
-    with jax.default_matmul_precision("highest"):
-        shifts = jnp.linalg.solve(matrix, -dot(masses, alone))
+    diagonal = jnp.eye(len(matrix), dtype=bool)
+    own = dot(masses, jnp.ones_like(hub)).at[-1].set(0) * (1 + damping)
+    matrix += jnp.where(diagonal, own[None], 0)
+    matrix = jnp.where(diagonal & ~(matrix > 0), matrix + 1, matrix)
+    shifts = _eliminated(matrix, -dot(masses, alone))
     shifts = jnp.where(jnp.isfinite(shifts).all(), shifts, 0)
 
     push = across(pulls * shifts[:-1, None])[0] - slope
@@ -174,3 +218,18 @@ def _move_hub(model: BandModel, point: _Point, damping: Array) -> tuple[Array, A
         return band.clip(scaled), jnp.where(band.inside(scaled), scaled * give, 0)
 
     return match_mass(respond, band, c + shifts[-1])
+
+
+def _eliminated(matrix: Array, rhs: Array) -> Array:
+    """The solution by Gauss–Jordan elimination, which compiles far sooner than a call of LAPACK.
+
+    Up to a scaling of rows and columns the matrix is positive definite, so it needs no pivoting.
+    """
+    rows = jnp.arange(len(rhs), dtype=jnp.int32)[:, None]
+
+    def clear(k: Array, table: Array) -> Array:
+        pivot_row = (table[k] / table[k, k])[None]
+        return jnp.where(rows == k, pivot_row, table - table[:, k][:, None] * pivot_row)
+
+    table = jnp.column_stack([matrix, rhs])
+    return jax.lax.fori_loop(jnp.int32(0), jnp.int32(len(rhs)), clear, table)[:, -1]

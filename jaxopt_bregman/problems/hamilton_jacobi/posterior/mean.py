@@ -14,7 +14,7 @@ from ....convex.priors.composite import parts_of
 from ....convex.priors.total_variation import TotalVariation
 from ....core.arrays import concrete
 from ....core.checks import enforce, first_failure
-from ....core.compilation import compiled, shapes_of
+from ....core.compilation import compiled, is_plain_call, shapes_of
 from ....core.problem import constant
 from ....core.request import make_request
 from ....core.running import run
@@ -104,15 +104,34 @@ def _exact(setting: Setting) -> Posterior:
     return _nan_unless(valid, formula(setting.prior)(setting.x, setting.t, setting.epsilon))
 
 
-@compiled
 @eqx.filter_custom_jvp
 def _sampled(setting: Setting, key: Array, num_steps: Array | None) -> Posterior:
+    # The start and the chains are two programs. They are compiled side by side, and on small data
+    # only the chains are worth optimising.
+    arguments = setting, key, num_steps
+    problem = Denoise(setting.x, setting.prior, t=setting.t)
+    if is_plain_call(arguments):
+        _chains.prepare(*arguments, setting.x, np.True_)
+    return _chains(*arguments, *_start(problem, setting.epsilon))
+
+
+@compiled
+def _start(problem: Denoise, epsilon: Array) -> tuple[Array, Array]:
+    """The point at which the chains start, and whether the setting is valid."""
+    setting = Setting(problem.observed, problem.prior, problem.t, epsilon)
+    return _peak(problem, epsilon), _is_valid(setting)
+
+
+@compiled
+def _chains(
+    setting: Setting, key: Array, num_steps: Array | None, start: Array, valid: Array
+) -> Posterior:
     sampler = _sampler(setting)
     steps = jnp.int32(sampler.default_steps) if num_steps is None else num_steps
-    return _nan_unless(_is_valid(setting), run_chains(sampler, _peak(setting), key, steps))
+    return _nan_unless(valid, run_chains(sampler, start, key, steps))
 
 
-@_sampled.__wrapped__.def_jvp  # type: ignore[attr-defined]
+@_sampled.def_jvp
 def _no_derivative(primals: Any, tangents: Any) -> Any:
     raise TypeError("A sampled posterior has no derivative. Apply stop_gradient to its arguments.")
 
@@ -128,14 +147,11 @@ def _sampler(setting: Setting) -> Sampler:
     return Langevin(setting, jnp.where(norm > 0, norm, 1))
 
 
-def _peak(setting: Setting) -> Array:
+def _peak(problem: Denoise, epsilon: Array) -> Array:
     """The MAP estimate, to a tenth of the energy n·ε/2 that a sample has above it."""
-    problem, (x, prior) = Denoise(setting.x, setting.prior, t=setting.t), (setting.x, setting.prior)
-    function, linear = parts_of(prior, x)
+    x, (function, linear) = problem.observed, problem.parts()
     size = jnp.abs(function.value(linear.apply(x)))
-    tol = jnp.clip(
-        ratio(x.size * setting.epsilon / 20, size, 1), jnp.finfo(x.dtype).eps ** 0.7, 0.01
-    )
+    tol = jnp.clip(ratio(x.size * epsilon / 20, size, 1), jnp.finfo(x.dtype).eps ** 0.7, 0.01)
     return run(problem, make_request(problem, tol=tol)).params.estimate
 
 
