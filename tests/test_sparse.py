@@ -30,7 +30,9 @@ PROBLEMS = {
 )
 def test_the_answer_is_certified_by_the_dense_problem(name, solver):
     sparse, dense = PROBLEMS[name](scipy.sparse.csr_array), PROBLEMS[name](np.asarray)
-    solution = jb.solve(sparse, solver, tol=1e-9)
+    # A plain call would make so small a linear model dense.
+    solve = jax.jit(jb.solve) if hasattr(sparse, "padding") else jb.solve
+    solution = solve(sparse, solver, tol=1e-9)
     value, gap, infeasibility = jb.certify(dense, solution)
     assert solution.converged and gap <= 1e-8 and infeasibility <= 1e-8
     assert value == pytest.approx(float(solution.value), abs=1e-12)
@@ -46,6 +48,12 @@ def test_working_sets_of_a_wide_matrix_give_the_dense_answer():
     solution = jb.solve(jb.GLM(S, y, family="gaussian", l1=0.01), tol=1e-10)
     assert 15 < np.count_nonzero(solution.params.coef) < 200
     assert jb.certify(dense, solution).gap <= 1e-9
+
+
+def test_matrices_with_about_as_many_entries_have_the_same_shapes():
+    drawn = (scipy.sparse.random_array((100, 50), density=n / 5000, rng=n) for n in (961, 1020))
+    one, other = (jax.tree.map(np.shape, jb.MatrixOperator(S)) for S in drawn)
+    assert jax.tree.leaves(one) == jax.tree.leaves(other)
 
 
 def repeated_and_padded(dense):

@@ -1,8 +1,8 @@
 """Products at full precision, and vector arithmetic over pytrees."""
 
 import functools
-import math
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -94,6 +94,6 @@ def count(mask: Array) -> Array:
     return jnp.sum(mask, dtype=jnp.int32)
 
 
-def sum_rounding(terms: int, dtype: jnp.dtype) -> float:
+def sum_rounding(terms: Any, dtype: jnp.dtype) -> Any:
     """The error of a sum of so many terms, relative to the sum of their magnitudes."""
-    return (8 + math.sqrt(terms) / 8) * float(jnp.finfo(dtype).eps)
+    return (8 + terms**0.5 / 8) * float(jnp.finfo(dtype).eps)

@@ -46,26 +46,32 @@ class Whitening(NamedTuple):
     doubtful: Array
     null: Array
 
+    @property
+    def nullity(self) -> Array:
+        """The number of redundant directions."""
+        return count(jnp.any(self.null != 0, axis=1))
+
     def drops_any(self, marked: Array, sizes: Array) -> Array:
         """Whether a redundant direction involves one of the `marked` rows, of these norms."""
         squares = (self.null * sizes[None]) ** 2
         return jnp.any(marked & jnp.any(squares > _INVOLVED * jnp.sum(squares, 1)[:, None], axis=0))
+
+    def may_blame(self, weights: Array) -> Array:
+        """Whether it has redundant directions, and few of B's columns carry the `weights` in H."""
+        shares = ratio(weights, jnp.sum(weights))
+        uneven = inner(shares, shares) * count(weights > 0).astype(shares.dtype) > _UNEVEN
+        return uneven & (self.nullity > 0)
 
     def is_unsure(self, weights: Array, under: Callable[[Array], "Whitening"]) -> Array:
         """`doubtful`, or redundant only because few of B's columns carry the `weights` in H.
 
         `under` gives the whitening for other weights.
         """
-        shares = ratio(weights, jnp.sum(weights))
-        uneven = inner(shares, shares) * count(weights > 0).astype(shares.dtype) > _UNEVEN
-
-        def nullity(whitening: Whitening) -> Array:
-            return count(jnp.any(whitening.null != 0, axis=1))
 
         def fewer() -> Array:
-            return nullity(under((weights > 0).astype(weights.dtype))) < nullity(self)
+            return under((weights > 0).astype(weights.dtype)).nullity < self.nullity
 
-        return self.doubtful | when(uneven & (nullity(self) > 0), fewer, jnp.bool_(False))
+        return self.doubtful | when(self.may_blame(weights), fewer, jnp.bool_(False))
 
     def along_weak(self, rhs: Array) -> Array:
         """The part of H⁺·rhs that lies along the weak directions."""

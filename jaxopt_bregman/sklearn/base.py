@@ -14,7 +14,6 @@ from sklearn.utils.validation import check_is_fitted, check_non_negative, valida
 from ..core.solution import Solution
 from ..core.solve import solve
 from ..problems.glm import GLM, cross_validate
-from .padding import Padded
 
 _FORMATS = "csr", "csc", "coo"
 _LEAST_L1_RATIO = 1e-3  # A ridge has no largest useful penalty. This stands in, as in glmnet.
@@ -41,16 +40,23 @@ class LinearEstimator(BaseEstimator):
             self, X, y, accept_sparse=_FORMATS, dtype=np.float64, y_numeric=not is_classifier(self)
         )
         family, responses, weights = self._responses(y, _as_weights(sample_weight, y))
-        options: dict[str, Any] = {"family": family, "fit_intercept": self.fit_intercept}
-        data = X, responses, weights, self.penalty_factor, self.bounds
-        return Padded.of(X).problem(*data, **options), X, y
+        problem = GLM(
+            X,
+            responses,
+            family=family,  # type: ignore[arg-type]
+            fit_intercept=self.fit_intercept,
+            sample_weight=weights,
+            penalty_factor=_per_feature("penalty_factor", self.penalty_factor, X),
+            bounds=self.bounds,
+        )
+        return problem, X, y
 
     def _penalties(self, alpha: Any) -> dict[str, Any]:
         return {"l1": alpha * self.l1_ratio, "l2": alpha * (1 - self.l1_ratio)}
 
     def _fitted(self, solution: Solution) -> Self:
         coef, intercept = (np.array(x) for x in solution.params)
-        self.coef_, self.intercept_ = coef[: self.n_features_in_].T, intercept[()]
+        self.coef_, self.intercept_ = coef.T, intercept[()]
         if is_classifier(self):
             self.coef_, self.intercept_ = np.atleast_2d(self.coef_), np.atleast_1d(intercept)
         self.objective_, self.gap_ = float(solution.value), float(solution.gap)
@@ -118,6 +124,15 @@ class CrossValidated(LinearEstimator):
         )
         largest = float(problem.l1_max()) / max(self.l1_ratio, _LEAST_L1_RATIO)
         return (largest or 1) * np.geomspace(1, self.eps, int(self.alphas))
+
+
+def _per_feature(name: str, value: Any, X: Any) -> Any:
+    if value is not None and np.shape(value) != X.shape[1:]:
+        raise ValueError(
+            f"{name} must have one entry per feature, {X.shape[1]}, but has shape "
+            f"{np.shape(value)}."
+        )
+    return value
 
 
 def _as_weights(given: Any, y: np.ndarray) -> np.ndarray:

@@ -99,19 +99,35 @@ def magnitudes(weights: Array, matrix: Matrix) -> Array:
     return sum_over_rows(lambda rows, w: dot(w, abs(rows)), matrix, weights)
 
 
-def column_sizes(matrix: Matrix, weights: Array) -> Array:
-    """About the weighted mean magnitude in each column."""
+def column_sizes(matrix: Matrix, weights: Array, length: Array | None = None) -> Array:
+    """About the weighted mean magnitude in each column. Rows from `length` on are padding."""
     if is_plain(matrix):
-        matrix, weights = sampled(matrix), sampled(weights)
+        matrix, weights = _sampled_rows(matrix, length), _sampled_rows(weights, length, fill=0)
     return ratio(magnitudes(weights, matrix), jnp.sum(weights))
 
 
-def origin_of(values: Array) -> Array:
+def typical_sizes(matrix: Matrix) -> np.ndarray:
+    """Roughly the magnitude in each column of a concrete matrix, in NumPy.
+
+    It is NaN where that would mean copying the matrix from other devices.
+    """
+    sparse = isinstance(matrix, SparseMatrix)
+    values = matrix.columns.values if sparse else matrix
+    if any(device.platform != "cpu" for device in values.devices()) or len(values.devices()) > 1:
+        return np.full(matrix.shape[1], np.nan)
+    if not sparse:
+        return np.abs(np.asarray(matrix)[:: -(-len(matrix) // _SAMPLED_ROWS)]).mean(axis=0)
+    firsts = np.abs(np.asarray(values)[:, 0]) * (values.shape[1] / len(matrix))
+    return np.bincount(np.asarray(matrix.columns.owners), firsts, matrix.shape[1])
+
+
+def origin_of(values: Array, length: Array | None = None) -> Array:
     """The first row where the rows stay close to it, as years do, and zero elsewhere.
 
-    Subtracting it is exact for the rows that are that close, and keeps sums from cancelling.
+    Subtracting it is exact for the rows that are that close, and keeps sums from cancelling. Rows
+    from `length` on are padding.
     """
-    rows = jax.lax.stop_gradient(sampled(values))
+    rows = jax.lax.stop_gradient(_sampled_rows(values, length))
     close = jnp.all(jnp.abs(rows - rows[:1]) < jnp.abs(rows[:1]) / 2, axis=0)
     return jnp.where(close, rows[0], 0)
 
@@ -246,6 +262,16 @@ def sampled(array: Array, axis: int = 0) -> Array:
     """Some evenly spaced rows, or slices along another axis."""
     stride = -(-array.shape[axis] // _SAMPLED_ROWS)
     return jax.lax.slice_in_dim(array, 0, None, stride, axis)
+
+
+def _sampled_rows(array: Array, length: Array | None, fill: float | None = None) -> Array:
+    """`sampled(array[:length])`, and then copies of the first row, or for a vector the `fill`."""
+    if length is None:
+        return sampled(array)
+    stride = jax.lax.div(length + (_SAMPLED_ROWS - 1), np.int32(_SAMPLED_ROWS))
+    places = stride * np.arange(_SAMPLED_ROWS, dtype=np.int32)
+    rows = jnp.take(array, jnp.where(places < length, places, 0), axis=0, mode="clip")
+    return rows if fill is None else jnp.where(places < length, rows, fill)
 
 
 def _unit(matrix: Matrix, axis: int, index: Array | int) -> Array:

@@ -17,9 +17,11 @@ from jax import Array
 from jax.typing import DTypeLike
 
 from ...core.arrays import aligned_empty, as_float
+from ...core.padding import standard_length
 from .implicit import ImplicitMatrix
 
 _WIDEST = 16
+_ROOM = 64  # Larger matrices get room for a multiple of so many entries.
 _BLOCK = 1024  # Chunks that are read at a time from a few columns.
 _TRUSTED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
@@ -237,8 +239,16 @@ def as_sparse(name: str, matrix: Any, dtype: DTypeLike | None = None) -> SparseM
 
 def _layout(count: int, entries: int) -> tuple[int, int]:
     """The chunks and their width. They follow from these numbers alone, so jit can know them."""
+    entries = _room_for(entries)
     width = min(_WIDEST, 2 ** max((entries // (4 * count)).bit_length() - 1, 0))
     return (entries + (width - 1) * count) // width + 1, width
+
+
+def _room_for(entries: int) -> int:
+    """A standard number of entries, so that matrices with about as many share a program."""
+    if entries <= _ROOM:
+        return entries
+    return standard_length(-(-entries // _ROOM) * _ROOM, 8 if entries <= 2**16 else 16)
 
 
 def _from_compressed(matrix: Any, dtype: DTypeLike) -> Lines:

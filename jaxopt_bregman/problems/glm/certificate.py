@@ -11,7 +11,6 @@ Rounding leaves a residual r of the equalities, which adds ⟨r, w − w*⟩. Wi
 at most √(rᵀH⁺r)·√(2·error): large if the columns are nearly dependent, however small r is.
 """
 
-import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -47,7 +46,7 @@ def least_scale(model: LinearModel) -> Array:
     eps = jnp.finfo(z.dtype).eps
     rounding = inner(model.loss.hessian(z).diagonal, (eps * z) ** 2 + _mean_rounding(model) ** 2)
     # Rounding costs about eps·√(deviance·null deviance/samples), which must stay a small share.
-    share = _PERFECT + eps**0.5 / len(z)
+    share = _PERFECT + eps**0.5 / model.num_predictions
     return share * model.loss.deviance(z) + resolvable(rounding)
 
 
@@ -177,9 +176,8 @@ def _respect(model: LinearModel, fit: Fit, penalty: ElasticNet, loose: Array) ->
         rounding = eps * pad(magnitudes(size, columns.matrix), jnp.sum(size))
         residual = pad(dot(corrected, columns.matrix), jnp.sum(corrected)) - wanted
         binding = pad(columns.indices < columns.width, model.has_intercept)
-        holds = jnp.all(
-            ~binding | (jnp.abs(residual) <= (8 + math.sqrt(len(theta)) / 2) * rounding)
-        )
+        roundings = 8 + model.num_predictions**0.5 / 2
+        holds = jnp.all(~binding | (jnp.abs(residual) <= roundings * rounding))
         # Staying well inside the domain also proves that the optimum is attained.
         holds &= loss.stays_inside(fit.prediction, shift)
         length = corrector.length(columns.centred_gradient(residual), rounding / 4)

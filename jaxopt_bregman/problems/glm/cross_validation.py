@@ -17,12 +17,15 @@ from jax.typing import ArrayLike
 
 from ...core.compilation import compiled, is_plain_call
 from ...core.grids import as_grids
+from ...core.padding import grown, may_pad, padded, standard_length
 from ...core.path import finished_walk, raise_or_warn_on_path, walk
 from ...core.problem import constant
 from ...core.request import Request, make_request
 from ...core.solution import Solution
 from ...core.solver import Solver
+from ...core.status import Status
 from ...numerics.matrices.queries import is_plain
+from .folds import fold_masks
 from .problem import GLM
 
 
@@ -90,10 +93,15 @@ def cross_validate(
     grids = as_grids(problem, problem.default_path() if over is None else over)
     if not set(grids) <= {*problem.penalty_fields, "radius"}:
         raise ValueError(f"over must vary only penalties or the radius, but varies {list(grids)}.")
-    train, test = _masks(problem, folds, jax.random.key(0) if key is None else key)
+    train, test = fold_masks(problem, folds, key)
     traced = not is_plain_call(constant((problem, grids, request, train, test)))
     fits, folds = (_together if traced else _one_by_one)(problem, grids, request, train, test)
-    return CrossValidation(grids, fits, *_summary(problem, grids, fits.converged, folds, test))
+    arguments = problem, grids, fits.status, folds, test
+    if not may_pad(arguments):
+        return CrossValidation(grids, fits, *_compiled_summary(*arguments))
+    with np.errstate(all="ignore"):
+        summary = _summary(np, *jax.tree.map(np.asarray, arguments))
+    return CrossValidation(grids, fits, *jax.device_put(summary))
 
 
 class _Fold(NamedTuple):
@@ -107,25 +115,32 @@ def _one_by_one(
     problem: GLM, grids: dict[str, Array], request: Request, train: Any, test: Any
 ) -> tuple[Solution, list[_Fold]]:
     """Only one fold's coefficients are held at a time. Only the first that fails is reported."""
-    rows = None
-    if is_plain(problem.X):
+    standard, rows = padded(problem, request, grids), None
+    data, xp = standard.problem, np if may_pad((problem, train, test)) else jnp
+    if standard.crop is not None:
+        test = grown(test, (len(data.y),), False)
+    if is_plain(data.X):
         train, test = np.asarray(train), np.asarray(test)
         rows = _held_out_rows(test)
 
     def fitted(mask: Any, where: str | None) -> Solution:
-        own = dataclasses.replace(problem, sample_weight=_weighted(problem, mask))
-        fits = finished_walk(own, grids, request)
-        if where is not None:
-            raise_or_warn_on_path(own, grids, request, fits, where, depth=2)
+        own = dataclasses.replace(problem, sample_weight=_weighted(xp, problem, mask))
+        solved = own
+        if standard.crop is not None:
+            weights = grown(own.sample_weight, (len(data.y),))
+            solved = dataclasses.replace(data, sample_weight=weights)
+        fits = finished_walk(solved, standard.grids, request)
+        if where is not None and np.asarray(constant(fits.status)).any():
+            raise_or_warn_on_path(own, grids, request, standard.cropped(fits), where, depth=2)
         return fits
 
     fits, folds, failed = fitted(np.ones(len(problem.y), bool), ""), [], False
     for k, mask in enumerate(train):
         own = fitted(mask, None if failed else f"Without fold {k}: ")
-        folds.append(_scored(problem, own, test[k], None if rows is None else rows[k]))
+        folds.append(_scored(data, own, test[k], None if rows is None else rows[k]))
         failed |= bool(np.asarray(constant(own.status)).any())
         del own
-    return fits, folds
+    return standard.cropped(fits), folds
 
 
 @compiled
@@ -135,7 +150,7 @@ def _together(
     """All paths in one loop, so that a caller's jit compiles the solver once."""
 
     def fitted(mask: Array) -> Solution:
-        own = dataclasses.replace(problem, sample_weight=_weighted(problem, mask))
+        own = dataclasses.replace(problem, sample_weight=_weighted(jnp, problem, mask))
         return walk(own, grids, request)
 
     runs = jax.lax.map(fitted, jnp.insert(train, 0, True, axis=0))
@@ -143,49 +158,16 @@ def _together(
     return fits, jax.lax.map(lambda own: _scored(problem, own[0], own[1], None), (rest, test))
 
 
-def _masks(problem: GLM, folds: Any, key: Array) -> tuple[Any, Any]:
-    samples = len(problem.y)
-    if isinstance(folds, tuple) and len(folds) == 2 and np.ndim(folds[0]) == 2:
-        train, test = (jnp.asarray(mask, bool) for mask in folds)
-        if not (train.shape == test.shape and len(test) >= 2 and test.shape[1] == samples):
-            raise ValueError(
-                f"folds must be two masks of shape (at least 2, {samples}), but they have the "
-                f"shapes {train.shape} and {test.shape}."
-            )
-        return train, test
-    given = np.asarray(folds)
-    integers = given.dtype.kind in "iu"
-    if integers and given.ndim == 0 and 2 <= given <= samples:
-        count, labels = int(given), _drawn(problem, int(given), key)
-    elif integers and given.shape == (samples,) and given.min() >= 0 and np.ptp(given) > 0:
-        count, labels = int(given.max()) + 1, jnp.asarray(given, jnp.int32)
-    else:
-        raise ValueError(
-            f"folds must be a number from 2 to {samples}, or {samples} integers from 0 that name "
-            f"at least two folds, but is {folds!r}."
-        )
-    test = jax.nn.one_hot(labels, count, dtype=bool, axis=0)
-    return ~test, test
-
-
-@compiled
-def _drawn(problem: GLM, count: int, key: Array) -> Array:
-    """Deal out the samples in random order, class by class, and those without weight last."""
-    y, samples = problem.y, len(problem.y)
-    classes = jnp.argmax(y, axis=1) if y.ndim == 2 else (y > 0) & (problem.family != "gaussian")
-    unused = jnp.zeros(samples) if problem.sample_weight is None else problem.sample_weight == 0
-    order = jnp.lexsort((jax.random.permutation(key, samples), classes, unused))
-    return jnp.argsort(order) % count
-
-
-def _weighted(problem: GLM, mask: Array) -> Array:
+def _weighted(xp: Any, problem: GLM, mask: Any) -> Any:
+    """The weights of the samples in the mask, computed by the module `xp`."""
     weights = problem.sample_weight
-    return mask.astype(problem.dtype) if weights is None else jnp.where(mask, weights, 0)
+    return mask.astype(problem.dtype) if weights is None else xp.where(mask, weights, 0)
 
 
 def _held_out_rows(test: np.ndarray) -> np.ndarray | None:
     """For each fold, some rows that include the held-out ones, if a copy of those is small."""
-    most = max(int(test.sum(axis=1).max()), 1)
+    most, even = int(test.sum(axis=1).max()), -(-test.shape[1] // len(test))
+    most = even if most <= even else standard_length(most, 4)  # Similar folds share a program.
     if 3 * most > test.shape[1] + 2:
         return None
     return np.argsort(~test, axis=1, kind="stable")[:, :most].astype(np.int32)
@@ -193,7 +175,7 @@ def _held_out_rows(test: np.ndarray) -> np.ndarray | None:
 
 @compiled
 def _scored(problem: GLM, fits: Solution, test: Array, rows: np.ndarray | None) -> _Fold:
-    own = dataclasses.replace(problem, sample_weight=_weighted(problem, test))
+    own = dataclasses.replace(problem, sample_weight=_weighted(jnp, problem, test))
     if rows is not None:
         names = ("X", "y", "sample_weight", *(() if own.offset is None else ("offset",)))
         own = dataclasses.replace(own, **{name: getattr(own, name)[rows] for name in names})
@@ -202,30 +184,37 @@ def _scored(problem: GLM, fits: Solution, test: Array, rows: np.ndarray | None) 
     return _Fold(jnp.where(jnp.isnan(fits.value), jnp.nan, losses), fits.converged)
 
 
-@compiled
 def _summary(
-    problem: GLM, grids: dict[str, Array], converged: Array, folds: Any, test: Array
+    xp: Any, problem: GLM, grids: dict[str, Array], status: Array, folds: Any, test: Array
 ) -> tuple[Array, ...]:
-    """The fields of a `CrossValidation` from `losses` on."""
+    """The fields of a `CrossValidation` from `losses` on, computed by the module `xp`."""
     if isinstance(folds, list):
-        folds = jax.tree.map(lambda *each: jnp.stack(each), *folds)
-    losses, weights = folds.losses, jax.vmap(lambda mask: _weighted(problem, mask))(test)
-    totals = problem.y.sum(axis=1) if problem.y.ndim == 2 else jnp.ones_like(problem.y)
-    shares = jnp.sum(weights * totals[None], axis=1, keepdims=True)
-    shares, used = shares / jnp.sum(shares), shares > 0
-    mean = jnp.sum(shares * jnp.where(used, losses, 0), axis=0)
-    spread = jnp.sum(shares * jnp.where(used, losses - mean[None], 0) ** 2, axis=0)
-    error = jnp.sqrt(spread / (jnp.sum(used, dtype=spread.dtype) - 1))
-    best, one_se = _choices(*constant((grids, mean, error)))
-    return losses, mean, error, best, one_se, converged & jnp.all(folds.converged, axis=0)
+        folds = jax.tree.map(lambda *each: xp.stack(each), *folds)
+    losses, weights = folds.losses, test.astype(problem.dtype)
+    if problem.sample_weight is not None:
+        weights = xp.where(test, problem.sample_weight[None], 0)
+    totals = problem.y.sum(axis=1) if problem.y.ndim == 2 else xp.ones_like(problem.y)
+    shares = xp.sum(weights * totals[None], axis=1, keepdims=True)
+    shares, used = shares / xp.sum(shares), shares > 0
+    mean = xp.sum(shares * xp.where(used, losses, 0), axis=0)
+    spread = xp.sum(shares * xp.where(used, losses - mean[None], 0) ** 2, axis=0)
+    error = xp.sqrt(spread / (xp.sum(used, dtype=spread.dtype) - 1)).astype(mean.dtype)
+    converged = (status == int(Status.CONVERGED)) & xp.all(folds.converged, axis=0)
+    return losses, mean, error, *_choices(xp, *constant((grids, mean, error))), converged
 
 
-def _choices(grids: dict[str, Array], mean: Array, error: Array) -> tuple[Array, Array]:
+@compiled
+def _compiled_summary(*arguments: Any) -> tuple[Array, ...]:
+    return _summary(jnp, *arguments)
+
+
+def _choices(xp: Any, grids: dict[str, Array], mean: Array, error: Array) -> tuple[Array, Array]:
     """The first of l1, radius, l2 and penalty_factor that varies says which point is simpler."""
+    grids, mean, error = jax.tree.map(xp.asarray, (grids, mean, error))
     order = (name for name in ("penalty_factor", "l2", "radius", "l1") if name in grids)
     keys = [
         grids[name].reshape(len(mean), -1).sum(axis=1) * (-1 if name == "radius" else 1)
         for name in order
     ]
-    best = jnp.argmin(jnp.where(jnp.isnan(mean), jnp.inf, mean))
-    return best, jnp.lexsort((*keys, mean <= mean[best] + error[best]))[-1]
+    best = xp.argmin(xp.where(xp.isnan(mean), xp.inf, mean))
+    return best, xp.lexsort((*keys, mean <= mean[best] + error[best]))[-1]

@@ -41,7 +41,11 @@ class Family(abc.ABC):
     def mean(self, eta: Array) -> Array:
         """The expected response."""
 
-    def level(self, y: Array) -> Array:
+    @abc.abstractmethod
+    def null_dual(self, y: np.ndarray, weights: np.ndarray, intercept: bool) -> np.ndarray | None:
+        """The loss's gradient at the null model without an offset. None unless `checks` hold."""
+
+    def level(self, y: Array, rows: Array | None) -> Array:
         """A constant that may be moved from the responses to the intercept."""
         return jnp.zeros((), y.dtype)
 
@@ -81,8 +85,11 @@ class _OnePredictor(Family):
 
 
 class _Gaussian(_OnePredictor):
-    def level(self, y: Array) -> Array:
-        return origin_of(y)
+    def null_dual(self, y: np.ndarray, weights: np.ndarray, intercept: bool) -> np.ndarray | None:
+        return _residuals(y, weights, None if intercept else 0)
+
+    def level(self, y: Array, rows: Array | None) -> Array:
+        return origin_of(y, rows)
 
 
 class _Logistic(_OnePredictor):
@@ -90,11 +97,29 @@ class _Logistic(_OnePredictor):
         labels = binary_labels("y", glm.y)
         return [*super().checks(glm), labels, *_finite_intercept(glm, "only one class")]
 
+    def null_dual(self, y: np.ndarray, weights: np.ndarray, intercept: bool) -> np.ndarray | None:
+        labelled = any(np.all((y == 1) | (y == other)) for other in (0, -1))
+        if not (labelled and weights @ (y > 0) > 0 and weights @ (y <= 0) > 0):
+            return None
+        return _residuals(1.0 * (y > 0), weights, None if intercept else 1 / 2)
+
 
 class _Poisson(_OnePredictor):
     def checks(self, glm: Any) -> list[Check]:
         own = non_negative("y", glm.y)
         return [*super().checks(glm), own, *_finite_intercept(glm, "only zeros")]
+
+    def null_dual(self, y: np.ndarray, weights: np.ndarray, intercept: bool) -> np.ndarray | None:
+        valid = np.all(y >= 0) and weights @ y > 0
+        return _residuals(y, weights, None if intercept else 1) if valid else None
+
+
+def _residuals(y: np.ndarray, weights: np.ndarray, mean: float | None) -> np.ndarray:
+    """Each sample's share of the weight, times mean − y. The default `mean` is that of y."""
+    shares = weights / weights.sum()
+    if mean is None:
+        y = y - y[np.argmax(weights)]  # Constant responses then leave exactly nothing.
+    return (shares * ((shares @ y if mean is None else mean) - y).T).T
 
 
 def _finite_intercept(glm: Any, cause: str) -> list[Check]:
@@ -143,6 +168,13 @@ class _Multinomial(Family):
 
     def mean(self, eta: Array) -> Array:
         return MultinomialLoss.mean(eta)
+
+    def null_dual(self, y: np.ndarray, weights: np.ndarray, intercept: bool) -> np.ndarray | None:
+        if not (np.all(y >= 0) and np.all(weights @ y > 0)):
+            return None
+        totals = y.sum(axis=1)
+        shares = y / np.where(totals > 0, totals, 1)[:, None]
+        return _residuals(shares, weights * totals, None if intercept else 1 / y.shape[1])
 
     def origin(self, glm: Any, centre: Array, level: Array) -> Array:
         return pad(jnp.repeat(pad(centre), glm.y.shape[1]))

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, Literal
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -17,6 +18,7 @@ from ...core.certificate import Finding
 from ...core.checks import Check, all_hold, enforce, entries, finite, non_negative
 from ...core.compilation import compiled
 from ...core.grids import falling_factors
+from ...core.padding import Padding, may_pad
 from ...core.problem import Face, Problem, constant
 from ...core.request import make_request
 from ...core.running import run
@@ -35,10 +37,13 @@ from ...numerics.matrices.queries import (
 from ...solvers.pdhg.saddle import Saddle
 from ...solvers.working_set import WorkingSet
 from ...solvers.working_set.linear_model import Fit, LinearModel
+from ...solvers.working_set.solver import ignores_padding
 from .bounded_elastic_net import BoundedElasticNet
 from .certificate import examine_fit, least_scale
 from .face import GLMFace
 from .families import FAMILIES
+from .null_model import largest_pull
+from .padding import glm_padding
 from .params import GLMParams
 from .saddles import CoefficientSaddle, SimplexSaddle
 
@@ -154,9 +159,15 @@ class GLM(Problem):
 
     def l1_max(self) -> Array:
         """The smallest `l1` at which every penalised coefficient is zero."""
-        largest = _l1_max(self)
+        own = self
+        if type(self) is GLM and may_pad(self):
+            padding = self.padding(WorkingSet())
+            own = self if padding is None else padding.problem
+            if (known := largest_pull(own)) is not None:
+                return jax.device_put(known)
+        largest = _l1_max(own)
         value = concrete(largest)
-        if value is not None and not jnp.isfinite(value):
+        if value is not None and not np.isfinite(value):
             data = constant(self)
             enforce([*data.checks(), *data.deferred_checks()])
         return largest
@@ -168,7 +179,8 @@ class GLM(Problem):
         """
         if min_ratio is None:
             min_ratio = 1e-2 if self.X.shape[0] < self.X.shape[1] else 1e-4
-        return falling_factors(num, min_ratio, self.dtype) * self.l1_max()
+        factors, largest = falling_factors(num, min_ratio, self.dtype), self.l1_max()
+        return as_float("l1", factors * (np.asarray(largest) if may_pad(largest) else largest))
 
     @property
     def dtype(self) -> jnp.dtype:
@@ -184,6 +196,11 @@ class GLM(Problem):
 
     def default_path(self) -> Mapping[str, Array]:
         return {"l1": self.l1_grid()}
+
+    def padding(self, solver: Solver) -> Padding | None:
+        """The same problem in a standard shape, for a plain call."""
+        exact = type(self) is GLM and ignores_padding(solver)
+        return glm_padding(self, _PaddedGLM) if exact else None
 
     def checks(self) -> list[Check]:
         unsigned = {
@@ -249,9 +266,12 @@ class GLM(Problem):
         offset = jnp.zeros_like(self.y) if self.offset is None else self.offset
         family, (centred, centre, level) = FAMILIES[self.family], self._centred()
         model = family.model(centred, weights, offset, self.penalty())
-        if not self.fit_intercept:
-            return model
-        return dataclasses.replace(model, origin=family.origin(self, centre, level))
+        origin = family.origin(self, centre, level) if self.fit_intercept else None
+        return dataclasses.replace(model, origin=origin, rows=self._own_rows())
+
+    def _own_rows(self) -> Array | None:
+        """How many rows come before the padding, if there is any."""
+        return None
 
     def _centred(self) -> tuple["GLM", Array, Array]:
         """With the constants taken out of X and y that an intercept makes up for, and those."""
@@ -260,9 +280,9 @@ class GLM(Problem):
         if not self.fit_intercept:
             return self, centre, level
         if may_copy(X):
-            centre = origin_of(X)
+            centre = origin_of(X, self._own_rows())
             X -= centre[None]
-        level = FAMILIES[self.family].level(y)
+        level = FAMILIES[self.family].level(y, self._own_rows())
         return eqx.tree_at(lambda glm: (glm.X, glm.y), self, (X, y - level)), centre, level
 
     def to_vector(self, params: GLMParams) -> Array:
@@ -282,20 +302,34 @@ class GLM(Problem):
         """The `params` of a fit."""
         return self.from_vector(fit.x)
 
-    def examine_fit(self, fit: Fit, lean: bool = False) -> Finding:
+    def examine_fit(self, fit: Fit, lean: bool = False, is_lasso: bool = False) -> Finding:
         """`examine` for a point whose products are known. See `has_free_columns` for `lean`."""
         return examine_fit(self.linear_model(), fit, lean)
 
     def has_free_columns(self) -> bool:
         """Whether concrete data leave some column unpenalised, which no lean certificate covers."""
         penalised = np.asarray(self.l1) > 0 or np.asarray(self.l2) > 0 or self.radius is not None
-        return not (penalised and (self.penalty_factor is None or jnp.all(self.penalty_factor)))
+        factor = self.penalty_factor
+        return not (penalised and (factor is None or np.asarray(factor).all()))
 
     def saddle(self, euclidean: bool | None) -> Saddle:
         """The problem in the form that PDHG takes."""
         if self.radius is None or euclidean:
             return CoefficientSaddle(self, self.linear_model(), bool(euclidean))
         return SimplexSaddle(self, self.linear_model(), self.radius)
+
+
+class _PaddedGLM(GLM):
+    """Only its first `rows` are the caller's."""
+
+    rows: Array
+
+    def __init__(self, *, rows: Array, **arguments: Any) -> None:
+        super().__init__(**arguments)
+        self.rows = rows
+
+    def _own_rows(self) -> Array:
+        return self.rows
 
 
 @compiled

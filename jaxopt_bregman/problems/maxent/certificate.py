@@ -12,10 +12,12 @@ divergence that any distribution has from the prior.
 """
 
 import dataclasses
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ...convex.envelope import supporting
@@ -25,12 +27,13 @@ from ...convex.losses import LossHessian
 from ...convex.penalties import ElasticNet
 from ...core.certificate import Finding
 from ...core.control_flow import when
-from ...numerics.algebra import count, dot, inner, ratio, sum_rounding
-from ...numerics.matrices.queries import column
+from ...numerics.algebra import Real, count, dot, inner, ratio, sum_rounding
+from ...numerics.matrices.queries import Matrix, column, typical_sizes
 from ...solvers.working_set.columns import Columns, on_columns
-from ...solvers.working_set.correction import Corrector
+from ...solvers.working_set.correction import Corrector, under_distribution
 from ...solvers.working_set.linear_model import Fit, pad
 from ...solvers.working_set.sizes import gram_limit, solve_sizes
+from .interior import interior_gap
 from .model import GibbsModel
 
 _MAX_CORRECTIONS = 8
@@ -39,11 +42,12 @@ _NEARLY = 1e-3
 
 
 def examine_fit(
-    model: GibbsModel, penalty: ConvexFunction, fit: Fit, lean: bool = False
+    model: GibbsModel, penalty: ConvexFunction, fit: Fit, lean: bool = False, is_lasso: bool = False
 ) -> Finding:
     """Certify a fit of `model`, under `penalty` in place of the model's own.
 
-    A `lean` finding is deferred if the moments have constraints to meet.
+    A `lean` finding is deferred if the moments have constraints to meet. If the penalty `is_lasso`,
+    it is deferred only if they are too narrow for an `interior_gap`.
     """
     w, residual = fit.x[:-1], -fit.gradient
     value = inner(model.tilt, fit.x) - penalty.value(w)
@@ -52,13 +56,24 @@ def examine_fit(
     contradicted = gap < -(eps**0.5) * (1 + jnp.sum(jnp.abs(terms)) + inner(abs(residual), abs(w)))
     plain = gap, jnp.zeros_like(gap), jnp.bool_(False)
     # An equality can hold by the luck of rounding.
-    constrained = jnp.isinf(gap) | jnp.any(_delicate(model, penalty, fit))
-    if lean:
-        gap, violation, infeasible = jnp.where(constrained, jnp.inf, gap), *plain[1:]
+    delicate = jnp.any(_delicate(model, penalty, fit))
+    constrained = jnp.isinf(gap) | delicate
+
+    def corrected_gap(scales: Array) -> Array:
+        if lean:
+            return interior_gap(model, fit, _rounding(model) * scales)
+        return _corrected_gap(model, penalty, fit, scales)
+
+    if lean and not is_lasso:
+        deferred, violation, infeasible = constrained, *plain[1:]
     else:
+        deferred = delicate & lean
         gap, violation, infeasible = when(
-            constrained, lambda: _under_constraints(model, penalty, fit, value), plain
+            constrained,
+            lambda: _under_constraints(model, penalty, fit, value, corrected_gap),
+            plain,
         )
+    gap = jnp.where(deferred, jnp.inf, gap)
     # Large weights cancel in the value, and leave their rounding behind, as do the logarithms.
     sizes = jnp.abs(model.tilt) + pad(model.column_sizes())
     noise = eps * (2 + 2 * jnp.linalg.norm(sizes * fit.x) - inner(fit.dual, model.loss.offset))
@@ -67,11 +82,15 @@ def examine_fit(
     gap = jnp.where(jnp.all(jnp.isfinite(residual)), gap, jnp.nan)
     return Finding.of(
         value, gap, violation, infeasible=infeasible, contradicted=contradicted, noise=noise
-    )._replace(deferred=lean and constrained)
+    )._replace(deferred=lean and deferred)
 
 
 def _under_constraints(
-    model: GibbsModel, penalty: ConvexFunction, fit: Fit, value: Array
+    model: GibbsModel,
+    penalty: ConvexFunction,
+    fit: Fit,
+    value: Array,
+    corrected_gap: Callable[[Array], Array],
 ) -> tuple[Array, Array, Array]:
     """The gap, the largest violation, and whether no distribution meets the constraints."""
     scales = feature_scales(model)
@@ -79,11 +98,7 @@ def _under_constraints(
     violation = jnp.max(jnp.abs(miss) / scales)
     farthest = -jnp.min(model.loss.offset)
     gap = jnp.where(penalty.homogeneous, jnp.maximum(farthest - value, 0), jnp.inf)
-    gap = when(
-        violation <= _NEARLY,
-        lambda: jnp.fmin(gap, _corrected_gap(model, penalty, fit, scales)),
-        gap,
-    )
+    gap = when(violation <= _NEARLY, lambda: jnp.fmin(gap, corrected_gap(scales)), gap)
     # The weights of an infeasible problem run off along a separating direction, unless the feature
     # at fault is constant. Then it is the only one that is still violated.
     worst = jnp.argmax(jnp.abs(miss) / scales)
@@ -101,9 +116,9 @@ def feature_scales(model: GibbsModel) -> Array:
     return jnp.where(scales > 0, scales, 1)
 
 
-def _rounding(model: GibbsModel) -> float:
+def _rounding(model: GibbsModel) -> Real:
     """The relative error of a sum over the points."""
-    return sum_rounding(len(model.matrix), model.matrix.dtype)
+    return sum_rounding(model.num_predictions, model.matrix.dtype)
 
 
 def _delicate(model: GibbsModel, penalty: ConvexFunction, fit: Fit) -> Array:
@@ -113,6 +128,14 @@ def _delicate(model: GibbsModel, penalty: ConvexFunction, fit: Fit) -> Array:
     rounding = _rounding(model) * feature_scales(model)
     narrow = rounding > jnp.finfo(rounding.dtype).eps ** 0.25 * penalty.l1
     return narrow & (penalty.l2 == 0) & (jnp.abs(fit.gradient) + rounding >= penalty.l1)
+
+
+def has_wide_constraints(features: Matrix, targets: Array, l1: Array) -> bool:
+    """Whether concrete data are unlikely to have a `_delicate` feature. It reads a few rows."""
+    with np.errstate(all="ignore"):
+        scales = np.abs(np.asarray(targets)) + 3 * typical_sizes(features)
+        rounding = sum_rounding(len(features), features.dtype) * np.where(scales > 0, scales, 1)
+    return bool(np.all(rounding < np.finfo(features.dtype).eps ** 0.25 * np.asarray(l1)))
 
 
 def _separates(
@@ -170,18 +193,19 @@ def _corrected_gap(model: GibbsModel, penalty: ConvexFunction, fit: Fit, scales:
         )
 
     def correct(old: FeasiblePoint) -> FeasiblePoint:
-        curvature = LossHessian(old.q)
-
         def shift(columns: Columns) -> tuple[Array, Array]:
-            corrector = Corrector.of(covariance, columns, curvature)
             wanted = columns.restrict_gradient(pad(old.miss))
-            # Where the targets lie on the boundary, the points off it drop out here.
-            q = old.q * jnp.maximum(1 + columns.apply(corrector.solve(wanted)), 0)
-            q /= jnp.sum(q)
-            left = wanted - columns.adjoint(q - old.q)
-            return q, corrector.length(left, columns.take(pad(noise)))
 
-        q, length = on_columns(covariance, involved(old), curvature, sizes, shift)
+            def shifted(corrector: Corrector) -> tuple[Array, Array]:
+                # Where the targets lie on the boundary, the points off it drop out here.
+                q = old.q * jnp.maximum(1 + columns.apply(corrector.solve(wanted)), 0)
+                q /= jnp.sum(q)
+                left = wanted - columns.adjoint(q - old.q)
+                return q, corrector.length(left, columns.take(pad(noise)))
+
+            return under_distribution(covariance, columns, old.q, shifted)
+
+        q, length = on_columns(covariance, involved(old), LossHessian(old.q), sizes, shift)
         residual = model.targets - dot(q, model.matrix)
         point, slope = supporting(penalty, old.point, residual, step)
         return FeasiblePoint(

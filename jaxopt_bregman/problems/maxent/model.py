@@ -25,18 +25,17 @@ class GibbsModel(LinearModel):
 
     @classmethod
     def of(
-        cls, features: Matrix, targets: Array, prior: Array, penalty: ElasticNet
+        cls, features: Matrix, targets: Array, prior: Array, penalty: ElasticNet, rows: Array | None
     ) -> "GibbsModel":
         """The model for a prior that sums to one."""
         possible = prior > 0
         log_prior = jnp.log(jnp.where(possible, prior, 1))
         loss = PoissonLoss(jnp.zeros_like(prior), possible.astype(prior.dtype), log_prior)
         if not may_copy(features):
-            return cls(features, loss, penalty, True, targets)
-        centre = origin_of(features)  # A shift of a feature and its target changes nothing.
-        return cls(
-            features - centre[None], loss, penalty, True, targets - centre, origin=pad(centre)
-        )
+            return cls(features, loss, penalty, True, targets, rows=rows)
+        centre = origin_of(features, rows)  # A shift of a feature and its target changes nothing.
+        centred = features - centre[None]
+        return cls(centred, loss, penalty, True, targets - centre, origin=pad(centre), rows=rows)
 
     @property
     def tilt(self) -> Array:

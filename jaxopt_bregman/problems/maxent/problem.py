@@ -1,6 +1,5 @@
 """Regularised maximum entropy (Langlois, 2022, section 3.3)."""
 
-import math
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal
 
@@ -22,20 +21,23 @@ from ...core.certificate import Finding, resolvable
 from ...core.checks import Check, entries, finite, non_negative
 from ...core.compilation import compiled
 from ...core.grids import falling_factors
+from ...core.padding import Padding, may_pad
 from ...core.problem import Face, Problem, constant
 from ...core.solution import field_of
 from ...core.solver import Solver
 from ...core.status import Status
-from ...numerics.algebra import dot, inner, opaque_ones, ratio
+from ...numerics.algebra import dot, inner, opaque_ones
 from ...numerics.matrices.queries import Matrix, as_matrix, extremes, finite_entries, may_copy
 from ...numerics.whitening import reconciled
 from ...solvers.pdhg import PDHG
 from ...solvers.pdhg.saddle import Saddle
 from ...solvers.working_set import WorkingSet
 from ...solvers.working_set.linear_model import Fit, pad
-from .certificate import examine_fit, feature_scales
+from ...solvers.working_set.solver import ignores_padding
+from .certificate import examine_fit, feature_scales, has_wide_constraints
 from .face import PotentialFace, SupportFace
 from .model import GibbsModel, masses
+from .padding import maxent_padding
 from .params import MaxEntParams
 from .saddle import MaxEntSaddle
 from .samples import sample_means
@@ -150,18 +152,28 @@ class MaxEnt(Problem):
 
     def l1_max(self) -> Array:
         """The smallest common `l1` at which every weight is zero."""
-        return jnp.max(jnp.abs(self.linear_model().null_fit().gradient))
+        return as_float("l1", self._pulls().max())
 
     def l1_grid(self, num: int = 100, *, min_ratio: float = 1e-2) -> Array:
         """`num` penalties from the largest useful one down to `min_ratio` times it.
 
         If `l1` has one entry per feature, each penalty is a multiple of it.
         """
-        factors = falling_factors(num, min_ratio, self.dtype)
-        if not self.l1.ndim:
-            return self.l1_max() * factors
-        pull = jnp.abs(self.linear_model().null_fit().gradient)
-        return jnp.outer(factors, jnp.max(ratio(pull, self.l1)) * self.l1)
+        factors, pulls = falling_factors(num, min_ratio, self.dtype), self._pulls()
+        xp = np if isinstance(pulls, np.ndarray) else jnp
+        factors, l1 = xp.asarray(factors), xp.asarray(self.l1)
+        if not l1.ndim:
+            return as_float("l1", factors * pulls.max())
+        largest = xp.where(l1 > 0, pulls / xp.where(l1 > 0, l1, 1), 0).max()
+        return as_float("l1", factors[:, None] * (largest * l1)[None])
+
+    def _pulls(self) -> Any:
+        """How far the prior's moments lie from the targets. Concrete data give a NumPy array."""
+        if not may_pad(self):
+            return _prior_misses(self)
+        padding = self.padding(WorkingSet())
+        misses = _prior_misses(self if padding is None else padding.problem)
+        return np.asarray(misses)[: len(self.targets)]
 
     @property
     def dtype(self) -> jnp.dtype:
@@ -177,6 +189,11 @@ class MaxEnt(Problem):
 
     def default_path(self) -> Mapping[str, Array]:
         return {"l1": self.l1_grid()} if self.has_elastic_net else super().default_path()
+
+    def padding(self, solver: Solver) -> Padding | None:
+        """The same problem in a standard shape, for a plain call."""
+        exact = type(self) is MaxEnt and self.has_elastic_net and ignores_padding(solver)
+        return maxent_padding(self, _PaddedMaxEnt) if exact else None
 
     def checks(self) -> list[Check]:
         checks = [finite("targets", self.targets)]
@@ -217,7 +234,7 @@ class MaxEnt(Problem):
         weights = params[1] if pair else params
         weights = as_shaped("weights", weights, self.targets.shape, self.dtype, "one per feature")
         if not pair:
-            return self.from_weights(weights)
+            return _from_weights(self, weights)
         shape = self.features.shape[:1]
         p = as_shaped("distribution", params[0], shape, self.dtype, "one entry per point")
         return MaxEntParams(p, weights)
@@ -229,11 +246,9 @@ class MaxEnt(Problem):
 
     def least_scale(self) -> Array:
         # The logarithm of a sum near one has an absolute error.
-        return resolvable(
-            jnp.asarray(
-                jnp.finfo(self.dtype).eps * (1 + math.log(len(self.features)) / 2), self.dtype
-            )
-        )
+        rows = self._own_rows()
+        points = jnp.asarray(len(self.features) if rows is None else rows, self.dtype)
+        return resolvable(jnp.finfo(self.dtype).eps * (1 + jnp.log(points) / 2))
 
     def widened(self) -> "MaxEnt":
         return eqx.tree_at(lambda own: own.targets, self, _consistent(self.features, self.targets))
@@ -260,7 +275,12 @@ class MaxEnt(Problem):
     def linear_model(self) -> GibbsModel:
         """The problem without its potential, as a penalised linear model."""
         penalty = ElasticNet(self.l1, self.l2, jnp.ones_like(self.targets))
-        return GibbsModel.of(self.features, self.targets, self.normalised_prior(), penalty)
+        prior = self.normalised_prior()
+        return GibbsModel.of(self.features, self.targets, prior, penalty, self._own_rows())
+
+    def _own_rows(self) -> Array | None:
+        """How many rows come before the padding, if there is any."""
+        return None
 
     def to_vector(self, params: MaxEntParams) -> Array:
         """The weights, followed by an intercept that any fit will correct."""
@@ -284,12 +304,13 @@ class MaxEnt(Problem):
         return shift + jnp.log(jnp.sum(terms)), terms / jnp.sum(terms)
 
     def has_free_columns(self) -> bool:
-        """Whether concrete data have no ridge. A lean certificate then proves nothing."""
-        return not np.asarray(self.l2) > 0
+        """Whether concrete data have no ridge, and too small an `l1` for a lean certificate."""
+        ridged = np.asarray(self.l2) > 0
+        return not (ridged or has_wide_constraints(self.features, self.targets, self.l1))
 
-    def examine_fit(self, fit: Fit, lean: bool = False) -> Finding:
+    def examine_fit(self, fit: Fit, lean: bool = False, is_lasso: bool = False) -> Finding:
         """`examine` for a point whose products are known. See `has_free_columns` for `lean`."""
-        return examine_fit(self.linear_model(), self.penalty(), fit, lean)
+        return examine_fit(self.linear_model(), self.penalty(), fit, lean, is_lasso)
 
     def saddle(self, euclidean: bool | None) -> Saddle:
         """The problem in the form that PDHG takes."""
@@ -298,6 +319,29 @@ class MaxEnt(Problem):
     def _fit(self, params: MaxEntParams) -> Fit:
         model, x = self.linear_model(), self.to_vector(params)
         return model.fit_at(x, model.predict(x))
+
+
+class _PaddedMaxEnt(MaxEnt):
+    """Only its first `rows` are the caller's."""
+
+    rows: Array
+
+    def __init__(self, *, rows: Array, **arguments: Any) -> None:
+        super().__init__(**arguments)
+        self.rows = rows
+
+    def _own_rows(self) -> Array:
+        return self.rows
+
+
+@compiled
+def _prior_misses(problem: MaxEnt) -> Array:
+    return jnp.abs(problem.linear_model().null_fit().gradient)
+
+
+@compiled
+def _from_weights(problem: MaxEnt, weights: Array) -> MaxEntParams:
+    return problem.from_weights(weights)
 
 
 @compiled

@@ -3,17 +3,20 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from ...convex.losses import LossHessian
+from ...core.control_flow import select
+from ...numerics.cholesky import cholesky_solver
 from ...numerics.conjugate_gradients import conjugate_gradients
 from ...numerics.whitening import Product, Whitening, hides_a_direction, whiten
 from .columns import Columns
 from .linear_model import LinearModel, pad
 from .sizes import gram_limit
 
-_DAMPING = 16  # In roundings, for conjugate gradients.
+_DAMPING = 16  # In roundings.
 _MAX_STEPS = 1000  # Of conjugate gradients. The certificate checks the result, and is repeated.
 
 
@@ -24,10 +27,12 @@ class Corrector(NamedTuple):
         solve: Applies H⁺.
         length: √(rᵀH⁺r), from a residual r and the sizes of its rounding errors. Half its square is
             what coefficients could gain from r. It is infinite where H⁺ cannot be told.
+        whitening: That of H, if it was formed.
     """
 
     solve: Callable[[Array], Array]
     length: Callable[[Array, Array], Array]
+    whitening: Whitening | None = None
 
     @classmethod
     def of(cls, model: LinearModel, columns: Columns, curvature: LossHessian) -> "Corrector":
@@ -45,11 +50,52 @@ class Corrector(NamedTuple):
 
         whitening, solve = _whitened(model, columns, curvature)
         doubtful = whitening.doubtful
-        if model.tilt is not None:  # The curvature is then a distribution, with tails.
-            doubtful = whitening.is_unsure(
-                curvature.diagonal, lambda w: _whitened(model, columns, LossHessian(w))[0]
-            )
-        return cls(solve, lambda *r: jnp.where(doubtful, jnp.inf, whitening.length(*r)))
+        return cls(solve, lambda *r: jnp.where(doubtful, jnp.inf, whitening.length(*r)), whitening)
+
+
+def damped_solver(model: LinearModel, columns: Columns, curvature: LossHessian) -> Product:
+    """Solves roughly with the loss's Hessian, for a caller that checks the result itself."""
+    unit = jnp.sqrt(columns.inverse_curvature)
+    if columns.matrix.shape[1] > gram_limit(model):
+        return _iterative_solver(lambda x: columns.hessian(curvature, x), unit)
+    damping = _DAMPING * float(jnp.finfo(unit.dtype).eps)
+    return cholesky_solver(columns.gram(curvature), columns.movable, damping)
+
+
+def under_distribution(
+    model: LinearModel,
+    columns: Columns,
+    q: Array,
+    correct: Callable[[Corrector], tuple[Array, Array]],
+) -> tuple[Array, Array]:
+    """The point and the length that `correct` finds with the covariance of the distribution q.
+
+    Columns can look redundant only because they differ in the tails of q. Even weights then show
+    fewer redundant directions, and the length is infinite. That test is a second trip of the same
+    loop, so that the whitening is compiled once.
+    """
+    if columns.matrix.shape[1] > gram_limit(model):
+        return correct(Corrector.of(model, columns, LossHessian(q)))
+
+    def trip(old: _Trip) -> _Trip:
+        weights = jnp.where(old.is_first, q, (q > 0).astype(q.dtype))
+        corrector = Corrector.of(model, columns, LossHessian(weights))
+        assert corrector.whitening is not None
+        nullity, no = corrector.whitening.nullity, jnp.bool_(False)
+        first = _Trip(*correct(corrector), nullity, no, corrector.whitening.may_blame(q))
+        second = old._replace(length=jnp.where(nullity < old.nullity, jnp.inf, old.length), due=no)
+        return select(old.is_first, first, second)
+
+    start = _Trip(q, jnp.zeros((), q.dtype), jnp.int32(0), jnp.bool_(True), jnp.bool_(True))
+    return jax.lax.while_loop(lambda now: now.due, trip, start)[:2]
+
+
+class _Trip(NamedTuple):
+    point: Array
+    length: Array
+    nullity: Array
+    is_first: Array
+    due: Array
 
 
 def _iterative_solver(hessian: Product, unit: Array) -> Product:

@@ -30,7 +30,8 @@ class LinearModel(eqx.Module):
     """A penalised linear model. The penalty has one weight per column.
 
     `origin` is what has been subtracted from each of the user's columns, and then from the
-    responses. The model's intercept is the user's, shifted to match.
+    responses. The model's intercept is the user's, shifted to match. If the data have been padded,
+    only so many `rows` are the user's.
     """
 
     matrix: Matrix
@@ -38,6 +39,15 @@ class LinearModel(eqx.Module):
     penalty: ElasticNet
     has_intercept: bool = eqx.field(static=True)
     origin: Array | None = eqx.field(default=None, kw_only=True)
+    rows: Array | None = eqx.field(default=None, kw_only=True)
+
+    @property
+    def num_predictions(self) -> Array | int:
+        """Without any padding: one for each sample, or for each sample and class."""
+        if self.rows is None:
+            return len(self.matrix)
+        per_row = len(self.matrix) // self.loss.offset.shape[-1]
+        return per_row * self.rows.astype(self.matrix.dtype)
 
     @property
     def column_origins(self) -> Array:
@@ -48,7 +58,7 @@ class LinearModel(eqx.Module):
     def column_sizes(self) -> Array:
         """About the mean magnitude of each column, on the samples that count."""
         used = jnp.broadcast_to(self.loss.weights > 0, self.loss.offset.shape)
-        return column_sizes(self.matrix, used.ravel().astype(self.matrix.dtype))
+        return column_sizes(self.matrix, used.ravel().astype(self.matrix.dtype), self.rows)
 
     def intercept_rounding(self, x: Array) -> Array | float:
         """How far the user's intercept, once rounded, can be from that of x."""

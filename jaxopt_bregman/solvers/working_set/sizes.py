@@ -12,7 +12,7 @@ _NARROW = 256  # A Hessian of so many columns costs about as much as six gradien
 _CHEAP = 2**27  # Multiplications in a Hessian that takes a few milliseconds.
 _PIVOT = 2**17  # The entries that a gradient step reads in the time of one pivot.
 _FEWEST_STEPS = 20  # Fewer gradient steps seldom reach a tolerance.
-_FEW_PIVOTS = 48  # So many take too little time to be worth compiling another method.
+_FEW_PIVOTS = 64  # So many take too little time to be worth compiling another method.
 _CACHED = 2**22  # Entries of a float32 copy that stays in the last level of cache.
 
 
@@ -27,7 +27,7 @@ def gram_sizes(model: LinearModel) -> list[int]:
     # Columns of an implicit matrix can be taken without a copy.
     room = width if isinstance(model.matrix, ImplicitMatrix) else copy_limit(model.matrix)
     sizes = [k for k in (64, 256, 1024) if k <= min(limit, room, width // 2)]
-    return [*sizes, width] if width <= limit else sizes
+    return [*(k for k in sizes if 2 * k < width), width] if width <= limit else sizes
 
 
 def solve_sizes(model: LinearModel) -> list[int]:

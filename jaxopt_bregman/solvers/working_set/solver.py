@@ -53,7 +53,7 @@ class HasLinearModel(Protocol):
 
     def has_free_columns(self) -> bool: ...
 
-    def examine_fit(self, fit: Fit, lean: bool = False) -> Finding: ...
+    def examine_fit(self, fit: Fit, lean: bool = False, is_lasso: bool = False) -> Finding: ...
 
 
 class WorkingSetState(NamedTuple):
@@ -138,7 +138,10 @@ class WorkingSet(Solver):
         """From the strongest penalty down, with one run of `l1` for each value of the others."""
         signs = {"l1": -1, "radius": 1, "l2": -1, "penalty_factor": -1}
         keys = [sign * values[name] for name, sign in signs.items() if name in values]
-        return jnp.lexsort([key.reshape(len(key), -1).sum(axis=1) for key in keys])
+        tables = [key.reshape(len(key), -1) for key in keys]
+        # Entries that never change would drown the sum of those that are small.
+        tables = [x - x.max(axis=0)[None] if x.shape[1] > 1 else x for x in tables]
+        return jnp.lexsort([x.sum(axis=1) for x in tables])
 
     def prepare_windows(self, problem: HasLinearModel, state: WorkingSetState) -> tuple[Any, Any]:
         """What all windows of a path share."""
@@ -178,12 +181,17 @@ class _Lean(WorkingSet):
     is_lasso: bool = eqx.field(static=True)
 
     def propose(self, problem: HasLinearModel, state: WorkingSetState) -> tuple[PyTree, Finding]:
-        finding = problem.examine_fit(state.fit, lean=not self.corrects)
+        finding = problem.examine_fit(state.fit, lean=not self.corrects, is_lasso=self.is_lasso)
         finding = finding._replace(deferred=finding.deferred | state.stuck)
         return self.params(problem, state), finding
 
     def _descend(self, model: LinearModel, tasks: Task, *rest: Any) -> tuple[Progress, Any]:
         return first_stage(model, tasks, *rest, is_lasso=self.is_lasso)
+
+
+def ignores_padding(solver: Solver) -> bool:
+    """Whether rows without weight and columns of zeros are known not to mislead it."""
+    return isinstance(solver, WorkingSet) and not solver._is_customised
 
 
 def _task(penalty: ElasticNet, state: WorkingSetState, due: Array) -> Task:

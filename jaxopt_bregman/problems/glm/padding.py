@@ -1,0 +1,46 @@
+"""Growing a GLM by samples of zero weight, and by features that are zero and stay at zero."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from ...core.padding import Padding, grown
+from ...numerics.matrices.padding import grown_grid, standard_matrix, with_rows
+from .params import GLMParams
+
+
+def glm_padding(glm: Any, build: Callable[..., Any]) -> Padding | None:
+    """`build` takes the arguments of `GLM`, and the number of `rows` that are the caller's."""
+    X = standard_matrix(glm.X)
+    if X is None:
+        return None
+    (samples, features), (rows, width), classes = glm.X.shape, X.shape, glm.y.shape[1:]
+    weights = np.ones(samples, glm.dtype) if glm.sample_weight is None else glm.sample_weight
+    arrays = {
+        "X": X,
+        "y": with_rows(glm.y, rows),
+        "sample_weight": grown(weights, (rows,)),
+        "rows": np.int32(samples),
+    }
+    if glm.offset is not None:
+        arrays["offset"] = with_rows(glm.offset, rows)
+    if glm.penalty_factor is not None:
+        arrays["penalty_factor"] = grown(glm.penalty_factor, (width,), 1)
+    if glm.bounds is not None:
+        arrays["bounds"] = [grown(np.broadcast_to(x, features), (width,)) for x in glm.bounds]
+
+    def grow(params: GLMParams) -> GLMParams:
+        return params._replace(coef=jax.device_put(grown(params.coef, (width, *classes))))
+
+    def crop(params: GLMParams) -> GLMParams:
+        coef = params.coef
+        return params._replace(coef=coef[..., :features, :] if classes else coef[..., :features])
+
+    def grow_grid(name: str, grid: Any) -> Any:
+        if name == "penalty_factor":
+            return jax.device_put(grown_grid(grid, features, width, 1))
+        return grid if name in ("l1", "l2", "radius") and grid.ndim == 1 else None
+
+    return Padding(build(**vars(glm) | jax.device_put(arrays)), grow, crop, grow_grid)

@@ -1,0 +1,45 @@
+"""Growing a maximum-entropy problem by points of zero prior, and by features that are zero.
+
+The new features have the target zero and an `l1` of one, so their constraints never bind.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from ...core.padding import Padding, grown
+from ...numerics.matrices.padding import grown_grid, standard_matrix
+from .params import MaxEntParams
+
+
+def maxent_padding(problem: Any, build: Callable[..., Any]) -> Padding | None:
+    """`build` takes the arguments of `MaxEnt`, and the number of `rows` that are the caller's."""
+    matrix = standard_matrix(problem.features)
+    if matrix is None:
+        return None
+    (points, features), (rows, width) = problem.features.shape, matrix.shape
+    prior = np.ones(points, problem.dtype) if problem.prior is None else problem.prior
+    arrays = {
+        "features": matrix,
+        "targets": grown(problem.targets, (width,)),
+        "prior": grown(prior, (rows,)),
+        "l1": grown(np.broadcast_to(problem.l1, features), (width,), 1),
+        "rows": np.int32(points),
+    }
+
+    def grow(params: MaxEntParams) -> MaxEntParams:
+        return jax.device_put(MaxEntParams(*map(grown, params, [(rows,), (width,)])))
+
+    def crop(params: MaxEntParams) -> MaxEntParams:
+        return MaxEntParams(params.distribution[..., :points], params.weights[..., :features])
+
+    def grow_grid(name: str, grid: Any) -> Any:
+        if name == "l1" and grid.ndim == 1:
+            grid = np.broadcast_to(np.asarray(grid)[:, None], (len(grid), features))
+        if name == "l1":
+            return jax.device_put(grown_grid(grid, features, width, 1))
+        return grid if name == "l2" and grid.ndim == 1 else None
+
+    return Padding(build(**vars(problem) | jax.device_put(arrays)), grow, crop, grow_grid)
