@@ -16,8 +16,9 @@ from jax import Array
 from jaxtyping import PyTree
 
 from .convex.priors.total_variation import TotalVariation
-from .core.arrays import as_float, as_limits, as_shaped, as_spread
+from .core.arrays import as_float, as_limits, as_shaped, as_spread, concrete
 from .core.checks import each_array, positive, vetted
+from .core.compilation import compiled
 from .core.problem import Problem, constant
 from .core.solution import Solution
 from .core.solve import solve
@@ -28,6 +29,7 @@ from .problems.games import MatrixGame
 from .problems.hamilton_jacobi import Denoise
 from .problems.projection import BregmanProjection, MatrixScaling
 from .problems.projection.divergences import LogKL
+from .problems.projection.host import broadcast, may_use_numpy
 
 __all__ = ["Argmin", "ConstrainedSoftmax", "DoublyStochastic", "Equilibrium", "TVDenoiser"]
 
@@ -52,6 +54,9 @@ class _Layer(eqx.Module):
     def __call__(self, *inputs: Any, key: Any = None) -> Any:
         """The output. `key` is ignored, and lets the layer stand in an `eqx.nn.Sequential`."""
         solution = self.solve(*inputs)
+        status = concrete(solution.status)
+        if status is not None and has_answer(status):
+            return self._output(solution.params)
         usable = has_answer(solution.status)
         return jax.tree.map(
             lambda x: jnp.where(usable, x, jnp.nan) if eqx.is_inexact_array(x) else x,
@@ -139,11 +144,12 @@ class ConstrainedSoftmax(_Layer):
             raise ValueError(
                 "A needs either b, or one or both of lower and upper; and they need A."
             )
-        self.A = None if A is None else jnp.atleast_2d(as_float("A", A))
+        A = None if A is None else as_float("A", A)
+        self.A = A if A is None or A.ndim >= 2 else broadcast(A, (1, A.size))
         rows = 0 if self.A is None else len(self.A)
         sides = as_limits("limits", (lower, upper) if b is None else (b, b))
         self.lower, self.upper = (
-            jnp.broadcast_to(as_spread(name, side, rows, None, "row of A"), (rows,))
+            broadcast(as_spread(name, side, rows, None, "row of A"), (rows,))
             for name, side in zip(("lower", "upper"), sides, strict=True)
         )
         self.bounds = None
@@ -153,28 +159,34 @@ class ConstrainedSoftmax(_Layer):
         self.solver, self.tol, self.max_steps = solver, tol, max_steps
 
     def problem(self, logits: Any) -> Problem:  # type: ignore[override]
-        logits, own = as_float("logits", logits), constant(self)
-        if logits.ndim != 1 or (own.A is not None and own.A.shape[1:] != logits.shape):
+        logits = as_float("logits", logits)
+        if logits.ndim != 1 or (self.A is not None and self.A.shape[1:] != logits.shape):
             raise ValueError(
                 f"logits must be a vector with an entry for each column of A, but has shape "
                 f"{logits.shape}. For a batch, use jax.vmap."
             )
-        # Selecting keeps the NaN of a bad example out of the gradient of the layers before.
-        logits = jnp.where(jnp.isfinite(jnp.max(logits)), logits, constant(logits))
-        A = jnp.zeros((0, len(logits)), logits.dtype) if own.A is None else own.A
-        origin = origin_of(A.T)  # As p sums to one, a constant can move from a row to its limits.
-        rows = jnp.vstack([(A - origin[:, None]).astype(logits.dtype), jnp.ones_like(logits)[None]])
-        return BregmanProjection(
-            jax.nn.log_softmax(logits),
-            rows,
-            lower=jnp.append(own.lower - origin.astype(own.lower.dtype), 1.0),
-            upper=jnp.append(own.upper - origin.astype(own.upper.dtype), 1.0),
-            bounds=own.bounds,
-            divergence=LogKL(),
-        )
+        return _softmax_projection(logits, (self.A, self.lower, self.upper, self.bounds))
 
     def _output(self, params: Any) -> Array:
         return params.x
+
+
+@compiled
+def _softmax_projection(logits: Array, constraints: tuple) -> BregmanProjection:
+    A, lower, upper, bounds = constant(constraints)
+    # Selecting keeps the NaN of a bad example out of the gradient of the layers before.
+    logits = jnp.where(jnp.isfinite(jnp.max(logits)), logits, constant(logits))
+    A = jnp.zeros((0, len(logits)), logits.dtype) if A is None else A
+    origin = origin_of(A.T)  # As p sums to one, a constant can move from a row to its limits.
+    rows = jnp.vstack([(A - origin[:, None]).astype(logits.dtype), jnp.ones_like(logits)[None]])
+    return BregmanProjection(
+        jax.nn.log_softmax(logits),
+        rows,
+        lower=jnp.append(lower - origin.astype(lower.dtype), 1.0),
+        upper=jnp.append(upper - origin.astype(upper.dtype), 1.0),
+        bounds=bounds,
+        divergence=LogKL(),
+    )
 
 
 class DoublyStochastic(_Layer):
@@ -198,9 +210,13 @@ class DoublyStochastic(_Layer):
         rows, columns = scores.shape
         totals = np.ones(rows, scores.dtype), np.full(columns, rows / columns, scores.dtype)
         # A constant in a row changes nothing. A large one would cost digits, and then overflow.
-        top = constant(jnp.max(scores, axis=1, keepdims=True))
-        scores -= jnp.where(jnp.isfinite(top) & (abs(top) > _LARGE * self.temperature), top, 0)
-        return MatrixScaling(scores / self.temperature, dict(enumerate(totals)), log=True)
+        known = may_use_numpy(scores)
+        xp, scores = (np, np.asarray(scores)) if known else (jnp, scores)
+        top = (scores if known else constant(scores)).max(axis=1, keepdims=True)
+        shift = xp.where(xp.isfinite(top) & (abs(top) > _LARGE * self.temperature), top, 0)
+        with np.errstate(over="ignore"):
+            logs = (scores - shift) / self.temperature
+        return MatrixScaling(logs, dict(enumerate(totals)), log=True)
 
     def _output(self, params: Any) -> Array:
         return params.table
@@ -233,6 +249,11 @@ class TVDenoiser(_Layer):
 
         def logarithm(given: Any) -> Array:
             array = as_float("weights", given)
+            known = np.asarray(array) if may_use_numpy(array) else None
+            if known is not None and np.all(
+                (known >= np.finfo(known.dtype).tiny) & (known < np.inf)
+            ):
+                return jax.device_put(np.log(known))
             return vetted(jnp.log(array), each_array(positive, "weights", array))
 
         several = isinstance(weights, tuple)

@@ -6,6 +6,7 @@ linear map it is GMRES.
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -20,20 +21,28 @@ class AndersonAcceleration(NamedTuple):
     residuals: Array
     gram: Array
     seen: Array
+    capacity: Array
 
     @classmethod
-    def empty(cls, memory: int, like: Array) -> "AndersonAcceleration":
-        """Room for `memory` changes of vectors like the given one."""
+    def empty(
+        cls, memory: int, like: Array, capacity: Array | None = None
+    ) -> "AndersonAcceleration":
+        """Room for `memory` changes of vectors like the given one, of which `capacity` is used."""
         rows = jnp.zeros((memory, len(like)), like.dtype)
-        return cls(rows, rows, jnp.zeros((memory, memory), like.dtype), jnp.int32(0))
+        used = jnp.int32(memory) if capacity is None else jnp.clip(capacity, 1, memory)
+        return cls(rows, rows, jnp.zeros((memory, memory), like.dtype), jnp.int32(0), used)
 
     def push(self, image: Array, residual: Array) -> "AndersonAcceleration":
         """Remember one more pair of changes, in place of the oldest."""
-        slot = self.seen % len(self.gram)
-        residuals = self.residuals.at[slot].set(residual)
-        products = dot(residuals, residual)
-        gram = self.gram.at[slot].set(products).at[:, slot].set(products)
-        return AndersonAcceleration(self.images.at[slot].set(image), residuals, gram, self.seen + 1)
+        slot = jax.lax.rem(self.seen, self.capacity)
+        images, residuals = (
+            jax.lax.dynamic_update_index_in_dim(rows, row, slot, 0, allow_negative_indices=False)
+            for rows, row in ((self.images, image), (self.residuals, residual))
+        )
+        products, new = dot(residuals, residual), jnp.arange(len(images), dtype=slot.dtype) == slot
+        gram = jnp.where(new[:, None], products[None], self.gram)
+        gram = jnp.where(new[None], products[:, None], gram)
+        return AndersonAcceleration(images, residuals, gram, self.seen + 1, self.capacity)
 
     def forget(self, condition: Array) -> "AndersonAcceleration":
         """Start afresh, if `condition`."""
@@ -41,7 +50,8 @@ class AndersonAcceleration(NamedTuple):
 
     def extrapolation(self, residual: Array) -> Array:
         """What to add to the latest image, whose residual is given."""
-        known = jnp.arange(len(self.gram), dtype=self.seen.dtype) < self.seen
+        slots = jnp.arange(len(self.gram), dtype=self.seen.dtype)
+        known = slots < jnp.minimum(self.seen, self.capacity)
         damping = float(jnp.finfo(residual.dtype).eps) ** 0.75
         weights = cholesky_solver(self.gram, known, damping)(dot(self.residuals, residual))
         return -dot(weights, self.images)

@@ -95,11 +95,8 @@ def whiten(
         sizes: The norms of B's rows before any centring, to which their rounding is relative.
     """
     eps = float(jnp.finfo(gram.dtype).eps)
-    factor, unit = damped_cholesky(gram, active, _DAMPING * eps)
-    damped = solve_triangular(factor, jnp.diag(unit), lower=True)
-    own = ratio(1, unit)
+    damped, weak, own = _as_formed(gram, active)
     sizes = own if sizes is None else jnp.maximum(sizes, own)
-    weak = _squares(damped, own) > 1 / (_DAMPING * eps**0.5)
 
     def again(state: _Pass) -> _Pass:
         rows = from_products(
@@ -135,6 +132,17 @@ def whiten(
         return jax.lax.fori_loop(0, 2 * _REFINEMENTS, refine, jnp.zeros_like(rhs))
 
     return Whitening(basis, weak, doubtful, end.basis - basis), solve
+
+
+def whiten_if_strong(gram: Array, active: Array) -> Whitening:
+    """What `whiten` gives if no direction is weak. Otherwise it is `doubtful`."""
+    basis, weak, _ = _as_formed(gram, active)
+    return Whitening(basis, weak, jnp.any(weak), jnp.zeros_like(basis))
+
+
+def weakness_limit(dtype: DTypeLike) -> float:
+    """The squared length from which a direction is weak, if H has a unit diagonal."""
+    return 1 / (_DAMPING * float(jnp.finfo(dtype).eps) ** 0.5)
 
 
 def reconciled(gram: Array, times: Product, b: Array, precision: DTypeLike) -> Array:
@@ -179,6 +187,13 @@ class _Pass(NamedTuple):
     open: Array  # Neither resolved nor redundant yet.
     redundant: Array
     number: Array
+
+
+def _as_formed(gram: Array, active: Array) -> tuple[Array, Array, Array]:
+    """The directions of the damped Cholesky factor, which of them are weak, and the rows' norms."""
+    factor, unit = damped_cholesky(gram, active, _DAMPING * float(jnp.finfo(gram.dtype).eps))
+    damped, own = solve_triangular(factor, jnp.diag(unit), lower=True), ratio(1, unit)
+    return damped, _squares(damped, own) > weakness_limit(gram.dtype), own
 
 
 def _squares(basis: Array, sizes: Array) -> Array:

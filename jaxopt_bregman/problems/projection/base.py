@@ -14,7 +14,9 @@ from ...core.solver import Solver
 from ...core.status import Status
 from ...numerics.algebra import ratio
 from .certificate import certify_point
+from .extent import cropped, mean
 from .face import ProjectionFace
+from .forecast import Forecast
 from .model import Projection
 from .newton import estimate_multipliers
 from .solvers.dual_newton import DualNewton
@@ -39,6 +41,10 @@ class ProjectionProblem(Problem):
         """The problem in the solvers' form."""
         return self.stated().presolved()
 
+    def forecast(self) -> Forecast | None:
+        """What concrete data will need of `DualNewton`. None if its Hessian is not formed."""
+        return None
+
     def default_solver(self) -> Solver:
         return DualNewton()
 
@@ -46,12 +52,13 @@ class ProjectionProblem(Problem):
         model, (x, y) = self.projection(), self.unpack(params)
         inside = model.objective.clip(x)
         finding = certify_point(model, model.pair(inside, y)).finding
-        outside = jnp.max(ratio(jnp.abs(x - inside), jnp.maximum(jnp.abs(x), jnp.mean(abs(x)))))
-        return finding.violating(outside)
+        sizes = jnp.maximum(jnp.abs(x), mean(abs(x), model.objective.extent))
+        return finding.violating(jnp.max(ratio(jnp.abs(x - inside), sizes)))
 
     def least_scale(self) -> Array:
         objective = self.stated().objective
-        return jnp.sum(objective.weights * objective.divergence.least_scale(objective.reference))
+        terms = objective.weights * objective.divergence.least_scale(objective.reference)
+        return jnp.sum(cropped(terms, objective.extent))
 
     def sensitivity(self, params: Any) -> Array:
         # Rows that are redundant but for their rounding get huge multipliers.

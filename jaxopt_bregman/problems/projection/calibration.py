@@ -13,10 +13,9 @@ from ...core.arrays import as_limits
 from ...core.frames import columns_of, in_order, numeric
 from ...core.outcome import raise_or_warn
 from ...core.request import Request, make_request
-from ...core.running import run
 from ...core.solution import Solution
+from ...core.solve import solved
 from ...core.status import InfeasibleError, Status
-from ...core.widening import finished
 from .calibration_constraints import CalibrationConstraints
 from .conflict import listed
 from .divergences import KL
@@ -108,14 +107,16 @@ def calibrate(
         rows = constraints.arguments(forgiving)
         problem = BregmanProjection(design, **rows, bounds=limits, divergence=divergence)
         request = make_request(problem, **options)
-        return problem, request, finished(problem, request, run(problem, request))
+        return problem, request, solved(problem, request)
 
     problem, request, solution = attempt(forgiving=False)
     if int(solution.status) in _FAILURES and constraints.centres.any():
         second = attempt(forgiving=True)
-        problem, request, solution = second if second[2].converged else (problem, request, solution)
+        problem, request, solution = (
+            second if _converged(second[2]) else (problem, request, solution)
+        )
     try:
-        if not solution.converged:
+        if not _converged(solution):
             raise_or_warn(problem, request, solution)
     except InfeasibleError as error:
         if error.direction is None:
@@ -129,6 +130,10 @@ def calibrate(
     found = np.array(solution.params.x)
     size = found.sum(dtype=float) ** 2 / np.square(found, dtype=float).sum()
     return Calibration(found, float(size), constraints.balance(design, found), problem, solution)
+
+
+def _converged(solution: Solution) -> bool:
+    return int(solution.status) == Status.CONVERGED  # A comparison of arrays would compile.
 
 
 def _design_weights(columns: Columns, weights: Any) -> np.ndarray:

@@ -22,10 +22,10 @@ from jax import Array
 from ...core.certificate import Finding
 from ...core.control_flow import when
 from ...numerics import probing
-from ...numerics.algebra import inner
+from ...numerics.algebra import Real, inner
 from .farkas import first_separating, is_flat
 from .model import Point, Projection
-from .newton import DualHessian, newton_step
+from .newton import DualHessian, is_costly, newton_step
 
 _MAX_CORRECTIONS = 12
 _NEAR = 1e-2  # If the box has undone more than this of a correction, more of them will not help.
@@ -58,20 +58,12 @@ def certify_point(
         drift: The solver's last move, which is tried as a separating direction.
         tol: A costly correction is made only if it could bring the run within this tolerance.
     """
-    violation, rounding = model.violation(point.activity, point.scale), model.rounding
-    below = jnp.minimum(model.duality_gap(point), point.value)  # No divergence is negative.
-    owed = inner(jnp.abs(point.y), jnp.abs(model.miss(point.activity)))
-    met, excess, yardstick = violation <= rounding, model.excess(point), model.yardstick(point)
-    small, formed = _is_small(point), curvature is not None and curvature.gram is not None
-    decisive = violation <= jnp.maximum(tol, _NOISY * rounding)
-    decisive &= jnp.where(met, owed, excess) > tol * yardstick
-    # A miss within rounding still counts: the multipliers that it calls for may be far from y.
-    inexact = violation > _EXACT * jnp.finfo(violation.dtype).eps
+    standing = _Standing.of(model, point)
+    formed = curvature is not None and curvature.gram is not None
     # A start is mostly far away, where corrections would cost more passes over A than the steps do.
     under_way = True if drift is None else jnp.any(drift != 0)
-    correcting = inexact & (small | (formed & under_way) | decisive | jnp.isinf(tol))
-    never, steps = jnp.full_like(owed, jnp.inf), jnp.zeros((2, len(point.y)), owed.dtype)
-    idle = _Correction(never, steps, point.scale, model.miss(point.activity), model.may_bind(point))
+    correcting = standing.calls_for_correction(model, tol, _is_small(point) | (formed & under_way))
+    idle, zero = _Correction.none(model, point), jnp.zeros_like(point.value)
 
     def priced() -> tuple[_Correction, Array]:
         local = curvature or DualHessian.at(model, point.x).whitened(model, point)
@@ -82,40 +74,112 @@ def certify_point(
         def length() -> Array:
             return local.length(model, point, miss, reached & found.binding)
 
-        return found, when(met | reached, length, jnp.zeros_like(owed))
+        return found, when(standing.met | reached, length, zero)
 
-    (rise, steps, scale, *_), length = when(
-        correcting | (met & model.rows.may_be_nearly_dependent),
-        priced,
-        (idle, jnp.zeros_like(owed)),
-    )
+    needed = correcting | (standing.met & model.rows.may_be_nearly_dependent)
+    (rise, steps, scale, *_), length = when(needed, priced, (idle, zero))
 
-    tried = jnp.stack([model.suspect(point), *steps, point.y, *([] if drift is None else [drift])])
-    wanted = jnp.broadcast_to((violation > rounding) & jnp.isinf(rise), len(tried))
-    if curvature is not None and formed and not small:  # Each test is two passes over A.
+    moves = [] if drift is None else [drift]
+    tried = jnp.stack([model.suspect(point), *steps[1:], point.y, *moves])
+    wanted = jnp.broadcast_to((standing.violation > model.rounding) & jnp.isinf(rise), len(tried))
+    if curvature is not None and formed and not _is_small(point):  # Each test is two passes over A.
         wanted &= is_flat(curvature, tried).at[0].set(True)
     direction, infeasible = first_separating(model, tried, wanted, scale)
-
-    rise = jnp.where(met & jnp.isinf(rise), owed, rise)
-    # The rounding of the value itself is accounted for elsewhere.
-    noise = _noise(point.y, point.scale) - 2 * jnp.finfo(owed.dtype).eps * jnp.abs(point.value)
-    noise += model.objective.rounding(point.x)
-    least = jnp.maximum(below, 0)
-    gap = jnp.maximum(least, jnp.fmin(excess, rise + length**2))
-    estimate = jnp.where(jnp.isinf(length), jnp.maximum(least, rise), gap)
-    # A NaN or an infinity anywhere in the matrix reaches the activity, and must not be lost.
-    gap = jnp.where(jnp.all(jnp.isfinite(point.activity)), gap, jnp.nan)
-    gap = jnp.where(infeasible, jnp.inf, gap)
-    finding = Finding.of(
-        point.value,
-        gap,
-        violation,
-        scale=yardstick,
-        infeasible=infeasible,
-        estimate=estimate,
-        noise=noise,
-    )
+    finding = standing.finding(model, point, standing.or_owed(rise), length, infeasible)
     return CertifiedPoint(finding, jnp.where(infeasible, direction, point.y))
+
+
+def certify_feasible(
+    model: Projection, point: Point, curvature: DualHessian, under_way: Array, tol: Array
+) -> tuple[Finding, Array]:
+    """`certify_point` without the search for a separating direction, and Newton's step.
+
+    The curvature is formed. If it `is_costly`, the step may be left at zero. If it is not whitened,
+    rows that are nearly dependent give no proof, and the finding is deferred.
+    """
+    standing, idle = _Standing.of(model, point), _Correction.none(model, point)
+    if is_costly(point):
+        correcting = standing.calls_for_correction(model, tol, _is_small(point) | under_way)
+        found = when(correcting, lambda: _correction(model, point, curvature), idle)
+    else:
+        found = _correction(model, point, curvature)
+    reached, zero = jnp.isfinite(found.rise), jnp.zeros_like(point.value)
+    miss, priced = jnp.where(reached, found.miss, idle.miss), standing.met | reached
+    if curvature.whitening is None:
+        length = jnp.where(priced, curvature.strong_length(model, point, miss), zero)
+    else:
+        length = when(
+            priced, lambda: curvature.length(model, point, miss, reached & found.binding), zero
+        )
+    finding = standing.finding(model, point, standing.or_owed(found.rise), length)
+    unproven = jnp.isinf(length) & (standing.violation <= tol)
+    return finding._replace(deferred=unproven), found.steps[0]
+
+
+def certify_as_it_is(model: Projection, point: Point, tol: Array) -> Finding:
+    """What `certify_point` proves without a linear solve, for rows that are never nearly dependent.
+
+    Where it would correct the point, only the model's `excess` bounds the optimum above.
+    """
+    assert not model.rows.may_be_nearly_dependent
+    standing = _Standing.of(model, point)
+    settled = standing.met & ~standing.calls_for_correction(model, tol, _is_small(point))
+    rise = jnp.where(settled, standing.owed, jnp.inf)
+    return standing.finding(model, point, rise, jnp.zeros_like(rise))
+
+
+class _Standing(NamedTuple):
+    """What a point shows without a linear solve."""
+
+    violation: Array
+    met: Array  # Whether the violation is within rounding.
+    owed: Array  # The price of the miss at the point's multipliers.
+    excess: Array
+    yardstick: Array
+
+    @classmethod
+    def of(cls, model: Projection, point: Point) -> "_Standing":
+        violation = model.violation(point.activity, point.scale)
+        owed = inner(jnp.abs(point.y), jnp.abs(model.miss(point.activity)))
+        met = violation <= model.rounding
+        return cls(violation, met, owed, model.excess(point), model.yardstick(point))
+
+    def calls_for_correction(self, model: Projection, tol: Real, cheap: Array | bool) -> Array:
+        decisive = self.violation <= jnp.maximum(tol, _NOISY * model.rounding)
+        decisive &= jnp.where(self.met, self.owed, self.excess) > tol * self.yardstick
+        # A miss within rounding still counts: the multipliers that it calls for may be far from y.
+        inexact = self.violation > _EXACT * jnp.finfo(self.violation.dtype).eps
+        return inexact & (cheap | decisive | jnp.isinf(tol))
+
+    def or_owed(self, rise: Array) -> Array:
+        return jnp.where(self.met & jnp.isinf(rise), self.owed, rise)
+
+    def finding(
+        self,
+        model: Projection,
+        point: Point,
+        rise: Array,
+        length: Array,
+        infeasible: Array | bool = False,
+    ) -> Finding:
+        below = jnp.minimum(model.duality_gap(point), point.value)  # No divergence is negative.
+        # The rounding of the value itself is accounted for elsewhere.
+        noise = _noise(point.y, point.scale) - 2 * jnp.finfo(rise.dtype).eps * jnp.abs(point.value)
+        noise += model.objective.rounding(point.x)
+        least = jnp.maximum(below, 0)
+        gap = jnp.maximum(least, jnp.fmin(self.excess, rise + length**2))
+        estimate = jnp.where(jnp.isinf(length), jnp.maximum(least, rise), gap)
+        # A NaN or an infinity anywhere in the matrix reaches the activity, and must not be lost.
+        gap = jnp.where(jnp.all(jnp.isfinite(point.activity)), gap, jnp.nan)
+        return Finding.of(
+            point.value,
+            jnp.where(infeasible, jnp.inf, gap),
+            self.violation,
+            scale=self.yardstick,
+            infeasible=infeasible,
+            estimate=estimate,
+            noise=noise,
+        )
 
 
 class FeasiblePoint(NamedTuple):
@@ -124,7 +188,7 @@ class FeasiblePoint(NamedTuple):
     x: Array
     y: Array
     activity: Array
-    steps: Array  # The second step and the last.
+    steps: Array  # The first step, the second and the last.
     violation: Array
     promising: Array
     corrections: Array
@@ -156,7 +220,8 @@ def corrected(model: Projection, point: Point, curvature: DualHessian) -> Feasib
         violation = jnp.where(clipped & (old.corrections == 0), jnp.inf, violation)
         falling = violation < jnp.minimum(old.violation, _NEAR) / 2
         promising = falling | (old.corrections == 0) | (clipped & small)
-        steps = jnp.stack([jnp.where(old.corrections == 1, step, old.steps[0]), step])
+        place = jnp.arange(3, dtype=old.corrections.dtype)[:, None]
+        steps = jnp.where((place == old.corrections) | (place == 2), step[None], old.steps)
         return FeasiblePoint(
             x, old.y + step, activity, steps, violation, promising, old.corrections + 1
         )
@@ -164,7 +229,7 @@ def corrected(model: Projection, point: Point, curvature: DualHessian) -> Feasib
     def helps(w: FeasiblePoint) -> Array:
         return (w.violation > model.rounding / 2) & w.promising & (w.corrections < _MAX_CORRECTIONS)
 
-    never, steps = jnp.full_like(point.value, jnp.inf), jnp.zeros((2, len(point.y)), dtype)
+    never, steps = jnp.full_like(point.value, jnp.inf), jnp.zeros((3, len(point.y)), dtype)
     start = FeasiblePoint(
         point.x, point.y, point.activity, steps, never, jnp.bool_(True), jnp.int32(0)
     )
@@ -177,6 +242,12 @@ class _Correction(NamedTuple):
     scale: Array  # That of each row, at the larger of the two points.
     miss: Array
     binding: Array  # The rows that may bind at the feasible point.
+
+    @classmethod
+    def none(cls, model: Projection, point: Point) -> "_Correction":
+        never = jnp.full_like(point.value, jnp.inf)
+        steps = jnp.zeros((3, len(point.y)), never.dtype)
+        return cls(never, steps, point.scale, model.miss(point.activity), model.may_bind(point))
 
 
 def _correction(model: Projection, point: Point, curvature: DualHessian) -> _Correction:

@@ -6,7 +6,7 @@ which is the coordinate that dual methods move in.
 
 import abc
 import math
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -38,6 +38,12 @@ class Divergence(eqx.Module):
     """One entry's divergence from its reference r. The methods leave out the `weights`."""
 
     weights: Array | None = eqx.field(default=None, kw_only=True, converter=_optional_weights)
+
+    steep: ClassVar[bool] = False
+    """Whether `inverse_hessian` is known to be zero at any finite end of the domain."""
+
+    tame: ClassVar[bool] = False
+    """Whether `terms` and `inverse_hessian` are known to be finite throughout the closed domain."""
 
     @abc.abstractmethod
     def terms(self, x: Array, r: Array) -> Array:
@@ -107,6 +113,9 @@ class KL(Divergence):
         weights: A positive factor for each entry's term. Every divergence takes them.
     """
 
+    steep: ClassVar[bool] = True
+    tame: ClassVar[bool] = True
+
     def terms(self, x: Array, r: Array) -> Array:
         # The logarithms never see a zero, whose derivative would be NaN.
         *logs, unit = centred_logs(jnp.where(x > 0, x, 1), jnp.where(r > 0, r, 1))
@@ -144,7 +153,7 @@ class KL(Divergence):
         return jnp.clip(value, jnp.finfo(value.dtype).eps ** 0.5 * mass, most)
 
     def least_scale(self, r: Array) -> Array:
-        return jnp.zeros_like(r)
+        return jnp.zeros((), r.dtype)
 
 
 class LogKL(KL):
@@ -185,6 +194,9 @@ class SquaredEuclidean(Divergence):
     With `weights=1/reference` it gives linear, or GREG, calibration.
     """
 
+    steep: ClassVar[bool] = True
+    tame: ClassVar[bool] = True
+
     def terms(self, x: Array, r: Array) -> Array:
         return (x - r) ** 2 / 2
 
@@ -220,6 +232,8 @@ class Alpha(Divergence):
     """
 
     alpha: Array
+
+    steep: ClassVar[bool] = True
 
     def __init__(self, alpha: Any, *, weights: Any = None) -> None:
         self.alpha, self.weights = as_scalar("alpha", alpha), weights

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .extent import Extent
 from .margins import Margins
 
 Key = int | tuple[int, ...]
@@ -19,11 +20,11 @@ class Layout(NamedTuple):
     rows: Margins
 
     @classmethod
-    def of(cls, table: Array, keys: Iterable[Any]) -> "Layout":
+    def of(cls, table: Array, keys: Iterable[Any], extent: Extent | None = None) -> "Layout":
         """The margins are in the order of their keys, as JAX leaves a dict."""
         axes = {key: key if isinstance(key, tuple) else (key,) for key in sorted(keys)}
         kept = tuple(tuple(sorted(own)) for own in axes.values())
-        return cls(axes, Margins(table.shape, kept, table.dtype))
+        return cls(axes, Margins(table.shape, kept, table.dtype, extent))
 
     def join(self, margins: Mapping[Key, Array]) -> Array:
         """The vector of a dict."""

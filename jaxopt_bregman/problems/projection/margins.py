@@ -11,7 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...numerics.algebra import dot, ratio
+from ...numerics.algebra import Real, dot, ratio
+from .extent import Extent, mean
 from .rows import Rows
 
 
@@ -19,12 +20,13 @@ class Margins(Rows):
     """Each margin keeps some `axes` of the table and sums over the others.
 
     A vector holds all margins, one after another. A *block* is one of them, shaped to broadcast
-    against the table.
+    against the table. The slices beyond the `extent` are padding.
     """
 
     shape: tuple[int, ...] = eqx.field(static=True)
     axes: tuple[tuple[int, ...], ...] = eqx.field(static=True)
     dtype: jnp.dtype = eqx.field(static=True)
+    extent: Extent | None = None
 
     may_be_nearly_dependent: ClassVar[bool] = False
 
@@ -51,6 +53,22 @@ class Margins(Rows):
     def join(self, blocks: Sequence[Array]) -> Array:
         """The vector of some blocks."""
         return jnp.concatenate([block.ravel() for block in blocks])
+
+    def owners(self) -> Array:
+        """The number of the margin that each entry of a vector belongs to."""
+        ends = list(
+            itertools.accumulate(math.prod(self.block_shape(k)) for k in range(len(self.axes)))
+        )
+        places = jnp.arange(ends[-1], dtype=jnp.int32)
+        return sum(((places >= end).astype(jnp.int32) for end in ends[:-1]), jnp.zeros_like(places))
+
+    def given(self) -> Array:
+        """The entries of a vector that are not padding."""
+        shapes = [self.block_shape(k) for k in range(len(self.axes))]
+        covered = [
+            jnp.ones(x, bool) if self.extent is None else self.extent.covers(x) for x in shapes
+        ]
+        return self.join(covered)
 
     def apply(self, x: Array) -> Array:
         return self.join([self._margin(k, x) for k in range(len(self.axes))])
@@ -111,7 +129,7 @@ class Margins(Rows):
         for i, j in itertools.combinations(range(len(self.axes)), 2):
             yield i, j, tuple(sorted({*self.summed(i), *self.summed(j)}))
 
-    def reconciled(self, totals: Array, rounding: float) -> Array:
+    def reconciled(self, totals: Array, rounding: Real) -> Array:
         """Later margins are scaled to agree with earlier ones, where only `rounding` is between."""
 
         def sweep(_: Array, totals: Array) -> Array:
@@ -129,6 +147,6 @@ class Margins(Rows):
         """Multipliers with the same effect, in which each shared effect is in its first margin."""
         blocks = self.split(y)
         for i, j, summed in self.overlaps():
-            shared = jnp.mean(blocks[j], summed, keepdims=True)
+            shared = mean(blocks[j], self.extent, summed)
             blocks[i], blocks[j] = blocks[i] + shared, blocks[j] - shared
         return self.join(blocks)

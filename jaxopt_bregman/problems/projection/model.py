@@ -12,7 +12,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from ...core.control_flow import when
-from ...numerics.algebra import inner, ratio, sum_rounding
+from ...numerics.algebra import Real, inner, ratio, sum_rounding
+from .extent import mean
 from .objective import Objective
 from .rows import Rows
 
@@ -29,17 +30,23 @@ class Point(NamedTuple):
 
 
 class Projection(eqx.Module):
-    """The form that solvers take. With `equalities`, `lower` and `upper` are the same."""
+    """The form that solvers take. With `equalities`, `lower` and `upper` are the same.
+
+    `row_sizes` is about the largest magnitude in each row, if a solver has kept that.
+    """
 
     objective: Objective
     rows: Rows
     lower: Array
     upper: Array
     equalities: bool = eqx.field(static=True)
+    row_sizes: Array | None = eqx.field(default=None, kw_only=True)
 
     @property
-    def rounding(self) -> float:
+    def rounding(self) -> Real:
         """The violation, relative to a row's scale, that its sum cannot tell from zero."""
+        if (extent := self.objective.extent) is not None:
+            return 2 * float(jnp.finfo(self.lower.dtype).eps) * extent.roundings
         return 2 * sum_rounding(self.objective.reference.size, self.lower.dtype)
 
     def forcing(self) -> Array:
@@ -59,6 +66,11 @@ class Projection(eqx.Module):
             jnp.zeros(objective.reference.shape, bool),
         )
         return dataclasses.replace(self, objective=dataclasses.replace(objective, pins=(pinned,)))
+
+    def with_row_sizes(self, sampled: bool = False) -> Self:
+        """With `row_sizes`. They may be `sampled` if it is known that no row is `forcing`."""
+        least, most = self.rows.sampled_extremes() if sampled else self._extremes()
+        return dataclasses.replace(self, row_sizes=jnp.maximum(jnp.abs(least), jnp.abs(most)))
 
     def _extremes(self) -> tuple[Array, Array]:
         return self.rows.extremes((self.lower == 0) | (self.upper == 0))
@@ -88,8 +100,9 @@ class Projection(eqx.Module):
         nearest = jnp.abs(jnp.clip(activity, self.lower, self.upper))
         # A row that must be zero may have all its entries tend to zero, so it needs a floor. An
         # entry that can change sign is no more accurate than its reference.
-        typical = jnp.mean(jnp.abs(x) + jnp.where(objective.lower < 0, abs(objective.reference), 0))
-        floor = typical * jnp.maximum(*map(jnp.abs, self._extremes()))
+        sizes = jnp.abs(x) + jnp.where(objective.lower < 0, abs(objective.reference), 0)
+        known = self.with_row_sizes() if self.row_sizes is None else self
+        floor = mean(sizes, objective.extent) * known.row_sizes
         nearest = jnp.where(nearest == 0, floor, nearest)
         return activity, jnp.maximum(self.rows.magnitudes(jnp.abs(x)), nearest)
 

@@ -16,13 +16,14 @@ from ...core.control_flow import when
 from ...numerics.algebra import dot, inner, ratio
 from ...numerics.cholesky import cholesky_solver
 from ...numerics.conjugate_gradients import conjugate_gradients
-from ...numerics.whitening import Whitening, hides_a_direction, whiten
+from ...numerics.whitening import Whitening, hides_a_direction, whiten, whiten_if_strong
 from .model import Point, Projection
 from .rows import Rows
 
 _MAX_CG_STEPS = 500
 _MAX_PIVOTS = 60  # Each one raises the model, so a step that is cut short is still an ascent.
 _HALVINGS = 12
+_COSTLY = 10**7  # Operations.
 
 
 class DualHessian(NamedTuple):
@@ -33,20 +34,32 @@ class DualHessian(NamedTuple):
     diagonal: Array
     units: Array  # The diagonal if no entry were at a bound. Damping is relative to it.
     whitening: Whitening | None = None  # Of the rows that may bind, if H is formed.
-    stiffening: Array | float = 0.0  # Added to H in a solve, to keep steps out of its null space.
+    stiffening: Array | None = None  # Added to H in a solve, to keep steps out of its null space.
 
     @classmethod
     def at(cls, model: Projection, x: Array, free: Array | None = None) -> "DualHessian":
         """One pass over A, and a second if some entry is not `free`, by default at a bound."""
-        free = model.objective.is_free(x) if free is None else free
+        if free is None and model.objective.may_kink:
+            free = model.objective.is_free(x)
         return cls.of(model.rows, model.objective.inverse_hessian(x), free)
 
     @classmethod
-    def of(cls, rows: Rows, soft: Array, free: Array) -> "DualHessian":
-        """From the objective's inverse Hessian `soft`, on the entries that are `free`."""
-        inverse_hessian = jnp.where(free, soft, 0)
+    def blank(cls, point: Point, whitened: bool) -> "DualHessian":
+        """Zeros in the shapes of one that is formed."""
+        rows, square = jnp.zeros_like(point.y), jnp.zeros(2 * point.y.shape, point.y.dtype)
+        if not whitened:
+            return cls(jnp.zeros_like(point.x), square, rows, rows)
+        whitening = Whitening(square, jnp.zeros(rows.shape, bool), jnp.bool_(False), square)
+        return cls(jnp.zeros_like(point.x), square, rows, rows, whitening, square)
+
+    @classmethod
+    def of(cls, rows: Rows, soft: Array, free: Array | None) -> "DualHessian":
+        """From the objective's inverse Hessian `soft`, on the entries that are `free`, or all."""
+        inverse_hessian = soft if free is None else jnp.where(free, soft, 0)
         gram = rows.gram(inverse_hessian)
         diagonal = rows.diagonal(inverse_hessian) if gram is None else jnp.diagonal(gram)
+        if free is None:
+            return cls(inverse_hessian, gram, diagonal, diagonal)
         units = when(jnp.any(soft != inverse_hessian), lambda: rows.diagonal(soft), diagonal)
         return cls(inverse_hessian, gram, diagonal, units)
 
@@ -59,9 +72,25 @@ class DualHessian(NamedTuple):
         return self._replace(whitening=whitening, stiffening=stiffening)
 
     def _whitening_of(self, binding: Array, model: Projection, point: Point) -> Whitening:
-        soft, kinked = model.objective.inverse_hessian(point.x), self.units != self.diagonal
-        gram = when(jnp.any(kinked), lambda: model.rows.gram(soft), self.gram)
-        return _whitening(model, binding, soft, gram)
+        soft = model.objective.inverse_hessian(point.x)
+        return _whitening(model, binding, soft, self._soft_gram(model, soft))
+
+    def _soft_gram(self, model: Projection, soft: Array) -> Array:
+        """H as it would be if no entry were at a bound."""
+        assert self.gram is not None
+        if not model.objective.may_kink:
+            return self.gram
+        return when(jnp.any(self.units != self.diagonal), lambda: model.rows.gram(soft), self.gram)
+
+    def strong_length(self, model: Projection, point: Point, miss: Array) -> Array:
+        """`length` without the whitening. It is infinite unless all rows are well apart.
+
+        Rows that do not bind count too, which can only raise it.
+        """
+        gram = self._soft_gram(model, model.objective.inverse_hessian(point.x))
+        whitening = whiten_if_strong(gram, jnp.ones(miss.shape, bool))
+        length = whitening.length(miss, float(jnp.finfo(miss.dtype).eps) * point.scale)
+        return jnp.where(whitening.doubtful, jnp.inf, length)
 
     def length(self, model: Projection, point: Point, miss: Array, reached: Array) -> Array:
         """√(rᵀH⁺r), for a `miss` r and its rounding. It is infinite where H⁺ cannot be told.
@@ -101,7 +130,8 @@ class DualHessian(NamedTuple):
         """Solve with the `active` block of H + diag(ridge); if iteratively, to `accuracy`."""
         if self.gram is not None:
             eps = float(jnp.finfo(ridge.dtype).eps)
-            return cholesky_solver(self.gram + self.stiffening + jnp.diag(ridge), active, eps)
+            stiff = self.gram if self.stiffening is None else self.gram + self.stiffening
+            return cholesky_solver(stiff + jnp.diag(ridge), active, eps)
         unit = jnp.where(active, jnp.sqrt(ratio(1, self.diagonal + ridge)), 0)
 
         def scaled(u: Array) -> Array:
@@ -117,6 +147,11 @@ class DualHessian(NamedTuple):
         """What damping has taken from a step. It leaves ridge·step, mostly in weak directions."""
         whitening = self.whitening
         return jnp.zeros_like(step) if whitening is None else whitening.along_weak(ridge * step)
+
+
+def is_costly(point: Point) -> bool:
+    """Whether forming H costs so much that it should serve for several steps."""
+    return len(point.y) ** 2 * point.x.size >= _COSTLY
 
 
 def _whitening(model: Projection, binding: Array, weights: Array, gram: Array | None) -> Whitening:

@@ -8,19 +8,27 @@ from jax import Array
 
 from ...numerics.algebra import Real
 from .divergences import Divergence
+from .extent import Extent, cropped
 
 
 class Objective(eqx.Module):
     """Σ weights·d(x ‖ reference) on a box: the domain of d, within `bounds`.
 
     Each mask in `pins` broadcasts against x, and holds entries at zero. The box is worked out where
-    it is used, since stored it would be two more arrays as large as a table.
+    it is used, since stored it would be two more arrays as large as a table. The entries
+    beyond the `extent` are padding, and do not move.
     """
 
     divergence: Divergence
     reference: Array
     bounds: tuple[Array, Array] | None = None
     pins: tuple[Array, ...] = ()
+    extent: Extent | None = None
+
+    @property
+    def may_kink(self) -> bool:
+        """Whether an entry can stop at a bound while it still follows its slope."""
+        return self.bounds is not None or not self.divergence.steep
 
     @property
     def lower(self) -> Array:
@@ -81,9 +89,11 @@ class Objective(eqx.Module):
     def inverse_hessian(self, x: Array) -> Array:
         """The derivative of `free_point`, at x. Where the generator is flat it is capped."""
         rate = self.divergence.inverse_hessian(x, self.reference) / self.weights
-        usable = jnp.isfinite(rate) & (rate >= 0)
-        largest = jnp.max(jnp.where(usable, rate, 0))
-        rate = jnp.where(usable, rate, jnp.where(largest > 0, largest, 1))
+        rate = cropped(rate, self.extent)
+        if not self.divergence.tame or self.divergence.weights is not None:
+            usable = jnp.isfinite(rate) & (rate >= 0)
+            largest = jnp.max(jnp.where(usable, rate, 0))
+            rate = jnp.where(usable, rate, jnp.where(largest > 0, largest, 1))
         return jnp.where(self.lower < self.upper, rate, 0)
 
     def is_free(self, x: Array) -> Array:

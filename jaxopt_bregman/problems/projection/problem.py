@@ -1,5 +1,6 @@
 """The Bregman projection of a point onto linear constraints (Bregman, 1967)."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -12,16 +13,23 @@ from jaxtyping import Float
 from ...core.arrays import as_limits, as_shaped, as_spread, is_narrower, shared_dtype
 from ...core.checks import Check, entries, finite, no_nan, positive
 from ...core.compilation import compiled
+from ...core.padding import Padding
 from ...core.problem import constant
+from ...core.solver import Solver
 from ...core.status import Status
 from ...numerics.matrices import queries
 from ...numerics.whitening import reconciled
 from .base import ProjectionProblem, completed
 from .conflict import explain_rows, listed
 from .divergences import KL, Divergence, as_divergence
+from .extent import Extent
+from .forecast import Forecast, forecast_of
+from .host import broadcast, is_at_hand, longer
 from .model import Projection
 from .objective import Objective
-from .rows import MatrixRows, as_rows
+from .padding import grown_columns, recast
+from .rows import MatrixRows, PaddedRows, as_rows
+from .solvers.dual_newton import DualNewton
 
 
 class ProjectionParams(NamedTuple):
@@ -82,7 +90,7 @@ class BregmanProjection(ProjectionProblem):
                 "Give either b, or one or both of lower and upper. To mix equalities with "
                 "intervals, make lower and upper equal in those rows."
             )
-        self.reference = jnp.broadcast_to(per_column("reference", reference), (columns,))
+        self.reference = broadcast(per_column("reference", reference), (columns,))
         self.b, self.lower, self.upper = map(per_row, ("b", "lower", "upper"), (b, lower, upper))
         self.bounds = None
         if bounds is not None:
@@ -117,6 +125,40 @@ class BregmanProjection(ProjectionProblem):
         lower, upper = side(self.lower, -jnp.inf), side(self.upper, jnp.inf)
         return Projection(objective, MatrixRows(self.A), lower, upper, self.b is not None)
 
+    def forecast(self) -> Forecast | None:
+        if type(self) not in (BregmanProjection, _Padded) or not MatrixRows(self.A).forms_gram:
+            return None
+        if not is_at_hand(self.A):
+            return Forecast()
+        A, reference = self._given_columns()
+        lower, upper = (
+            np.asarray(next(x for x in (self.b, given, default) if x is not None))
+            for given, default in ((self.lower, -np.inf), (self.upper, np.inf))
+        )
+        return forecast_of(A, lower, upper, reference, self.divergence)
+
+    def _given_columns(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.asarray(self.A), np.asarray(self.reference)
+
+    def padding(self, solver: Solver) -> Padding | None:
+        """More columns, all zero. Only `DualNewton` takes them."""
+        own = type(self) is BregmanProjection and type(solver) is DualNewton
+        changes = grown_columns(self) if own else None
+        if changes is None:
+            return None
+        columns, reference = len(self.reference), changes["reference"]
+
+        def grow_grid(name: str, grid: Array) -> Array | None:
+            return grid if name in ("b", "lower", "upper") else None
+
+        return Padding(
+            recast(self, _Padded, changes),
+            # A start is made from the multipliers alone.
+            lambda params: params._replace(x=longer(params.x, reference.shape)),
+            lambda params: params._replace(x=params.x[..., :columns]),
+            grow_grid,
+        )
+
     def pack(self, x: Array, y: Array) -> ProjectionParams:
         return ProjectionParams(x, y)
 
@@ -134,7 +176,8 @@ class BregmanProjection(ProjectionProblem):
             checks += _interval_checks("lower", model.lower, "upper", model.upper)
         if self.bounds is not None:
             checks += _interval_checks("bounds[0]", self.bounds[0], "bounds[1]", self.bounds[1])
-        return [*checks, self._room_check()]
+        roomy = self.bounds is None and self.divergence.tame
+        return checks if roomy else [*checks, self._room_check()]
 
     def _room_check(self) -> Check:
         """Every entry must have a value within its bounds at which the divergence is finite."""
@@ -185,6 +228,26 @@ class BregmanProjection(ProjectionProblem):
 
     def conflict(self, params: ProjectionParams) -> tuple[str, Array]:
         return explain_rows(self, params.multipliers)
+
+
+class _Padded(BregmanProjection):
+    """Only the columns within the `extent` are the caller's."""
+
+    extent: Extent
+
+    def __init__(self, *, extent: Extent, **arguments: Any) -> None:
+        super().__init__(**arguments)
+        self.extent = extent
+
+    def stated(self) -> Projection:
+        model = super().stated()
+        objective = dataclasses.replace(model.objective, extent=self.extent)
+        rows = PaddedRows(self.A, self.extent.lengths[0])
+        return dataclasses.replace(model, objective=objective, rows=rows)
+
+    def _given_columns(self) -> tuple[np.ndarray, np.ndarray]:
+        (A, reference), length = super()._given_columns(), np.asarray(self.extent.lengths)[0]
+        return A[:, :length], reference[:length]
 
 
 @compiled

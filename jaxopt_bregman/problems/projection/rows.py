@@ -3,6 +3,7 @@
 import abc
 from typing import Any, ClassVar
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import DTypeLike
@@ -12,10 +13,13 @@ from ...numerics.algebra import dot
 from ...numerics.matrices import queries
 from ...numerics.matrices.queries import Matrix, from_products, is_plain, sum_over_rows
 from ...numerics.operators import LinearOperator, MatrixOperator
+from .host import broadcast
+from .maxima import maxima
 
 # With more rows than this, conjugate gradients beat forming and factoring the Hessian.
 _GRAM_ROWS, _GRAM_ROWS_BY_PRODUCTS = 1024, 128
-_SAMPLED_COLUMNS = 256  # They show both signs of most rows that have both, and spare a pass.
+SAMPLED_COLUMNS = 256  # They show both signs of most rows that have both, and spare a pass.
+_FEW_COLUMNS = 64  # They show whether a row is nearly constant.
 
 
 class Rows(LinearOperator):
@@ -38,6 +42,10 @@ class Rows(LinearOperator):
     @abc.abstractmethod
     def extremes(self, wanted: Array) -> tuple[Array, Array]:
         """The least and greatest entry of each `wanted` row, or any two of opposite signs."""
+
+    def sampled_extremes(self) -> tuple[Array, Array]:
+        """`extremes`, where the sample shows both signs in every row that is wanted."""
+        raise NotImplementedError
 
     def blurred(self) -> Array:
         """The rows that vary by little more than rounding, and so look constant."""
@@ -63,17 +71,29 @@ class MatrixRows(MatrixOperator, Rows):
     def extremes(self, wanted: Array) -> tuple[Array, Array]:
         if not is_plain(self.matrix):
             return queries.extremes(self.matrix, axis=1)
-        stride = -(-self.matrix.shape[1] // _SAMPLED_COLUMNS)
-        least, most = queries.extremes(self.matrix[:, ::stride], axis=1)
+        least, most = self.sampled_extremes()
+        if self.matrix.shape[1] <= SAMPLED_COLUMNS:
+            return least, most
         unsure = jnp.any(wanted & ((least >= 0) | (most <= 0)))
         return when(unsure, lambda: queries.extremes(self.matrix, axis=1), (least, most))
 
+    def sampled_extremes(self) -> tuple[Array, Array]:
+        sample = self._sample(SAMPLED_COLUMNS)
+        below, most = maxima(-sample, sample, axes=(1,))
+        return -below, most
+
     def blurred(self) -> Array:
-        return queries.blurred(self.matrix, axis=1)
+        plain = is_plain(self.matrix)
+        return queries.blurred(self._sample(_FEW_COLUMNS) if plain else self.matrix, axis=1)
+
+    @property
+    def forms_gram(self) -> bool:
+        """Whether `gram` is not None."""
+        return len(self.matrix) <= (_GRAM_ROWS if is_plain(self.matrix) else _GRAM_ROWS_BY_PRODUCTS)
 
     def gram(self, weights: Array) -> Array | None:
         rows, plain = len(self.matrix), is_plain(self.matrix)
-        if rows > (_GRAM_ROWS if plain else _GRAM_ROWS_BY_PRODUCTS):
+        if not self.forms_gram:
             return None
         if not plain:
             everything = jnp.ones(rows, bool)
@@ -86,10 +106,28 @@ class MatrixRows(MatrixOperator, Rows):
 
         return sum_over_rows(term, self.matrix, weights, min_rows=256, axis=1)
 
+    def _sample(self, most: int) -> Array:
+        """At `most` so many evenly spaced columns."""
+        return self.matrix[:, :: -(-self.matrix.shape[1] // most)]
+
+
+class PaddedRows(MatrixRows):
+    """A plain matrix whose columns from `length` on are zeros, which must not get into a sample."""
+
+    length: Array
+
+    def __init__(self, matrix: Array, length: Array) -> None:
+        self.matrix, self.length = matrix, length
+
+    def _sample(self, most: int) -> Array:
+        stride = jax.lax.div(self.length + (most - 1), jnp.int32(most))
+        places = stride * jnp.arange(min(most, self.matrix.shape[1]), dtype=stride.dtype)
+        return self.matrix.at[:, jnp.where(places < self.length, places, 0)].get(mode="clip")
+
 
 def as_rows(name: str, matrix: Any, dtype: DTypeLike) -> Matrix:
     """The argument `name` as a non-empty matrix. A vector is one row."""
     array = queries.as_matrix(name, matrix, dtype)
     if array.ndim not in (1, 2) or array.size == 0:
         raise ValueError(f"{name} must be a non-empty matrix, but has shape {array.shape}.")
-    return array[None] if array.ndim == 1 else array
+    return broadcast(array, (1, len(array))) if array.ndim == 1 else array

@@ -5,21 +5,28 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ...core.arrays import as_float, as_shaped, is_narrower, shared_dtype
 from ...core.checks import Check, non_negative
 from ...core.compilation import compiled
 from ...core.frames import in_order
+from ...core.padding import Padding
 from ...core.solver import Solver
-from ...numerics.algebra import sum_rounding
+from ...numerics.algebra import Real, sum_rounding
 from .base import ProjectionProblem, completed
 from .divergences import KL, LogKL
+from .extent import Extent
+from .forecast import spans_widely
+from .host import is_at_hand, longer
 from .layout import Key, Layout
 from .margin_conflict import explain_margins
 from .model import Projection
 from .objective import Objective
+from .padding import grown_slices, recast
 from .solvers.proportional_fitting import ProportionalFitting
 from .table import TableProjection
 
@@ -64,10 +71,30 @@ class MatrixScaling(ProjectionProblem):
             for kept, (key, totals) in zip(axes, margins.items(), strict=True)
         }
         if any(is_narrower(totals, dtype) for totals in margins.values()):
-            self.margins = _reconciled(self.table, self.margins)
+            self.margins = _reconciled(self.table, self.margins, None)
 
     def widened(self) -> "MatrixScaling":
-        return eqx.tree_at(lambda own: own.margins, self, _reconciled(self.table, self.margins))
+        margins = _reconciled(self.table, self.margins, self._layout().rows.extent)
+        return eqx.tree_at(lambda own: own.margins, self, margins)
+
+    def padding(self, solver: Solver) -> Padding | None:
+        """More slices, all empty. Only `ProportionalFitting` takes them."""
+        own = type(self) is MatrixScaling and type(solver) is ProportionalFitting
+        changes = grown_slices(self, self._layout()) if own else None
+        if changes is None:
+            return None
+        given = ScalingParams(self.table, self.margins)
+        grown = ScalingParams(changes["table"], changes["margins"])
+
+        def crop(x: np.ndarray, like: Array) -> np.ndarray:
+            return x[..., *map(slice, like.shape)]
+
+        return Padding(
+            recast(self, _Padded, changes),
+            lambda params: jax.tree.map(lambda x, like: longer(x, like.shape), params, grown),
+            lambda params: jax.tree.map(crop, params, given),
+            lambda name, grid: None,
+        )
 
     def _as_margin(self, name: str, value: Any, axes: tuple[int, ...], labels: Any = None) -> Array:
         for own, axis in enumerate(axes if labels else ()):
@@ -85,12 +112,17 @@ class MatrixScaling(ProjectionProblem):
     def stated(self) -> Projection:
         layout, divergence = self._layout(), LogKL() if self.log else KL()
         b = layout.join(self.margins)
-        return Projection(Objective(divergence, self.table), layout.rows, b, b, True)
+        objective = Objective(divergence, self.table, extent=layout.rows.extent)
+        return Projection(objective, layout.rows, b, b, True)
 
     def projection(self) -> TableProjection:
         return TableProjection.of(self.stated())
 
     table_projection = projection
+
+    def may_crawl(self) -> bool:
+        """Whether concrete data suggest that sweeps alone will be slow."""
+        return not is_at_hand(self.table) or spans_widely(np.asarray(self.table), self.log)
 
     def default_solver(self) -> Solver:
         return ProportionalFitting()
@@ -128,11 +160,22 @@ class MatrixScaling(ProjectionProblem):
         return message, layout.split(direction)
 
 
+class _Padded(MatrixScaling):
+    """Only the slices within the `extent` are the caller's. `recast` makes one."""
+
+    extent: Extent
+
+    def _layout(self) -> Layout:
+        return Layout.of(self.table, self.margins, self.extent)
+
+
 @compiled
-def _reconciled(table: Array, margins: dict[Key, Array]) -> dict[Key, Array]:
+def _reconciled(table: Array, margins: dict[Key, Array], extent: Extent | None) -> dict[Key, Array]:
     """Margins that have been through float32 agree only to its rounding."""
     layout = Layout.of(table, margins)
-    rounding = 2 * sum_rounding(table.size, jnp.dtype(jnp.float32))
+    rounding: Real = 2 * sum_rounding(table.size, jnp.dtype(jnp.float32))
+    if extent is not None:
+        rounding = 2 * float(np.finfo(np.float32).eps) * extent.roundings
     return layout.split(layout.rows.reconciled(layout.join(margins), rounding))
 
 

@@ -13,6 +13,7 @@ from jax.scipy.special import xlogy
 from ...core.control_flow import batch_max, when
 from ...numerics.algebra import inner, ratio
 from .divergences import KL, LogKL
+from .extent import cropped
 from .margins import Margins
 from .model import HasProjection, Point, Projection
 
@@ -21,6 +22,7 @@ class TableProjection(Projection):
     """`lower` holds the margins.
 
     Attributes:
+        mass: The total of the first margin.
         reference_mass: The sum of the reference.
         log_smallest: The logarithm of its smallest cell that may be positive.
         mixable: Whether all margins with one total belong to some table, as they do when no two
@@ -28,6 +30,7 @@ class TableProjection(Projection):
     """
 
     rows: Margins
+    mass: Array
     reference_mass: Array
     log_smallest: Array
     mixable: Array
@@ -50,19 +53,20 @@ class TableProjection(Projection):
                 live | objective.pinned
             )
 
-        least, info = log_of(jnp.min(reference)), jnp.finfo(b.dtype)
+        least, info = log_of(jnp.min(cropped(reference, rows.extent, jnp.inf))), jnp.finfo(b.dtype)
         # The cells of a total near the smallest float would underflow. Beside the rest, it is zero.
         negligible = jnp.minimum(info.tiny / info.eps, info.eps**2 * jnp.max(b))
         b = jnp.where((b < negligible) & (least > -jnp.inf) & rows.disjoint, 0, b)
         objective = dataclasses.replace(objective, pins=tuple(rows.split(b == 0)))
         least, full = when(least == -jnp.inf, with_zeros, (least, jnp.bool_(True)))
         mass = jnp.sum(jnp.exp(reference) if isinstance(divergence, LogKL) else reference)
-        return cls(objective, rows, b, b, True, mass, least, full & rows.disjoint)
+        total = jnp.sum(rows.split(b)[0])
+        return cls(objective, rows, b, b, True, total, mass, least, full & rows.disjoint)
 
-    @property
-    def mass(self) -> Array:
-        """The total of the first margin."""
-        return jnp.sum(self.rows.split(self.lower)[0])
+    def with_reference(self, reference: Array | None) -> "TableProjection":
+        """Without its reference the model is small, and a solver may keep it in its state."""
+        objective = dataclasses.replace(self.objective, reference=reference)  # type: ignore[arg-type]
+        return dataclasses.replace(self, objective=objective)
 
     def origin(self) -> Array:
         """Zero, or for logarithms multipliers under which no slice underflows as a whole."""
@@ -106,7 +110,7 @@ class TableProjection(Projection):
             return jnp.sum(terms), jnp.zeros_like(mass)
 
         # The margins give the value, unless most of it cancels. Its rounding counts as slack.
-        untouched = jnp.all((y == 0) & (self.lower > 0))
+        untouched = jnp.all(((y == 0) & (self.lower > 0)) | ~self.rows.given())
         quick = (jnp.where(untouched, 0, v) for v in (value, 2 * jnp.finfo(x.dtype).eps * size))
         value, slack = when((value < size / 16) & ~untouched, by_cell, tuple(quick))
         return Point(x, y, jnp.maximum(value, 0), slack, activity, scale)
@@ -148,7 +152,7 @@ class TableProjection(Projection):
             signs[i], signs[j] = signs[i] + sign, signs[j] - sign
             direction = jnp.where(jnp.max(relative) > worst, self.rows.join(signs), direction)
             worst = jnp.maximum(worst, jnp.max(relative))
-        return worst, direction
+        return worst, jnp.where(self.rows.given(), direction, 0)
 
     def suspect(self, point: Point) -> Array:
         worst, direction = self.disagreement()

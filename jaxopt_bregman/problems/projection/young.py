@@ -11,14 +11,18 @@ from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jaxtyping import Float
 
 from ...core.arrays import as_float, as_shaped, shared_dtype
 from ...core.checks import Check, finite
 from ...numerics.algebra import dot
+from ...numerics.matrices.queries import is_plain
 from .base import ProjectionProblem, completed
 from .custom_divergence import Entrywise, Inaccuracy, as_interval
+from .forecast import Forecast, may_be_weak
+from .host import is_at_hand
 from .model import AnchoredProjection
 from .objective import Objective
 from .rows import MatrixRows, as_rows
@@ -90,6 +94,12 @@ class YoungProgram(ProjectionProblem):
 
     def projection(self) -> AnchoredProjection:
         return self.stated()  # No row can force an entry of x_hat to zero.
+
+    def forecast(self) -> Forecast | None:
+        if type(self) is not YoungProgram or not MatrixRows(self.A).forms_gram:
+            return None
+        weak = not is_at_hand(self.A) or may_be_weak(np.asarray(self.A), np.ones(len(self.x_hat)))
+        return Forecast(equalities=True, may_force=not is_plain(self.A), may_be_weak=weak)
 
     def pack(self, x: Array, y: Array) -> YoungParams:
         return YoungParams(x, self.z_hat - dot(y, self.A), y)

@@ -11,12 +11,10 @@ from ....core.control_flow import when
 from ....core.solver import Solver
 from ..certificate import certify_point
 from ..model import HasProjection, Point, Projection
-from ..newton import DualHessian
-from .dual_ascent import ascend
+from ..newton import DualHessian, is_costly
+from .dual_ascent import REUSES, ascend, is_outdated
+from .lean_newton import LeanNewton
 from .start import starting_multipliers
-
-# A Hessian of so many operations serves for up to so many steps, and on if the answer is so close.
-_COSTLY, _REUSES, _CLOSE = 10**7, 24, 1e-4
 
 
 class _State(NamedTuple):
@@ -50,10 +48,10 @@ class DualNewton(Solver):
 
     def step(self, problem: Any, state: _State) -> _State:
         model, old = problem.projection(), state.point
-        steps = _REUSES if _costly(old) and state.curvature.gram is not None else 1
+        steps = REUSES if is_costly(old) and state.curvature.gram is not None else 1
         point, delta = ascend(model, old, state.curvature, steps, state.tol / 8)
         curvature = when(
-            _outdated(model, old, point), lambda: _curvature(model, point), state.curvature
+            is_outdated(model, old, point), lambda: _curvature(model, point), state.curvature
         )
         return _State(point, curvature, delta, state.tol)
 
@@ -70,17 +68,11 @@ class DualNewton(Solver):
         )
         return problem.pack(state.point.x, y), finding
 
+    def lean_form(self, problem: Any) -> Solver:
+        """Without the proof of infeasibility, and without what the data make unlikely."""
+        forecast = problem.forecast() if hasattr(problem, "forecast") else None
+        return self if forecast is None or type(self) is not DualNewton else LeanNewton(forecast)
+
 
 def _curvature(model: Projection, point: Point) -> DualHessian:
     return DualHessian.at(model, point.x).whitened(model, point)
-
-
-def _costly(point: Point) -> bool:
-    return len(point.y) ** 2 * point.x.size >= _COSTLY
-
-
-def _outdated(model: Projection, old: Point, new: Point) -> Array:
-    """Whether the curvature must be formed again. Any will do for the certificate."""
-    before, after = (model.violation(point.activity, point.scale) for point in (old, new))
-    close = jnp.abs(model.duality_gap(new)) <= _CLOSE * model.yardstick(new)
-    return ~(_costly(new) & close & (after < jnp.minimum(_CLOSE, before / 30)))

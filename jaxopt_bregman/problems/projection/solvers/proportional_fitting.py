@@ -19,9 +19,10 @@ from jaxtyping import PyTree
 from ....core.certificate import Finding
 from ....core.control_flow import select, when
 from ....core.solver import Solver
-from ....numerics.algebra import inner, ratio
+from ....numerics.algebra import Real, count, dot, ratio, sums
 from ....numerics.anderson import AndersonAcceleration
-from ..certificate import certify_point
+from ..certificate import certify_as_it_is, certify_point
+from ..maxima import maxima
 from ..newton import DualHessian
 from ..table import HasTable, TableProjection
 from .dual_ascent import ascend
@@ -29,6 +30,8 @@ from .start import starting_multipliers
 
 # A step that gains less than this factor is followed by a few steps of Newton's method.
 _SLOW, _NEWTON_STEPS = 100, 3
+# The lean form aims at so many eps, and is deferred after so many steps that halve no violation.
+_LEAN_FLOOR, _IDLE_STEPS = 4, 6
 
 
 class _State(NamedTuple):
@@ -46,6 +49,7 @@ class _Sweep(NamedTuple):
     change: Array
     residual: Array  # The change, weighted, of the scalings that the sweep depends on.
     violation: Array
+    size: Array  # The largest magnitude in the image.
 
 
 class ProportionalFitting(Solver):
@@ -75,27 +79,36 @@ class ProportionalFitting(Solver):
                 raise ValueError(f"{name} must be an integer of at least {least}, not {value!r}.")
 
     def init(self, problem: Any, params: PyTree = None, *, tol: Array | float | None = None) -> Any:
-        model = problem.table_projection()
+        return self._start(problem, problem.table_projection(), params, tol)
+
+    def _start(
+        self, problem: Any, model: TableProjection, params: PyTree, tol: Real | None
+    ) -> _State:
         y = starting_multipliers(problem, model, params)
         # More secants than there are unknowns would only bring back stale ones.
-        unknowns = len(y) - model.rows.split(y)[0].size
-        anderson = AndersonAcceleration.empty(max(1, min(self.memory, unknowns)), y)
+        first = model.rows.split(y)[0].size
+        memory, unknowns = max(1, min(self.memory, len(y) - first)), model.rows.given()[first:]
+        anderson = AndersonAcceleration.empty(memory, y, count(unknowns))
         tol = jnp.asarray(problem.default_tol if tol is None else tol, problem.dtype)
         zero, one = jnp.zeros_like(y), jnp.ones_like(tol)
         return _State(y, zero, zero, anderson, radius=one, violation=one, tol=tol)
 
     def step(self, problem: Any, state: _State) -> _State:
         model = problem.table_projection()
-        anchor, info = state.anchor + state.move, jnp.finfo(problem.dtype)
+        new, slow = self._swept(model, state, model.rounding / 4)
+        return when(slow, lambda: _after_newton(model, new), new) if self.memory else new
+
+    def _swept(self, model: TableProjection, state: _State, least: Real) -> tuple[_State, Array]:
+        """The state after sweeps down to the `least` violation at most, and whether they crawl."""
+        anchor, info = state.anchor + state.move, jnp.finfo(state.tol.dtype)
         kernel = model.table(anchor, jnp.zeros_like(anchor))
         # Cells that underflowed in the kernel stay negligible under scalings up to this logarithm.
         reach = -math.log(info.tiny) / (2 * len(model.rows.axes))
 
         def advance(carry: tuple) -> tuple:
             old, anderson, radius, sweeps = carry
-            leap = self._leap(old, anderson, radius)
+            leap, size = self._leap(old, anderson, radius)
             new = _sweep(model, kernel, old.image + leap)
-            size = jnp.max(jnp.abs(leap))
             good = (sweeps == 0) | (size == 0) | _improves(model, old, new)
             if self.memory:
                 # Secants outlive an absorption, but none spans it.
@@ -106,26 +119,28 @@ class ProportionalFitting(Solver):
 
         def running(carry: tuple) -> Array:
             sweep, _, _, sweeps = carry
-            size = jnp.max(jnp.abs(sweep.image))
-            floor = jnp.maximum(model.rounding / 4, 4 * info.eps * size)
+            floor = jnp.maximum(least, 4 * info.eps * sweep.size)
             target = jnp.maximum(_target(model, anchor + sweep.image, state.tol), floor)
-            return (sweep.violation > target) & (size < reach) & (sweeps < self.sweeps)
+            return (sweep.violation > target) & (sweep.size < reach) & (sweeps < self.sweeps)
 
-        zero = jnp.zeros_like(anchor)
-        start = _Sweep(zero, zero, zero, jnp.full_like(state.tol, jnp.inf))
+        zero, never = jnp.zeros_like(anchor), jnp.full_like(state.tol, jnp.inf)
+        start = _Sweep(zero, zero, zero, never, jnp.zeros_like(never))
         carry = start, state.anderson, state.radius, jnp.int32(0)
         last, anderson, radius, sweeps = jax.lax.while_loop(running, advance, carry)
         new = _State(anchor, last.image, last.change, anderson, radius, last.violation, state.tol)
-        if not self.memory:
-            return new
         slow = last.violation > jnp.minimum(state.violation, 1) / _SLOW
-        return when(slow & (sweeps == self.sweeps), lambda: _after_newton(model, new), new)
+        return new, slow & (sweeps == self.sweeps)
 
-    def _leap(self, sweep: _Sweep, anderson: AndersonAcceleration, radius: Array) -> Array:
+    def _leap(
+        self, sweep: _Sweep, anderson: AndersonAcceleration, radius: Array
+    ) -> tuple[Array, Array]:
+        """The extrapolation within the trust region, and its largest magnitude."""
         if not self.memory:
-            return jnp.zeros_like(sweep.image)
+            return jnp.zeros_like(sweep.image), jnp.zeros_like(radius)
         leap = anderson.extrapolation(sweep.residual)
-        return leap * jnp.minimum(1, ratio(radius, jnp.max(jnp.abs(leap))))
+        size = jnp.max(jnp.abs(leap))
+        share = jnp.minimum(1, ratio(radius, size))
+        return share * leap, share * size
 
     def params(self, problem: Any, state: _State) -> PyTree:
         point = problem.table_projection().scaled(state.anchor, state.move)
@@ -136,6 +151,62 @@ class ProportionalFitting(Solver):
         point = model.scaled(state.anchor, state.move)
         finding, y = certify_point(model, point, drift=state.drift, tol=state.tol)
         return problem.pack(point.x, y), finding
+
+    def lean_form(self, problem: Any) -> Solver:
+        """Without corrections in the certificate, and without Newton's method if it is unlikely."""
+        if type(self) is not ProportionalFitting or not (
+            self.memory and hasattr(problem, "may_crawl")
+        ):
+            return self
+        return _Lean(self, bridges=problem.may_crawl())
+
+
+class _LeanState(NamedTuple):
+    fitting: _State
+    model: TableProjection  # Without its reference.
+    least_violation: Array
+    idle: Array
+
+
+class _Lean(Solver):
+    """It sweeps on until the certificate needs no correction, and is deferred if it stops gaining.
+
+    Unless it `bridges`, it is also deferred where Newton's method would take over.
+    """
+
+    whole: ProportionalFitting
+    bridges: bool = eqx.field(static=True)
+
+    patience: ClassVar[int] = 2**20  # Only the whole solver may call a run stalled.
+    compiles_lightly: ClassVar[bool] = True
+
+    def init(self, problem: Any, params: PyTree = None, *, tol: Array | float | None = None) -> Any:
+        model = problem.table_projection()
+        fitting = self.whole._start(problem, model, params, tol)
+        never = jnp.full_like(fitting.tol, jnp.inf)
+        return _LeanState(fitting, model.with_reference(None), never, jnp.int32(0))
+
+    def step(self, problem: Any, state: _LeanState) -> _LeanState:
+        model, eps = state.model.with_reference(problem.table), jnp.finfo(problem.dtype).eps
+        new, slow = self.whole._swept(model, state.fitting, _LEAN_FLOOR * float(eps))
+        idle = jnp.where(new.violation < state.least_violation / 2, 0, state.idle + 1)
+        least = jnp.minimum(new.violation, state.least_violation)
+        if self.bridges:
+            fitting = when(slow, lambda: _after_newton(model, new), new)
+            return _LeanState(fitting, state.model, least, idle)
+        return _LeanState(new, state.model, least, jnp.where(slow, _IDLE_STEPS, idle))
+
+    def params(self, problem: Any, state: _LeanState) -> PyTree:
+        model, fitting = state.model.with_reference(problem.table), state.fitting
+        return problem.pack(
+            model.table(fitting.anchor, fitting.move), fitting.anchor + fitting.move
+        )
+
+    def propose(self, problem: Any, state: _LeanState) -> tuple[PyTree, Finding]:
+        model, fitting = state.model.with_reference(problem.table), state.fitting
+        point = model.scaled(fitting.anchor, fitting.move)
+        finding = certify_as_it_is(model, point, fitting.tol)
+        return problem.pack(point.x, point.y), finding._replace(deferred=state.idle >= _IDLE_STEPS)
 
 
 def _after_newton(model: TableProjection, state: _State) -> _State:
@@ -160,23 +231,28 @@ def _sweep(model: TableProjection, kernel: Array, logs: Array) -> _Sweep:
         factors[k] = jnp.exp(blocks[k])
     image = rows.join(blocks)
     # The first margin's scalings are overwritten unread, and the margin is disturbed by the rest.
-    first, *rest = rows.split(image - logs)
-    residual = jnp.sqrt(ratio(model.lower, model.mass)) * rows.join([0 * first, *rest])
-    violation = sum((jnp.max(jnp.abs(change)) for change in rest), jnp.zeros_like(model.mass))
-    return _Sweep(image, image - logs, residual, violation)
+    change, owner = image - logs, rows.owners()
+    residual = jnp.sqrt(ratio(model.lower, model.mass)) * jnp.where(owner > 0, change, 0)
+    later = (jnp.where(owner == k, jnp.abs(change), 0) for k in range(1, len(blocks)))
+    size, *violations = maxima(jnp.abs(image), *later)
+    return _Sweep(image, change, residual, sum(violations, jnp.zeros_like(size)), size)
 
 
 def _improves(model: TableProjection, old: _Sweep, new: _Sweep) -> Array:
     """Whether the dual has risen, or where rounding hides that, the residual has not doubled."""
     # Every sweep leaves the same total mass, so only the dual's linear term changes.
-    gain = inner(model.lower, new.image - old.image)
-    noise = 4 * jnp.finfo(gain.dtype).eps * inner(model.lower, 1 + jnp.abs(new.image))
-    calm = inner(new.residual, new.residual) <= 4 * inner(old.residual, old.residual)
+    gain, size, after, before = sums(
+        model.lower * (new.image - old.image),
+        model.lower * (1 + jnp.abs(new.image)),
+        new.residual**2,
+        old.residual**2,
+    )
+    noise, calm = 4 * jnp.finfo(gain.dtype).eps * size, after <= 4 * before
     return jnp.isfinite(new.violation) & ((gain > noise) | ((gain >= -noise) & calm))
 
 
 def _target(model: TableProjection, y: Array, tol: Array) -> Array:
     """The violation at which the certificate will pass."""
-    value = inner(model.lower, y) - model.mass + model.reference_mass
+    value = dot(model.lower, y) - model.mass + model.reference_mass
     room = jnp.maximum(model.ceiling(2 * model.mass), model.reference_mass) - value
     return jnp.where(model.mixable, tol * jnp.minimum(1, model.yardstick_at(value) / room) / 2, 0)

@@ -1,0 +1,67 @@
+"""What a look at concrete data shows about the stages that a solver will need."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...numerics.whitening import weakness_limit
+from .divergences import KL, Divergence, LogKL
+from .rows import SAMPLED_COLUMNS
+
+_MAX_ROWS, _COLUMNS = 128, 1024  # The look must cost much less than a solve.
+_MARGIN = 4  # The rows are weighted otherwise at the answer than at the start.
+# Sweeps were seen to crawl where the logarithms of the cells span over 500, and not below 300.
+_WIDE_SPAN, _CELLS = 300, 4096
+
+
+class Forecast(NamedTuple):
+    """The defaults are right for any data.
+
+    Attributes:
+        equalities: Whether each row's two limits are known to be the same.
+        may_force: Whether a row with a limit of zero may have entries of only one sign.
+        may_be_weak: Whether the rows may be redundant or nearly so. A wrong guess costs time only.
+    """
+
+    equalities: bool = False
+    may_force: bool = True
+    may_be_weak: bool = True
+
+
+def forecast_of(
+    A: np.ndarray, lower: Any, upper: Any, reference: np.ndarray, divergence: Divergence
+) -> Forecast:
+    """For a `BregmanProjection` of these, which may be invalid."""
+    sample = A[:, :: -(-A.shape[1] // SAMPLED_COLUMNS)]
+    mixed = (sample.min(axis=1) < 0) & (sample.max(axis=1) > 0)
+    weights = reference if isinstance(divergence, KL) else np.ones_like(reference)
+    with np.errstate(all="ignore"):
+        weights = np.exp(reference - reference.max()) if isinstance(divergence, LogKL) else weights
+    return Forecast(
+        equalities=bool(np.all(lower == upper)),
+        may_force=bool(np.any(((lower == 0) | (upper == 0)) & ~mixed)),
+        may_be_weak=may_be_weak(A, weights),
+    )
+
+
+def may_be_weak(A: np.ndarray, weights: np.ndarray) -> bool:
+    """Whether some columns show a row that the rows before it nearly explain."""
+    if len(A) > _MAX_ROWS:
+        return True
+    stride = -(-A.shape[1] // _COLUMNS)
+    with np.errstate(all="ignore"):
+        sample = A[:, ::stride] * np.sqrt(weights[::stride], dtype=float)
+        gram = sample @ sample.T
+        unit = np.diagonal(gram) ** -0.5
+        try:
+            basis = np.linalg.inv(np.linalg.cholesky(unit[:, None] * gram * unit))
+        except np.linalg.LinAlgError:
+            return True
+        return not _MARGIN * np.square(basis).sum(axis=1).max() < weakness_limit(A.dtype)
+
+
+def spans_widely(table: np.ndarray, log: bool) -> bool:
+    """Whether some cells are so far apart that the table may nearly fall into blocks."""
+    cells = table.flat[:: table.size // _CELLS | 1]  # An odd stride meets more columns.
+    logs = cells[np.isfinite(cells)] if log else np.log(cells[cells > 0])
+    return logs.size > 0 and float(logs.max()) - float(logs.min()) > _WIDE_SPAN
