@@ -55,7 +55,7 @@ class _Layer(eqx.Module):
         """The output. `key` is ignored, and lets the layer stand in an `eqx.nn.Sequential`."""
         solution = self.solve(*inputs)
         status = concrete(solution.status)
-        if status is not None and has_answer(status):
+        if status is not None and has_answer(status):  # type: ignore[arg-type]
             return self._output(solution.params)
         usable = has_answer(solution.status)
         return jax.tree.map(

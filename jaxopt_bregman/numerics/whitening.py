@@ -16,7 +16,7 @@ from jax import Array
 from jax.scipy.linalg import solve_triangular
 from jax.typing import DTypeLike
 
-from ..core.control_flow import when
+from ..core.control_flow import select, when
 from .algebra import count, dot, inner, ratio
 from .cholesky import damped_cholesky
 from .matrices.queries import from_products
@@ -46,6 +46,12 @@ class Whitening(NamedTuple):
     doubtful: Array
     null: Array
 
+    @classmethod
+    def blank(cls, size: int, dtype: DTypeLike) -> "Whitening":
+        """Zeros in the shapes of one."""
+        square = jnp.zeros((size, size), dtype)
+        return cls(square, jnp.zeros(size, bool), jnp.bool_(False), square)
+
     @property
     def nullity(self) -> Array:
         """The number of redundant directions."""
@@ -58,9 +64,7 @@ class Whitening(NamedTuple):
 
     def may_blame(self, weights: Array) -> Array:
         """Whether it has redundant directions, and few of B's columns carry the `weights` in H."""
-        shares = ratio(weights, jnp.sum(weights))
-        uneven = inner(shares, shares) * count(weights > 0).astype(shares.dtype) > _UNEVEN
-        return uneven & (self.nullity > 0)
+        return _is_uneven(weights) & (self.nullity > 0)
 
     def is_unsure(self, weights: Array, under: Callable[[Array], "Whitening"]) -> Array:
         """`doubtful`, or redundant only because few of B's columns carry the `weights` in H.
@@ -134,6 +138,28 @@ def whiten(
     return Whitening(basis, weak, doubtful, end.basis - basis), solve
 
 
+def whiten_surely(
+    weights: Array, under: Callable[[Array, Array], Whitening], size: int
+) -> Whitening:
+    """The whitening of `size` rows, which is `doubtful` wherever it `is_unsure`.
+
+    `under` takes weights, and whether they differ from the given ones. It is traced only once.
+    """
+    uneven, even = _is_uneven(weights), (weights > 0).astype(weights.dtype)
+
+    def again(carry: tuple[Whitening, Array]) -> tuple[Whitening, Array]:
+        first, passes = carry
+        new = under(jnp.where(passes > 0, even, weights), passes > 0)
+        checked = first._replace(doubtful=first.doubtful | (new.nullity < first.nullity))
+        return select(passes > 0, checked, new), passes + 1
+
+    def is_due(carry: tuple[Whitening, Array]) -> Array:
+        return (carry[1] == 0) | ((carry[1] == 1) & uneven & (carry[0].nullity > 0))
+
+    start = Whitening.blank(size, weights.dtype), jnp.int32(0)
+    return jax.lax.while_loop(is_due, again, start)[0]
+
+
 def whiten_if_strong(gram: Array, active: Array) -> Whitening:
     """What `whiten` gives if no direction is weak. Otherwise it is `doubtful`."""
     basis, weak, _ = _as_formed(gram, active)
@@ -194,6 +220,11 @@ def _as_formed(gram: Array, active: Array) -> tuple[Array, Array, Array]:
     factor, unit = damped_cholesky(gram, active, _DAMPING * float(jnp.finfo(gram.dtype).eps))
     damped, own = solve_triangular(factor, jnp.diag(unit), lower=True), ratio(1, unit)
     return damped, _squares(damped, own) > weakness_limit(gram.dtype), own
+
+
+def _is_uneven(weights: Array) -> Array:
+    shares = ratio(weights, jnp.sum(weights))
+    return inner(shares, shares) * count(weights > 0).astype(shares.dtype) > _UNEVEN
 
 
 def _squares(basis: Array, sizes: Array) -> Array:

@@ -94,8 +94,8 @@ def certify_feasible(
 ) -> tuple[Finding, Array]:
     """`certify_point` without the search for a separating direction, and Newton's step.
 
-    The curvature is formed. If it `is_costly`, the step may be left at zero. If it is not whitened,
-    rows that are nearly dependent give no proof, and the finding is deferred.
+    The curvature is formed. If it `is_costly`, the step may be left at zero. Where `lean_length`
+    gives no proof, the finding of a point within `tol` of the constraints is deferred.
     """
     standing, idle = _Standing.of(model, point), _Correction.none(model, point)
     if is_costly(point):
@@ -103,14 +103,10 @@ def certify_feasible(
         found = when(correcting, lambda: _correction(model, point, curvature), idle)
     else:
         found = _correction(model, point, curvature)
-    reached, zero = jnp.isfinite(found.rise), jnp.zeros_like(point.value)
-    miss, priced = jnp.where(reached, found.miss, idle.miss), standing.met | reached
-    if curvature.whitening is None:
-        length = jnp.where(priced, curvature.strong_length(model, point, miss), zero)
-    else:
-        length = when(
-            priced, lambda: curvature.length(model, point, miss, reached & found.binding), zero
-        )
+    reached = jnp.isfinite(found.rise)
+    miss = jnp.where(reached, found.miss, idle.miss)
+    length = curvature.lean_length(model, point, miss, reached & found.binding)
+    length = jnp.where(standing.met | reached, length, 0)
     finding = standing.finding(model, point, standing.or_owed(found.rise), length)
     unproven = jnp.isinf(length) & (standing.violation <= tol)
     return finding._replace(deferred=unproven), found.steps[0]

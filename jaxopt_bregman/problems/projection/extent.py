@@ -21,14 +21,14 @@ class Extent(NamedTuple):
         roundings: The `sum_rounding` of all those entries, in units of eps.
     """
 
-    lengths: Array
-    roundings: Array
+    lengths: Array | np.ndarray
+    roundings: Array | np.ndarray
 
     @classmethod
     def of(cls, shape: Sequence[int], dtype: jnp.dtype) -> "Extent":
         """That of an array with this shape and precision."""
         roundings = sum_rounding(math.prod(shape), dtype) / float(np.finfo(dtype).eps)
-        return jax.device_put(cls(np.array(shape, np.int32), np.array(roundings, dtype)))
+        return cls(np.array(shape, np.int32), np.array(roundings, dtype))
 
     def covers(self, shape: Sequence[int]) -> Array:
         """Which entries of an array are the caller's. It may have been summed along some axes."""

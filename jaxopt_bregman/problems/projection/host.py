@@ -33,6 +33,6 @@ def broadcast(array: Array, shape: tuple[int, ...]) -> Array:
     return jnp.broadcast_to(array, shape)
 
 
-def longer(array: Array, shape: tuple[int, ...], fill: Any = 0) -> Array:
-    """`grown`, as a JAX array."""
-    return array if array.shape == shape else jax.device_put(grown(array, shape, fill))
+def longer(array: Array, shape: tuple[int, ...], fill: Any = 0) -> Any:
+    """`grown`, if it has to. A compiled function takes NumPy's array faster than `device_put`."""
+    return array if array.shape == shape else grown(array, shape, fill)

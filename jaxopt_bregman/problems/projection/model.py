@@ -70,7 +70,7 @@ class Projection(eqx.Module):
     def with_row_sizes(self, sampled: bool = False) -> Self:
         """With `row_sizes`. They may be `sampled` if it is known that no row is `forcing`."""
         least, most = self.rows.sampled_extremes() if sampled else self._extremes()
-        return dataclasses.replace(self, row_sizes=jnp.maximum(jnp.abs(least), jnp.abs(most)))
+        return dataclasses.replace(self, row_sizes=_magnitudes(least, most))
 
     def _extremes(self) -> tuple[Array, Array]:
         return self.rows.extremes((self.lower == 0) | (self.upper == 0))
@@ -101,8 +101,8 @@ class Projection(eqx.Module):
         # A row that must be zero may have all its entries tend to zero, so it needs a floor. An
         # entry that can change sign is no more accurate than its reference.
         sizes = jnp.abs(x) + jnp.where(objective.lower < 0, abs(objective.reference), 0)
-        known = self.with_row_sizes() if self.row_sizes is None else self
-        floor = mean(sizes, objective.extent) * known.row_sizes
+        row_sizes = _magnitudes(*self._extremes()) if self.row_sizes is None else self.row_sizes
+        floor = mean(sizes, objective.extent) * row_sizes
         nearest = jnp.where(nearest == 0, floor, nearest)
         return activity, jnp.maximum(self.rows.magnitudes(jnp.abs(x)), nearest)
 
@@ -153,6 +153,10 @@ class Projection(eqx.Module):
         change = jnp.max(jnp.where(jnp.isinf(end), ratio(jnp.abs(rate), size), 0))
         # An entry whose rate is changed to zero contributes nothing, wherever it is.
         return jnp.sum(jnp.where(jnp.isinf(end), 0, rate * end)), change
+
+
+def _magnitudes(least: Array, most: Array) -> Array:
+    return jnp.maximum(jnp.abs(least), jnp.abs(most))
 
 
 class AnchoredProjection(Projection):

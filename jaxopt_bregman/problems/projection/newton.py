@@ -16,7 +16,13 @@ from ...core.control_flow import when
 from ...numerics.algebra import dot, inner, ratio
 from ...numerics.cholesky import cholesky_solver
 from ...numerics.conjugate_gradients import conjugate_gradients
-from ...numerics.whitening import Whitening, hides_a_direction, whiten, whiten_if_strong
+from ...numerics.whitening import (
+    Whitening,
+    hides_a_direction,
+    whiten,
+    whiten_if_strong,
+    whiten_surely,
+)
 from .model import Point, Projection
 from .rows import Rows
 
@@ -49,7 +55,7 @@ class DualHessian(NamedTuple):
         rows, square = jnp.zeros_like(point.y), jnp.zeros(2 * point.y.shape, point.y.dtype)
         if not whitened:
             return cls(jnp.zeros_like(point.x), square, rows, rows)
-        whitening = Whitening(square, jnp.zeros(rows.shape, bool), jnp.bool_(False), square)
+        whitening = Whitening.blank(len(rows), rows.dtype)
         return cls(jnp.zeros_like(point.x), square, rows, rows, whitening, square)
 
     @classmethod
@@ -67,7 +73,24 @@ class DualHessian(NamedTuple):
         """With the directions in which the rows that may bind at `point` are nearly dependent."""
         if self.gram is None:
             return self
-        whitening = self._whitening_of(model.may_bind(point), model, point)
+        return self._with(self._whitening_of(model.may_bind(point), model, point), model, point)
+
+    def surely_whitened(self, model: Projection, point: Point) -> "DualHessian":
+        """`whitened`, with all the doubts that `length` would have about these rows."""
+        soft, binding = model.objective.inverse_hessian(point.x), model.may_bind(point)
+        kinked = model.objective.may_kink and jnp.any(self.units != self.diagonal)
+
+        def under(weights: Array, changed: Array) -> Whitening:
+            gram = when(changed | kinked, lambda: model.rows.gram(weights), self.gram)
+            return _whitening(model, binding, weights, gram)
+
+        whitening = whiten_surely(soft, under, len(binding))
+        doubtful = whitening.doubtful | whitening.drops_any(
+            model.rows.blurred(), jnp.sqrt(self.units)
+        )
+        return self._with(whitening._replace(doubtful=doubtful), model, point)
+
+    def _with(self, whitening: Whitening, model: Projection, point: Point) -> "DualHessian":
         stiffening = _stiffening(model, point, whitening.null, self.units)
         return self._replace(whitening=whitening, stiffening=stiffening)
 
@@ -75,20 +98,25 @@ class DualHessian(NamedTuple):
         soft = model.objective.inverse_hessian(point.x)
         return _whitening(model, binding, soft, self._soft_gram(model, soft))
 
-    def _soft_gram(self, model: Projection, soft: Array) -> Array:
+    def _soft_gram(self, model: Projection, soft: Array) -> Array | None:
         """H as it would be if no entry were at a bound."""
-        assert self.gram is not None
         if not model.objective.may_kink:
             return self.gram
         return when(jnp.any(self.units != self.diagonal), lambda: model.rows.gram(soft), self.gram)
 
-    def strong_length(self, model: Projection, point: Point, miss: Array) -> Array:
-        """`length` without the whitening. It is infinite unless all rows are well apart.
+    def lean_length(self, model: Projection, point: Point, miss: Array, reached: Array) -> Array:
+        """`length`, or infinity where that would whiten the rows. H is formed.
 
-        Rows that do not bind count too, which can only raise it.
+        If it is not `surely_whitened`, all rows must be well apart. Then those that do not bind
+        count too, which can only raise the length.
         """
-        gram = self._soft_gram(model, model.objective.inverse_hessian(point.x))
-        whitening = whiten_if_strong(gram, jnp.ones(miss.shape, bool))
+        if (whitening := self.whitening) is None:
+            gram = self._soft_gram(model, model.objective.inverse_hessian(point.x))
+            assert gram is not None
+            whitening = whiten_if_strong(gram, jnp.ones(miss.shape, bool))
+        elif not model.equalities:
+            more = jnp.any(reached & ~model.may_bind(point))
+            whitening = whitening._replace(doubtful=whitening.doubtful | more)
         length = whitening.length(miss, float(jnp.finfo(miss.dtype).eps) * point.scale)
         return jnp.where(whitening.doubtful, jnp.inf, length)
 

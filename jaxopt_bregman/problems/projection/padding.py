@@ -6,9 +6,9 @@ means, samples and bounds on rounding.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
-import jax
 import numpy as np
 from jax import Array
 
@@ -22,7 +22,7 @@ _LEAST_COLUMNS, _LEAST_SLICES = 64, 8
 # A table of many short axes would grow many times over. It may, up to so many cells.
 _MAX_GROWTH, _FEW_CELLS = 2.25, 2**14
 # The reference of a new entry. Under least squares it is the mean, which is part of the scale.
-_REFERENCES = {
+_REFERENCES: dict[type, Callable[[np.ndarray], float]] = {
     KL: lambda r: 0,
     LogKL: lambda r: -np.inf,
     BoundedLogit: lambda r: 0,
@@ -46,8 +46,8 @@ def grown_columns(problem: Any) -> dict[str, Any] | None:
     with np.errstate(all="ignore"):
         fill = _REFERENCES[type(divergence)](reference)
 
-    def per_column(values: Array, fill: float) -> Array:
-        return jax.device_put(grown(np.broadcast_to(values, reference.shape), shape, fill))
+    def per_column(values: Array, fill: float) -> np.ndarray:
+        return grown(np.broadcast_to(values, reference.shape), shape, fill)
 
     bounds = problem.bounds
     if bounds is not None:
@@ -88,7 +88,7 @@ def grown_slices(problem: Any, layout: Layout) -> dict[str, Any] | None:
 
 def recast(problem: Any, kind: type, changes: dict[str, Any]) -> Any:
     """`with_fields`, as an instance of a subclass."""
-    new = object.__new__(kind)
+    new: Any = object.__new__(kind)
     new.__dict__.update(vars(problem) | changes)
     return new
 

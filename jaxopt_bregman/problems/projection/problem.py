@@ -28,7 +28,7 @@ from .host import broadcast, is_at_hand, longer
 from .model import Projection
 from .objective import Objective
 from .padding import grown_columns, recast
-from .rows import MatrixRows, PaddedRows, as_rows
+from .rows import MatrixRows, PaddedRows, as_rows, forms_gram
 from .solvers.dual_newton import DualNewton
 
 
@@ -126,7 +126,7 @@ class BregmanProjection(ProjectionProblem):
         return Projection(objective, MatrixRows(self.A), lower, upper, self.b is not None)
 
     def forecast(self) -> Forecast | None:
-        if type(self) not in (BregmanProjection, _Padded) or not MatrixRows(self.A).forms_gram:
+        if type(self) not in (BregmanProjection, _Padded) or not forms_gram(self.A):
             return None
         if not is_at_hand(self.A):
             return Forecast()

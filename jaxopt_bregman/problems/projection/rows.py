@@ -86,14 +86,9 @@ class MatrixRows(MatrixOperator, Rows):
         plain = is_plain(self.matrix)
         return queries.blurred(self._sample(_FEW_COLUMNS) if plain else self.matrix, axis=1)
 
-    @property
-    def forms_gram(self) -> bool:
-        """Whether `gram` is not None."""
-        return len(self.matrix) <= (_GRAM_ROWS if is_plain(self.matrix) else _GRAM_ROWS_BY_PRODUCTS)
-
     def gram(self, weights: Array) -> Array | None:
         rows, plain = len(self.matrix), is_plain(self.matrix)
-        if not self.forms_gram:
+        if not forms_gram(self.matrix):
             return None
         if not plain:
             everything = jnp.ones(rows, bool)
@@ -123,6 +118,11 @@ class PaddedRows(MatrixRows):
         stride = jax.lax.div(self.length + (most - 1), jnp.int32(most))
         places = stride * jnp.arange(min(most, self.matrix.shape[1]), dtype=stride.dtype)
         return self.matrix.at[:, jnp.where(places < self.length, places, 0)].get(mode="clip")
+
+
+def forms_gram(matrix: Matrix) -> bool:
+    """Whether `MatrixRows.gram` is not None."""
+    return len(matrix) <= (_GRAM_ROWS if is_plain(matrix) else _GRAM_ROWS_BY_PRODUCTS)
 
 
 def as_rows(name: str, matrix: Any, dtype: DTypeLike) -> Matrix:

@@ -86,7 +86,7 @@ class MatrixScaling(ProjectionProblem):
         given = ScalingParams(self.table, self.margins)
         grown = ScalingParams(changes["table"], changes["margins"])
 
-        def crop(x: np.ndarray, like: Array) -> np.ndarray:
+        def crop(x: Any, like: Array) -> np.ndarray:
             return x[..., *map(slice, like.shape)]
 
         return Padding(

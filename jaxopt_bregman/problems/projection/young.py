@@ -25,7 +25,7 @@ from .forecast import Forecast, may_be_weak
 from .host import is_at_hand
 from .model import AnchoredProjection
 from .objective import Objective
-from .rows import MatrixRows, as_rows
+from .rows import MatrixRows, as_rows, forms_gram
 
 
 class YoungParams(NamedTuple):
@@ -96,7 +96,7 @@ class YoungProgram(ProjectionProblem):
         return self.stated()  # No row can force an entry of x_hat to zero.
 
     def forecast(self) -> Forecast | None:
-        if type(self) is not YoungProgram or not MatrixRows(self.A).forms_gram:
+        if type(self) is not YoungProgram or not forms_gram(self.A):
             return None
         weak = not is_at_hand(self.A) or may_be_weak(np.asarray(self.A), np.ones(len(self.x_hat)))
         return Forecast(equalities=True, may_force=not is_plain(self.A), may_be_weak=weak)

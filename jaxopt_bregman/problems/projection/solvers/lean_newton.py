@@ -74,7 +74,9 @@ class LeanNewton(Solver):
 
         def formed() -> DualHessian:
             curvature = DualHessian.at(model, point.x)
-            return curvature.whitened(model, point) if self.forecast.may_be_weak else curvature
+            return (
+                curvature.surely_whitened(model, point) if self.forecast.may_be_weak else curvature
+            )
 
         if is_costly(point):
             curvature = when(~moving | is_outdated(model, old, point), formed, state.curvature)
