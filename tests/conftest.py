@@ -56,28 +56,6 @@ hypothesis.settings.register_profile(
 hypothesis.settings.load_profile("seeded")
 
 
-@pytest.fixture(scope="session")
-def make_room():
-    """Drop the compiled code once there is much of it. Until then, later tests reuse it.
-
-    Each compiled kernel takes memory mappings, of which Linux allows a process 65530.
-    """
-    mappings = Path("/proc/self/maps")
-
-    def release():
-        if not mappings.exists() or mappings.read_bytes().count(b"\n") > 15_000:
-            jax.clear_caches()
-            gc.collect()
-
-    return release
-
-
-@pytest.fixture(autouse=True, scope="module")
-def _release_compiled_code(make_room):
-    yield
-    make_room()
-
-
 @pytest.fixture
 def users_environment():
     """For a new process in which JAX and XLA have their own settings, the optimiser included."""

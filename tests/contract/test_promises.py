@@ -46,9 +46,8 @@ class Batch(NamedTuple):
     params=[pytest.param(k, marks=[pytest.mark.exhaustive] * (k not in QUICK)) for k in CASES],
     scope="module",
 )
-def case(request, make_room):
-    yield CASES[request.param]
-    make_room()
+def case(request):
+    return CASES[request.param]
 
 
 def moved(arrays, direction, step):
@@ -208,8 +207,7 @@ def test_reverse_mode_matches_finite_differences_beside_bad_elements(case, batch
 
 @pytest.mark.parametrize("name", CASES)
 @pytest.mark.exhaustive
-def test_float32_has_derivatives_too_in_a_batch_that_shares_arguments(name, make_room):
-    make_room()
+def test_float32_has_derivatives_too_in_a_batch_that_shares_arguments(name):
     case = CASES[name]
     first, direction = next(iter(case.data)), case.direction()
 
@@ -233,9 +231,8 @@ SAME_PROBLEM = "bands-kl-block", "bands-closure-proximal", "young-primal-dual"
 
 @pytest.mark.parametrize("name", [name for name in CASES if name not in SAME_PROBLEM])
 @pytest.mark.exhaustive
-def test_second_derivatives_match_finite_differences_of_the_first(name, make_room):
+def test_second_derivatives_match_finite_differences_of_the_first(name):
     """Reverse mode over reverse mode, which passes through forward over reverse."""
-    make_room()
     case = CASES[name]
     along, across = case.direction(0), case.direction(1)
 

@@ -185,12 +185,11 @@ CASES = [
 
 
 @pytest.fixture(autouse=True)
-def _end_a_hang(make_room):
+def _end_a_hang():
     """A compiled loop cannot be interrupted, so one that never ends takes the process with it."""
     faulthandler.dump_traceback_later(600, exit=True, file=sys.__stderr__)
     yield
     faulthandler.cancel_dump_traceback_later()
-    make_room()
 
 
 @pytest.mark.parametrize(("family", "shape", "dtype", "seeds"), CASES)

@@ -27,11 +27,10 @@ def shape(name, dtype):
     scope="module",
     params=[shape(name, dtype) for name in CASES for dtype in ("float32", "float64")],
 )
-def solved(request, make_room):
+def solved(request):
     """The tests of one case run together, and so share its compiled program."""
     case, dtype = request.param
-    yield case, dtype, [trials.trial(case, seed, dtype) for seed in SEEDS]
-    make_room()
+    return case, dtype, [trials.trial(case, seed, dtype) for seed in SEEDS]
 
 
 def test_no_gap_and_no_status_is_false(solved):
