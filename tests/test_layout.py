@@ -55,7 +55,7 @@ def reached_from(modules):
 
 
 def test_imports_point_down_and_lead_to_files_and_not_to_aliases():
-    assert "core.driver" in imports_of("core.solve")
+    assert "core.driver" in imports_of("core.running")
     for module in FILES:
         for other in imports_of(module):
             assert other in FILES and height(other) <= height(module), f"{module} imports {other}"

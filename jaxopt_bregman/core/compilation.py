@@ -15,6 +15,7 @@ from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar
 import equinox as eqx
 import jax
 import numpy as np
+from jax.extend.core import get_opaque_trace_state
 
 from .meshes import is_placed, with_auto_axes
 from .programs import Program, program_for
@@ -24,21 +25,24 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 SMALL = 2**16  # Entries in all arguments together. A first argument may have its own `small_size`.
+# These passes copy each nested loop many times. XLA ignores a name that it does not know.
+_LOOP_PASSES = (
+    "while-loop-invariant-code-motion,simplify-while-loops,while-loop-constant-sinking,"
+    "while-loop-trip-count-annotator"
+)
 _QUICK: dict[str, Any] = {
+    "xla_disable_hlo_passes": _LOOP_PASSES,
     "xla_backend_optimization_level": 0,
     "xla_llvm_disable_expensive_passes": True,
     "xla_cpu_use_fusion_emitters": False,  # JAX 0.10.
     "xla_cpu_use_new_xtile_lowering": False,  # JAX 0.12.
     "xla_cpu_parallel_codegen_split_count": 2,
 }
-# These passes copy each nested loop many times. XLA ignores a name that it does not know.
-_LOOP_PASSES = (
-    "while-loop-invariant-code-motion,simplify-while-loops,while-loop-constant-sinking,"
-    "while-loop-trip-count-annotator"
-)
-_LIGHT = _QUICK | {"xla_backend_optimization_level": 1, "xla_disable_hlo_passes": _LOOP_PASSES}
+_LIGHT = _QUICK | {"xla_backend_optimization_level": 1}
 _ARRAYS = jax.Array, jax.core.Tracer, np.ndarray, np.generic, jax.ShapeDtypeStruct
 Options = tuple[tuple[str, Any], ...]
+with jax.core.eval_context():
+    _UNTRANSFORMED = get_opaque_trace_state()
 
 
 class _Outline(NamedTuple):
@@ -74,6 +78,29 @@ def _split(tree: Any) -> tuple[list, _Outline]:
     return arrays, _Outline(structure, rest, tuple(map(type, rest)))
 
 
+class Call(NamedTuple):
+    """A program with its arguments."""
+
+    program: Program
+    arrays: tuple[list, list]
+    is_plain: bool
+
+    def result(self) -> Any:
+        """Run it."""
+        run = self.program if self.is_plain else self.program.function
+        results, static = run(*self.arrays)
+        return static.outline.filled(results)
+
+    def shapes(self) -> Any:
+        """Those of the result of a plain call."""
+        results, static = self.program.outputs(self.arrays)
+        return static.outline.filled(results)
+
+    def start_compiling(self) -> None:
+        """For a plain call that will be made soon."""
+        self.program.start_compiling(self.arrays)
+
+
 class Compiled(Generic[P, T]):
     """A function under `jit`, with all but the arrays static, whose programs are kept for a while.
 
@@ -85,23 +112,16 @@ class Compiled(Generic[P, T]):
         functools.update_wrapper(self, function)
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> T:
-        program, arrays, plain = self._program(args, kwargs)
-        results, static = program(*arrays) if plain else program.function(*arrays)
-        return static.outline.filled(results)
+        return self.bound(*args, **kwargs).result()
 
-    def prepare(self, *args: Any, **kwargs: Any) -> tuple[Program, Any]:
-        """Start compiling a plain call, for arrays or their shapes. Also returns its result's."""
-        program, arrays, _ = self._program(args, kwargs)
-        results, static = program.start_compiling(arrays)
-        return program, static.outline.filled(results)
-
-    def _program(self, args: tuple, kwargs: dict[str, Any]) -> tuple[Program, tuple, bool]:
+    def bound(self, *args: Any, **kwargs: Any) -> Call:
+        """The call with these arguments, whose arrays may be shapes if it is only to compile."""
         donated, inner = _split(kwargs.pop("donated", None))
         arrays, outer = _split((args, kwargs))
         shapes = tuple(
             (x.shape, x.dtype, getattr(x, "weak_type", False)) for x in (*arrays, *donated)
         )
-        plain = is_plain_call([arrays, donated])
+        plain = is_plain_call(arrays + donated)
         function, placed = self._function, plain and is_placed(arrays)
 
         def build() -> Program:
@@ -124,7 +144,7 @@ class Compiled(Generic[P, T]):
 
         setting = jax.dtypes.canonicalize_dtype(float), jax.default_device.value
         signature = function, outer, inner, shapes, plain, placed, setting
-        return program_for(signature, build), (arrays, donated), plain
+        return Call(program_for(signature, build), (arrays, donated), plain)
 
 
 def compiled(function: Callable[P, T]) -> Compiled[P, T]:
@@ -150,8 +170,10 @@ def _shapes_of(function: Callable[..., Any], structure: Any, leaves: tuple, wide
 
 def is_plain_call(arguments: Any) -> bool:
     """Whether a call with these arguments stands outside any jit, vmap or grad."""
-    probe = jax.lax.stop_gradient(np.float32(0))  # Under jit even this is traced.
-    return not any(isinstance(x, jax.core.Tracer) for x in (probe, *jax.tree.leaves(arguments)))
+    leaves = jax.tree.leaves(arguments)
+    if get_opaque_trace_state() != _UNTRANSFORMED:
+        leaves.append(jax.lax.stop_gradient(np.float32(0)))  # Under jit even this is traced.
+    return not any(issubclass(kind, jax.core.Tracer) for kind in set(map(type, leaves)))
 
 
 def _options_for(args: tuple, kwargs: dict[str, Any]) -> Options:
@@ -162,17 +184,19 @@ def _options_for(args: tuple, kwargs: dict[str, Any]) -> Options:
     size = sum(leaf.size for leaf in _split(sized)[0])
     quick = size <= getattr(args[0], "small_size", SMALL)
     light = any(getattr(x, "compiles_lightly", False) for x in args)
-    options = (_LIGHT if light else {}) | (_QUICK if quick else {})
+    options = _QUICK if quick else _LIGHT if light else {}
     return tuple(options.items())
 
 
 @functools.cache
 def _known(wanted: Options) -> Options:
     """Those of the options that this release of XLA knows. Its error names one that it does not."""
-    if wanted:
+    probe = wanted and jax.jit(lambda x: x).lower(np.float32(0))
+    while probe and wanted:
         try:
-            jax.jit(lambda x: x).lower(np.float32(0)).compile(compiler_options=dict(wanted))
+            probe.compile(compiler_options=dict(wanted))
+            break
         except jax.errors.JaxRuntimeError as error:
             rest = tuple(option for option in wanted if option[0] not in str(error))
-            return _known(rest) if rest != wanted else ()
+            wanted = rest if rest != wanted else ()
     return wanted

@@ -40,6 +40,17 @@ def _batch_union_rule(size: int, batched: Any, mask: Array, data: Any) -> tuple[
     return batch_union(jnp.any(mask, axis=0), data), False
 
 
+@custom_vmap
+def _wanted(condition: Array) -> Array:
+    """`condition`, given that it holds somewhere in the batch. Outside vmap that is a constant."""
+    return jnp.ones_like(condition)
+
+
+@_wanted.def_vmap
+def _wanted_rule(size: int, batched: Any, condition: Array) -> tuple[Array, bool]:
+    return condition, batched[0]
+
+
 def select(condition: Array, on_true: T, on_false: T) -> T:
     """`jnp.where` over two pytrees."""
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), on_true, on_false)
@@ -47,6 +58,8 @@ def select(condition: Array, on_true: T, on_false: T) -> T:
 
 def when(condition: Array, compute: Callable[[], T], otherwise: T) -> T:
     """`compute()` if `condition`, skipping the work unless some element of the batch needs it."""
-    return jax.lax.cond(
-        batch_max(condition), lambda: select(condition, compute(), otherwise), lambda: otherwise
-    )
+
+    def computed() -> T:
+        return select(_wanted(condition), compute(), otherwise)
+
+    return jax.lax.cond(batch_max(condition), computed, lambda: otherwise)

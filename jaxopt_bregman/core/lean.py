@@ -11,7 +11,7 @@ from typing import Any, Protocol, runtime_checkable
 
 from .problem import Problem
 from .request import Request
-from .solver import Solver
+from .solver import Solver, satisfies
 
 
 @runtime_checkable
@@ -24,6 +24,6 @@ class HasLeanForm(Protocol):
 
 def lean_request(problem: Problem, request: Request) -> Request:
     """What a plain call tries first."""
-    if not isinstance(request.solver, HasLeanForm):
+    if not satisfies(request.solver, HasLeanForm):
         return request
     return dataclasses.replace(request, solver=request.solver.lean_form(problem))

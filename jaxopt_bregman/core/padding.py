@@ -6,7 +6,6 @@ errors and warnings are worded from the caller's own problem. Growing and croppi
 NumPy, since each JAX operation on a new shape would compile.
 """
 
-import copy
 import dataclasses
 import math
 from collections.abc import Callable, Sequence
@@ -22,7 +21,7 @@ from .meshes import is_placed
 from .problem import Problem
 from .request import Request
 from .solution import Solution
-from .solver import Solver
+from .solver import Solver, satisfies
 
 T = TypeVar("T")
 
@@ -74,7 +73,7 @@ class Padded(NamedTuple):
 def padded(problem: Problem, request: Request, grids: dict[str, Any] | None = None) -> Padded:
     """The arguments of `solve` or `path`, grown if the call is plain and the family can."""
     given = Padded(problem, request, grids or {})
-    if not isinstance(problem, Pads) or not may_pad(given[:3]):
+    if not satisfies(problem, Pads) or not may_pad(given[:3]):
         return given
     padding = problem.padding(request.solver)
     if padding is None:
@@ -120,6 +119,11 @@ def grown(array: Any, shape: Sequence[int], fill: Any = 0) -> np.ndarray:
 
 def with_fields(module: T, **changes: Any) -> T:
     """`dataclasses.replace` without the constructor, whose checks and conversions have run."""
-    new = copy.copy(module)
-    new.__dict__.update(changes)
+    return recast(module, type(module), changes)
+
+
+def recast(module: Any, kind: type[T], changes: dict[str, Any]) -> T:
+    """`with_fields`, as an instance of a subclass."""
+    new = object.__new__(kind)
+    new.__dict__.update(vars(module) | changes)
     return new

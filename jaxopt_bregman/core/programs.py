@@ -35,23 +35,31 @@ class Program:
     function: Any
     file: Path | None = None
     stretch: int = 1
-    _outputs: Any = None
+    is_started: bool = False
+    _traced: Any = None
     _compiled: threading.Event = dataclasses.field(default_factory=threading.Event)
 
-    def start_compiling(self, arguments: Sequence[Any]) -> Any:
-        """Trace now, and compile in another thread. Returns the shapes of the outputs."""
-        if self._outputs is not None:
-            return self._outputs
-        if self.file and (saved := load(self.file)):
+    def outputs(self, arguments: Sequence[Any]) -> Any:
+        """Their shapes, from the saved program or else by tracing."""
+        if self._traced is None and self.file and (saved := load(self.file)):
+            self.function = self._traced = saved
             self._compiled.set()
-            self.function, self._outputs = saved, saved.out_info
-        else:
+            self.is_started = True
+        elif self._traced is None:
             progress.watcher().compiling()
             with _collector_paused():
-                lowered = self.function.lower(*arguments)
+                self._traced = self.function.trace(*arguments)
+        return self._traced.out_info
+
+    def start_compiling(self, arguments: Sequence[Any]) -> None:
+        """In another thread, unless that has been done."""
+        if not self.is_started:
+            self.outputs(arguments)
+        if not self.is_started:
+            with _collector_paused():
+                lowered = self._traced.lower()
             threading.Thread(target=self._compile, args=(lowered,), name="compile").start()
-            self._outputs = lowered.out_info
-        return self._outputs
+            self.is_started = True
 
     def _compile(self, lowered: Any) -> None:
         # The call finds the executable in JAX's own cache, or meets the same error and raises it.

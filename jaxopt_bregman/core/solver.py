@@ -3,7 +3,7 @@
 import abc
 import inspect
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeGuard
 
 import equinox as eqx
 import jax
@@ -12,6 +12,8 @@ from jax import Array
 from jaxtyping import PyTree
 
 from .certificate import Finding
+
+_SATISFIED: set[tuple[type, type]] = set()
 
 
 class Solver(eqx.Module):
@@ -41,7 +43,7 @@ class Solver(eqx.Module):
     @classmethod
     def fits(cls, problem: Any) -> bool:
         """Whether this method can solve `problem`."""
-        return isinstance(problem, cls.requires)
+        return satisfies(problem, cls.requires)
 
     @abc.abstractmethod
     def init(self, problem: Any, params: PyTree = None, *, tol: Array | float | None = None) -> Any:
@@ -73,6 +75,14 @@ class Solver(eqx.Module):
         The fields named in `changed` differ from those of the problem that `state` belongs to.
         """
         return None
+
+
+def satisfies(value: Any, protocol: type) -> TypeGuard[Any]:
+    """`isinstance`, which for a protocol takes longer than a small solve, remembered by class."""
+    key = type(value), protocol
+    if key not in _SATISFIED and isinstance(value, protocol):
+        _SATISFIED.add(key)
+    return key in _SATISFIED
 
 
 def require_fit(solver: Solver, problem: Any) -> None:

@@ -60,9 +60,11 @@ class Task(eqx.Module):
 
 def stretches(task: Task) -> Iterator[tuple[PyTree, PyTree]]:
     """The work, which the next stretch overwrites, and the rest of its `report`, until it ends."""
-    _, shapes = _begin.prepare(task)
-    program, _ = _continue.prepare(task, shapes[0], np.int32(0), donated=shapes[1])
-    fixed, work = _begin(task)
+    beginning = _begin.bound(task)
+    if not (program := beginning.program).is_started:  # The loop takes longer, so it goes first.
+        fixed, work = beginning.shapes()
+        _continue.bound(task, fixed, np.int32(0), donated=work).start_compiling()
+    fixed, work = beginning.result()
     rounds, running = program.stretch, True
     while running:
         started = time.perf_counter()

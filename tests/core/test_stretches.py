@@ -44,7 +44,7 @@ def test_where_a_run_is_cut_has_no_effect(name, monkeypatch):
         cut = CALLS[name]()
     assert len(short.reports) > 2 and whole.converged.all()
     jax.tree.map(np.testing.assert_array_equal, cut, whole)
-    assert short.reports[-1].steps == whole.num_steps.sum()
+    assert short.reports[-1].steps == np.asarray(whole.num_steps).sum()
     if name != "solve":
         points = [int(report.points) for report in short.reports]
         assert points == sorted(points) and points[-1] == 7 and len(set(points)) > 2
@@ -75,7 +75,7 @@ def test_progress_says_when_it_is_compiling(capsys):
     assert "compiling" in capsys.readouterr().err
 
 
-class Endless(jb.PDHG):
+class _Endless(jb.PDHG):
     patience = 2**30
 
 
@@ -93,7 +93,7 @@ def test_ctrl_c_stops_a_call_that_would_never_end(call):
     over = {} if call is jb.solve else {"over": OVER}
     try:
         with pytest.raises(KeyboardInterrupt), progress.watching(Interrupter()):
-            call(MODEL, Endless(), tol=0, max_steps=2**31 - 1, **over)
+            call(MODEL, _Endless(), tol=0, max_steps=2**31 - 1, **over)
     finally:
         Interrupter.timer.cancel()
         signal.signal(signal.SIGINT, before)

@@ -19,7 +19,7 @@ from ..grids import length_of
 from ..problem import Problem
 from ..solution import Solution
 from ..status import has_answer
-from .singly import first_state
+from .singly import first_state, warm_state
 from .walk import Leg, Walk
 
 _FEWEST = 4  # Products with fewer vectors than this cost the same: one pass over the matrix.
@@ -31,7 +31,9 @@ class InBatches(Walk):
 
     def set_out(self, first: Problem) -> tuple[None, PyTree, Any]:
         state, params = first_state(first, self.request)
-        return None, self.request.init if self.size == length_of(self.grids) else params, state
+        if self.size == length_of(self.grids):
+            return None, self.request.init, state
+        return None, params, warm_state(first, self.request, state, params)
 
     def open(self, shared: None, carry: PyTree, points: PyTree) -> Leg:
         solver, options = self.request.solver, self.request.options

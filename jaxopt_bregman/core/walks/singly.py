@@ -21,8 +21,9 @@ class Singly(Walk):
 
     def set_out(self, first: Problem) -> tuple[None, PyTree, Any]:
         state, params = first_state(first, self.request)
-        resumes = self.request.solver.resume(first, state, frozenset(self.grids)) is not None
-        return None, (state if resumes else None, params), state
+        if self.request.solver.resume(first, state, frozenset(self.grids)) is not None:
+            return None, (state, params), state
+        return None, (None, params), warm_state(first, self.request, state, params)
 
     def open(self, shared: None, carry: PyTree, points: PyTree) -> Leg:
         (state, params), problem, request = carry, self.at(_only(points)), self.request
@@ -59,6 +60,13 @@ def first_state(first: Problem, request: Request) -> tuple[Any, PyTree]:
     state = request.solver.init(first, request.init, tol=request.options.tol)
     params = request.solver.params(first, state)
     return state, jax.tree.map(lambda x: jnp.where(jnp.isnan(x), 0, x), params)
+
+
+def warm_state(first: Problem, request: Request, state: Any, params: PyTree) -> Any:
+    """A state with the structure of one that starts from params, which a cold one need not have."""
+    if request.init is not None:
+        return state
+    return request.solver.init(first, params, tol=request.options.tol)
 
 
 def _only(tree: PyTree) -> PyTree:

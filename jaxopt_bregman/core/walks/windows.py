@@ -21,6 +21,7 @@ from ..driver import RUNNING, Run, Standing, begin, judge
 from ..problem import Problem
 from ..request import Request
 from ..solution import Solution
+from ..solver import satisfies
 from ..status import has_answer
 from .walk import Leg, Walk
 
@@ -59,7 +60,7 @@ class StepsWindows(Protocol):
 def window_size(problem: Problem, request: Request, changed: frozenset[str]) -> int:
     """That of the request's solver, or zero."""
     solver = request.solver
-    return solver.window_size(problem, changed) if isinstance(solver, StepsWindows) else 0
+    return solver.window_size(problem, changed) if satisfies(solver, StepsWindows) else 0
 
 
 class _Shared(NamedTuple):

@@ -4,6 +4,7 @@ import operator
 from collections.abc import Mapping
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -24,9 +25,11 @@ from ...solvers.pdhg import PDHG
 from ...solvers.pdhg.saddle import Saddle
 from .certificate import examine
 from .face import GameFace
-from .game import Both, Pair, ZeroSumGame
+from .game import Both, Pair, ZeroSumGame, gap_scale
+from .padded_game import PaddedGame
+from .padding import Units, padding
 from .params import GameParams, with_logarithms
-from .saddle import GameSaddle
+from .saddle import Climate, GameSaddle
 from .solvers.path_following import PathFollowing
 from .units import known_half_range
 
@@ -80,9 +83,7 @@ class MatrixGame(Problem):
 
     def padding(self, solver: Solver) -> Padding | None:
         """With actions that nobody may play, and with what the data settle in advance."""
-        from .padding import padding  # That module builds on this class.
-
-        return padding(self, solver) if type(self) is MatrixGame else None
+        return padding(self, solver, _KnownGame) if type(self) is MatrixGame else None
 
     def warmth(self) -> float | None:
         """The lower temperature over half the spread of the payoffs, if both are at hand."""
@@ -136,6 +137,43 @@ class MatrixGame(Problem):
     def saddle(self, euclidean: bool | None) -> Saddle:
         """The problem in the form that PDHG takes."""
         return GameSaddle(self.game(), euclidean)
+
+
+class _KnownGame(MatrixGame):
+    """`units` are None for sparse payoffs, and the `climate` is None unless PDHG is to run."""
+
+    units: Units | None
+    climate: Climate | None = eqx.field(static=True)
+    is_padded: bool = eqx.field(static=True)
+
+    def __init__(
+        self, payoff: Matrix, temperature: Any, units: Any, climate: Climate | None, is_padded: bool
+    ) -> None:
+        super().__init__(payoff, temperature=temperature)
+        self.units, self.climate, self.is_padded = units, climate, is_padded
+
+    def game(self) -> ZeroSumGame:
+        if self.units is None:
+            return super().game()
+        level, difference, counts = self.units
+        temperatures = Pair(*jnp.broadcast_to(self.temperature, (2,)))
+        scale = gap_scale(difference, temperatures, Pair(*jnp.log(counts)))
+        if level is None:
+            fields = self.payoff, temperatures, jnp.zeros_like(scale), scale
+        else:
+            fields = self.payoff - level, temperatures, level, scale
+        return PaddedGame(*fields, counts) if self.is_padded else ZeroSumGame(*fields)
+
+    def to_strategies(self, params: GameParams) -> Pair:
+        game = self.game()
+        positive = game.each(lambda p: jnp.maximum(p, 0), game.masked(Pair(*params[:2])))
+        return game.apart(game.each(lambda p, u: ratio(p, jnp.sum(p), u), positive, game.uniform()))
+
+    def saddle(self, euclidean: bool | None) -> Saddle:
+        if self.climate is None:
+            return super().saddle(euclidean)
+        cold, heated = self.climate
+        return GameSaddle(self.game(), cold if euclidean is None else euclidean, heated)
 
 
 @compiled

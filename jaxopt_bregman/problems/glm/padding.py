@@ -1,18 +1,17 @@
 """Growing a GLM by samples of zero weight, and by features that are zero and stay at zero."""
 
-from collections.abc import Callable
 from typing import Any
 
 import jax
 import numpy as np
 
-from ...core.padding import Padding, grown
+from ...core.padding import Padding, grown, recast
 from ...numerics.matrices.padding import grown_grid, standard_matrix, with_rows
 from .params import GLMParams
 
 
-def glm_padding(glm: Any, build: Callable[..., Any]) -> Padding | None:
-    """`build` takes the arguments of `GLM`, and the number of `rows` that are the caller's."""
+def glm_padding(glm: Any, kind: type) -> Padding | None:
+    """`kind` is the subclass that also has the number of `rows` that are the caller's."""
     X = standard_matrix(glm.X)
     if X is None:
         return None
@@ -29,7 +28,7 @@ def glm_padding(glm: Any, build: Callable[..., Any]) -> Padding | None:
     if glm.penalty_factor is not None:
         arrays["penalty_factor"] = grown(glm.penalty_factor, (width,), 1)
     if glm.bounds is not None:
-        arrays["bounds"] = [grown(np.broadcast_to(x, features), (width,)) for x in glm.bounds]
+        arrays["bounds"] = tuple(grown(np.broadcast_to(x, features), (width,)) for x in glm.bounds)
 
     def grow(params: GLMParams) -> GLMParams:
         return params._replace(coef=jax.device_put(grown(params.coef, (width, *classes))))
@@ -43,4 +42,4 @@ def glm_padding(glm: Any, build: Callable[..., Any]) -> Padding | None:
             return jax.device_put(grown_grid(grid, features, width, 1))
         return grid if name in ("l1", "l2", "radius") and grid.ndim == 1 else None
 
-    return Padding(build(**vars(glm) | jax.device_put(arrays)), grow, crop, grow_grid)
+    return Padding(recast(glm, kind, jax.device_put(arrays)), grow, crop, grow_grid)

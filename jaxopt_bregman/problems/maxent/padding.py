@@ -3,19 +3,18 @@
 The new features have the target zero and an `l1` of one, so their constraints never bind.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import jax
 import numpy as np
 
-from ...core.padding import Padding, grown
+from ...core.padding import Padding, grown, recast
 from ...numerics.matrices.padding import grown_grid, standard_matrix
 from .params import MaxEntParams
 
 
-def maxent_padding(problem: Any, build: Callable[..., Any]) -> Padding | None:
-    """`build` takes the arguments of `MaxEnt`, and the number of `rows` that are the caller's."""
+def maxent_padding(problem: Any, kind: type) -> Padding | None:
+    """`kind` is the subclass that also has the number of `rows` that are the caller's."""
     matrix = standard_matrix(problem.features)
     if matrix is None:
         return None
@@ -30,7 +29,8 @@ def maxent_padding(problem: Any, build: Callable[..., Any]) -> Padding | None:
     }
 
     def grow(params: MaxEntParams) -> MaxEntParams:
-        return jax.device_put(MaxEntParams(*map(grown, params, [(rows,), (width,)])))
+        parts = grown(params.distribution, (rows,)), grown(params.weights, (width,))
+        return MaxEntParams(*jax.device_put(parts))
 
     def crop(params: MaxEntParams) -> MaxEntParams:
         return MaxEntParams(params.distribution[..., :points], params.weights[..., :features])
@@ -42,4 +42,4 @@ def maxent_padding(problem: Any, build: Callable[..., Any]) -> Padding | None:
             return jax.device_put(grown_grid(grid, features, width, 1))
         return grid if name == "l2" and grid.ndim == 1 else None
 
-    return Padding(build(**vars(problem) | jax.device_put(arrays)), grow, crop, grow_grid)
+    return Padding(recast(problem, kind, jax.device_put(arrays)), grow, crop, grow_grid)

@@ -86,13 +86,6 @@ def grown_slices(problem: Any, layout: Layout) -> dict[str, Any] | None:
     }
 
 
-def recast(problem: Any, kind: type, changes: dict[str, Any]) -> Any:
-    """`with_fields`, as an instance of a subclass."""
-    new: Any = object.__new__(kind)
-    new.__dict__.update(vars(problem) | changes)
-    return new
-
-
 def _may_overflow(logs: np.ndarray, shape: tuple[int, ...]) -> bool:
     """Whether `LogKL` could refuse them, since its limit falls with the number of entries."""
     return not logs.max() < math.log(float(np.finfo(logs.dtype).max) / (8 * math.prod(shape)))

@@ -13,7 +13,7 @@ from jaxtyping import Float
 from ...core.arrays import as_limits, as_shaped, as_spread, is_narrower, shared_dtype
 from ...core.checks import Check, entries, finite, no_nan, positive
 from ...core.compilation import compiled
-from ...core.padding import Padding
+from ...core.padding import Padding, recast
 from ...core.problem import constant
 from ...core.solver import Solver
 from ...core.status import Status
@@ -27,7 +27,7 @@ from .forecast import Forecast, forecast_of
 from .host import broadcast, is_at_hand, longer
 from .model import Projection
 from .objective import Objective
-from .padding import grown_columns, recast
+from .padding import grown_columns
 from .rows import MatrixRows, PaddedRows, as_rows, forms_gram
 from .solvers.dual_newton import DualNewton
 

@@ -14,7 +14,7 @@ from ...core.arrays import as_float, as_shaped, is_narrower, shared_dtype
 from ...core.checks import Check, non_negative
 from ...core.compilation import compiled
 from ...core.frames import in_order
-from ...core.padding import Padding
+from ...core.padding import Padding, recast
 from ...core.solver import Solver
 from ...numerics.algebra import Real, sum_rounding
 from .base import ProjectionProblem, completed
@@ -26,7 +26,7 @@ from .layout import Key, Layout
 from .margin_conflict import explain_margins
 from .model import Projection
 from .objective import Objective
-from .padding import grown_slices, recast
+from .padding import grown_slices
 from .solvers.proportional_fitting import ProportionalFitting
 from .table import TableProjection
 

@@ -87,7 +87,10 @@ def consider_restart(
     restarted = new_players, fresh, Epoch(steps, first_residual, first_residual, balance)
     going_on = epoch._replace(last_residual=jnp.where(allowed, residual, epoch.last_residual))
     # A branch takes no kernel to choose, where `select` takes one for each array.
-    return due, *jax.lax.cond(due, lambda: restarted, lambda: (players, schedule, going_on))
+    players, schedule, epoch = jax.lax.cond(
+        due, lambda: restarted, lambda: (players, schedule, going_on)
+    )
+    return due, players, schedule, epoch
 
 
 def _rebalanced(

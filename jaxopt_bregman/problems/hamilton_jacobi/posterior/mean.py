@@ -111,7 +111,7 @@ def _sampled(setting: Setting, key: Array, num_steps: Array | None) -> Posterior
     arguments = setting, key, num_steps
     problem = Denoise(setting.x, setting.prior, t=setting.t)
     if is_plain_call(arguments):
-        _chains.prepare(*arguments, setting.x, np.True_)
+        _chains.bound(*arguments, setting.x, np.True_).start_compiling()
     return _chains(*arguments, *_start(problem, setting.epsilon))
 
 

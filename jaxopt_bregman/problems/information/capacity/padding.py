@@ -11,40 +11,17 @@ import jax
 import numpy as np
 from jax import Array
 
-from ....core.checks import Check
 from ....core.padding import Padding, grown, with_fields
 from ....core.solver import Solver
 from ....numerics.dense_shapes import dense_shape, repeated
 from ..solvers.barrier_newton import BarrierNewton
 from ..solvers.spectral_newton import SpectralNewton
 from .clearance import is_clearly_valid
-from .game import CapacityGame
 from .params import CapacityParams
-from .problem import ChannelCapacity
 from .uncertainty import IntervalUncertainty
 
 
-class _PaddedCapacity(ChannelCapacity):
-    """`inputs` and `outputs` mark the real ones. The channels are known to be valid."""
-
-    inputs: Array
-    outputs: Array
-
-    def __init__(
-        self, channel: Array, uncertainty: Any, cost: Any, budget: Any, inputs: Any, outputs: Any
-    ) -> None:
-        super().__init__(channel, cost=cost, budget=budget)
-        self.uncertainty, self.inputs, self.outputs = uncertainty, inputs, outputs
-
-    def game(self) -> CapacityGame:
-        game = super().game()
-        return CapacityGame(game.adversary.among(self.outputs), game.budget.among(self.inputs))
-
-    def checks(self) -> list[Check]:
-        return self._budget_checks()
-
-
-def padding(problem: ChannelCapacity, solver: Solver) -> Padding | None:
+def padding(problem: Any, solver: Solver, kind: type) -> Padding | None:
     """For the two default solvers, and channels whose validity is not in doubt."""
     (rows, columns), shape = problem.channel.shape, dense_shape(problem.channel.shape)
     if shape is None or type(solver) not in (BarrierNewton, SpectralNewton):
@@ -60,7 +37,7 @@ def padding(problem: ChannelCapacity, solver: Solver) -> Padding | None:
         p, q = params.input[..., :rows], params.output[..., :columns]
         return params._replace(input=p, output=q, channel=params.channel[..., :rows, :columns])
 
-    own = _PaddedCapacity(
+    own = kind(
         repeated(problem.channel, shape, 0),
         _grown_set(problem, shape),
         None if problem.cost is None else _grown_part(problem.cost, shape),
@@ -70,7 +47,7 @@ def padding(problem: ChannelCapacity, solver: Solver) -> Padding | None:
     return Padding(own, grow, crop, lambda name, grid: grid if name == "budget" else None)
 
 
-def _grown_set(problem: ChannelCapacity, shape: tuple[int, ...]) -> Any:
+def _grown_set(problem: Any, shape: tuple[int, ...]) -> Any:
     given = problem.uncertainty
     if given is None:
         return None

@@ -27,6 +27,7 @@ from .budget import Budget, Unlimited, rounding
 from .game import CapacityGame, Play
 from .kkt import CapacityKKTSystem
 from .likeness import has_distinct_rows
+from .padding import padding
 from .params import CapacityParams
 from .rows import RowWise
 from .saddle import CapacitySaddle
@@ -103,9 +104,7 @@ class ChannelCapacity(Problem):
 
     def padding(self, solver: Solver) -> Padding | None:
         """With inputs that may not be used, and outputs that never occur."""
-        from .padding import padding  # That module builds on this class.
-
-        return padding(self, solver) if type(self) is ChannelCapacity else None
+        return padding(self, solver, _PaddedCapacity) if type(self) is ChannelCapacity else None
 
     def default_solver(self) -> Solver:
         large = min(self.channel.shape) >= _COSTLY_TO_FACTOR
@@ -163,6 +162,26 @@ class ChannelCapacity(Problem):
 
     def face(self, params: CapacityParams) -> Face:
         return KKTFace.at(self.conditions(), params)
+
+
+class _PaddedCapacity(ChannelCapacity):
+    """`inputs` and `outputs` mark the real ones. The channels are known to be valid."""
+
+    inputs: Array
+    outputs: Array
+
+    def __init__(
+        self, channel: Array, uncertainty: Any, cost: Any, budget: Any, inputs: Any, outputs: Any
+    ) -> None:
+        super().__init__(channel, cost=cost, budget=budget)
+        self.uncertainty, self.inputs, self.outputs = uncertainty, inputs, outputs
+
+    def game(self) -> CapacityGame:
+        game = super().game()
+        return CapacityGame(game.adversary.among(self.outputs), game.budget.among(self.inputs))
+
+    def checks(self) -> list[Check]:
+        return self._budget_checks()
 
 
 def as_channel(channel: Any) -> Array:

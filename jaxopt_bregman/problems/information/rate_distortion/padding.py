@@ -4,7 +4,6 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax import Array
 
 from ....core.padding import Padding, grown
 from ....core.solver import Solver
@@ -12,23 +11,9 @@ from ....numerics.dense_shapes import dense_shape, repeated
 from ..distributions import is_clearly_stochastic
 from ..solvers.barrier_newton import BarrierNewton
 from .model import RateDistortionParams
-from .problem import RateDistortion
 
 
-class _PaddedRate(RateDistortion):
-    """`outputs` marks the real columns."""
-
-    outputs: Array
-
-    def __init__(self, source: Array, distortion: Array, budget: Any, outputs: Array) -> None:
-        super().__init__(source, distortion, budget=budget)
-        self.outputs = outputs
-
-    def _outputs(self) -> Array:
-        return self.outputs
-
-
-def padding(problem: RateDistortion, solver: Solver) -> Padding | None:
+def padding(problem: Any, solver: Solver, kind: type) -> Padding | None:
     """For the default solver. A longer source may be further off one, so a doubtful one stays."""
     (rows, columns), shape = problem.distortion.shape, dense_shape(problem.distortion.shape)
     with np.errstate(all="ignore"):
@@ -48,5 +33,5 @@ def padding(problem: RateDistortion, solver: Solver) -> Padding | None:
         return params._replace(channel=channel, output=output)
 
     distortion = repeated(problem.distortion, shape, np.inf)
-    own = _PaddedRate(source, distortion, problem.budget, outputs)
+    own = kind(source, distortion, problem.budget, outputs)
     return Padding(own, grow, crop, lambda name, grid: grid if name == "budget" else None)

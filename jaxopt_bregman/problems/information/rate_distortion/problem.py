@@ -20,6 +20,7 @@ from ..distributions import least_information, normalised, stochastic
 from ..kkt.face import KKTFace
 from ..solvers.barrier_newton import BarrierNewton
 from .model import RateDistortionParams, RateModel, least_distortion
+from .padding import padding
 
 
 class RateDistortion(Problem):
@@ -62,9 +63,7 @@ class RateDistortion(Problem):
 
     def padding(self, solver: Solver) -> Padding | None:
         """With symbols that never occur, and outputs that may not be used."""
-        from .padding import padding  # That module builds on this class.
-
-        return padding(self, solver) if type(self) is RateDistortion else None
+        return padding(self, solver, _PaddedRate) if type(self) is RateDistortion else None
 
     def default_solver(self) -> Solver:
         return BarrierNewton()
@@ -127,6 +126,19 @@ class RateDistortion(Problem):
 
 
 _budgets = compiled(RateDistortion._budgets)
+
+
+class _PaddedRate(RateDistortion):
+    """`outputs` marks the real columns."""
+
+    outputs: Array
+
+    def __init__(self, source: Array, distortion: Array, budget: Any, outputs: Array) -> None:
+        super().__init__(source, distortion, budget=budget)
+        self.outputs = outputs
+
+    def _outputs(self) -> Array:
+        return self.outputs
 
 
 @compiled

@@ -23,8 +23,8 @@ from ..newton import DualHessian, is_costly
 from .dual_ascent import REUSES, climbed, is_outdated, step_length
 from .start import starting_multipliers
 
-# A run is deferred after so many steps in which the violation has not come down to this share, and
-# the value has not grown by as much.
+# A run is deferred after so many steps in which the violation has not come down to this share of
+# its least, and the value has not grown beyond its greatest by as much.
 _IDLE_STEPS, _GAIN = 5, 0.9
 
 
@@ -34,6 +34,7 @@ class _State(NamedTuple):
     step: Array  # Newton's from the point. It is not used where the Hessian is costly.
     finding: Finding
     least_violation: Array
+    greatest_value: Array
     idle: Array
     pins: tuple[Array, ...]
     row_sizes: Array
@@ -62,7 +63,7 @@ class LeanNewton(Solver):
         curvature = DualHessian.blank(point, whitened=self.forecast.may_be_weak)
         finding = Finding(Certificate(zero, never, never, zero), no, no, never, no, zero, no)
         facts = model.objective.pins, model.row_sizes
-        return _State(point, curvature, rows, finding, never, jnp.int32(0), *facts, tol)
+        return _State(point, curvature, rows, finding, never, zero, jnp.int32(0), *facts, tol)
 
     def step(self, problem: Any, state: _State) -> _State:
         return self.advance(problem, state, jnp.int32(1))
@@ -87,7 +88,8 @@ class LeanNewton(Solver):
         # A step that overflows is for the whole solver to take back.
         lost = moving & (~jnp.isfinite(value) | jnp.isnan(gap))
         value, gap = (jnp.where(lost, jnp.inf, x) for x in (value, gap))
-        gained = (violation < _GAIN * state.least_violation) | (_GAIN * point.value > old.value)
+        gained = violation < _GAIN * state.least_violation
+        gained |= _GAIN * point.value > state.greatest_value
         idle = jnp.where(gained, 0, state.idle + 1)
         return state._replace(
             point=point,
@@ -98,6 +100,7 @@ class LeanNewton(Solver):
                 deferred=finding.deferred | lost | (idle >= _IDLE_STEPS),
             ),
             least_violation=jnp.minimum(violation, state.least_violation),
+            greatest_value=jnp.maximum(point.value, state.greatest_value),
             idle=idle,
         )
 

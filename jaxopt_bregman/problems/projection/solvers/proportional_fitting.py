@@ -166,6 +166,7 @@ class _LeanState(NamedTuple):
     model: TableProjection  # Without its reference.
     least_violation: Array
     idle: Array
+    disagrees: Array  # Whether two margins contradict each other, if only by less than `tol`.
 
 
 class _Lean(Solver):
@@ -184,7 +185,8 @@ class _Lean(Solver):
         model = problem.table_projection()
         fitting = self.whole._start(problem, model, params, tol)
         never = jnp.full_like(fitting.tol, jnp.inf)
-        return _LeanState(fitting, model.with_reference(None), never, jnp.int32(0))
+        disagrees = model.disagreement()[0] > model.rounding
+        return _LeanState(fitting, model.with_reference(None), never, jnp.int32(0), disagrees)
 
     def step(self, problem: Any, state: _LeanState) -> _LeanState:
         model, eps = state.model.with_reference(problem.table), jnp.finfo(problem.dtype).eps
@@ -193,8 +195,9 @@ class _Lean(Solver):
         least = jnp.minimum(new.violation, state.least_violation)
         if self.bridges:
             fitting = when(slow, lambda: _after_newton(model, new), new)
-            return _LeanState(fitting, state.model, least, idle)
-        return _LeanState(new, state.model, least, jnp.where(slow, _IDLE_STEPS, idle))
+        else:
+            fitting, idle = new, jnp.where(slow, _IDLE_STEPS, idle)
+        return state._replace(fitting=fitting, least_violation=least, idle=idle)
 
     def params(self, problem: Any, state: _LeanState) -> PyTree:
         model, fitting = state.model.with_reference(problem.table), state.fitting
@@ -206,7 +209,11 @@ class _Lean(Solver):
         model, fitting = state.model.with_reference(problem.table), state.fitting
         point = model.scaled(fitting.anchor, fitting.move)
         finding = certify_as_it_is(model, point, fitting.tol)
-        return problem.pack(point.x, point.y), finding._replace(deferred=state.idle >= _IDLE_STEPS)
+        gap = jnp.where(state.disagrees, jnp.inf, finding.certificate.gap)
+        return problem.pack(point.x, point.y), finding._replace(
+            certificate=finding.certificate._replace(gap=gap),
+            deferred=state.disagrees | (state.idle >= _IDLE_STEPS),
+        )
 
 
 def _after_newton(model: TableProjection, state: _State) -> _State:

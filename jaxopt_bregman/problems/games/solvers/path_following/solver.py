@@ -138,7 +138,7 @@ class _Cold(PathFollowing):
 
     def _answer(self, game: ZeroSumGame, state: PathState) -> Answer:
         plain = shown(game, state)
-        both = jax.tree.map(lambda *x: jnp.stack(x), plain, sharpened(game, state, *plain))
-        answers = Answer(*both, jax.vmap(functools.partial(examine, game))(*both))
+        p, costs = jax.tree.map(lambda *x: jnp.stack(x), plain, sharpened(game, state, *plain))
+        answers = Answer(p, costs, jax.vmap(functools.partial(examine, game))(p, costs))
         first, second = (jax.tree.map(operator.itemgetter(k), answers) for k in range(2))
         return select(is_near(first, state.tol), preferred(first, second, state.tol), first)
