@@ -77,7 +77,7 @@ def certify_point(
         return found, when(standing.met | reached, length, zero)
 
     needed = correcting | (standing.met & model.rows.may_be_nearly_dependent)
-    (rise, steps, scale, *_), length = when(needed, priced, (idle, zero))
+    (rise, steps, scale, *_, likely_rise), length = when(needed, priced, (idle, zero))
 
     moves = [] if drift is None else [drift]
     tried = jnp.stack([model.suspect(point), *steps[1:], point.y, *moves])
@@ -86,6 +86,10 @@ def certify_point(
         wanted &= is_flat(curvature, tried).at[0].set(True)
     direction, infeasible = first_separating(model, tried, wanted, scale)
     finding = standing.finding(model, point, standing.or_owed(rise), length, infeasible)
+    # Or a far point whose correction met the rows by luck would outrank all nearer ones.
+    likely = jnp.maximum(model.duality_gap(point), jnp.maximum(likely_rise, 0)) + finding.noise
+    unproven = jnp.isinf(finding.estimate) & ~infeasible
+    finding = finding._replace(estimate=jnp.where(unproven, likely, finding.estimate))
     return CertifiedPoint(finding, jnp.where(infeasible, direction, point.y))
 
 
@@ -238,28 +242,28 @@ class _Correction(NamedTuple):
     scale: Array  # That of each row, at the larger of the two points.
     miss: Array
     binding: Array  # The rows that may bind at the feasible point.
+    likely_rise: Array  # That of a point that is nearly feasible. It proves nothing.
 
     @classmethod
     def none(cls, model: Projection, point: Point) -> "_Correction":
         never = jnp.full_like(point.value, jnp.inf)
         steps = jnp.zeros((3, len(point.y)), never.dtype)
-        return cls(never, steps, point.scale, model.miss(point.activity), model.may_bind(point))
+        miss = model.miss(point.activity)
+        return cls(never, steps, point.scale, miss, model.may_bind(point), never)
 
 
 def _correction(model: Projection, point: Point, curvature: DualHessian) -> _Correction:
     end = corrected(model, point, curvature)
     # The corrected point can be far larger or smaller than the point, and must pass on both scales.
     activity, scale = model.measure(model.objective.clip(end.x))
-    feasible = jnp.maximum(end.violation, model.violation(activity, scale)) <= model.rounding
+    violation = jnp.maximum(end.violation, model.violation(activity, scale))
+    near = violation <= jnp.maximum(float(jnp.finfo(violation.dtype).eps) ** 0.5, model.rounding)
     owed = inner(jnp.abs(end.y), jnp.abs(model.miss(activity))) + _noise(end.y, scale)
-
-    def rise() -> Array:
-        return model.objective.rise(point.x, end.x) + owed
-
-    never = jnp.full_like(owed, jnp.inf)
+    likely = when(near, lambda: model.objective.rise(point.x, end.x), jnp.full_like(owed, jnp.inf))
+    rise = jnp.where(violation <= model.rounding, likely + owed, jnp.inf)
     scale = jnp.fmax(scale, point.scale)
     binding = model.may_bind(point._replace(y=end.y, activity=activity, scale=scale))
-    return _Correction(when(feasible, rise, never), end.steps, scale, model.miss(activity), binding)
+    return _Correction(rise, end.steps, scale, model.miss(activity), binding, likely)
 
 
 def _noise(y: Array, scale: Array) -> Array:
