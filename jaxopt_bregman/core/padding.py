@@ -11,6 +11,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar, runtime_checkable
 
+import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import PyTree
@@ -31,7 +32,7 @@ _LENGTHS_PER_DOUBLING = {2**14: 1, 2**16: 2, 2**18: 8, 2**20: 16}
 
 
 class Padding(NamedTuple):
-    """A grown problem, and the way to it and back.
+    """A grown problem, and the way to it and back. All may hold NumPy's arrays.
 
     Attributes:
         grow: Turns `params` of the caller's problem into those of the grown one.
@@ -83,7 +84,10 @@ def padded(problem: Problem, request: Request, grids: dict[str, Any] | None = No
         return given
     if request.init is not None:
         request = dataclasses.replace(request, init=padding.grow(request.init))
-    return Padded(padding.problem, request, grids, padding.crop)
+    arguments = padding.problem, request, grids
+    if jax.default_backend() != "cpu":  # On a CPU a program takes NumPy's arrays as they are.
+        arguments = jax.tree.map(lambda x: jax.device_put(x) if eqx.is_array(x) else x, arguments)
+    return Padded(*arguments, padding.crop)
 
 
 def may_pad(arguments: PyTree) -> bool:
@@ -108,7 +112,7 @@ def standard_length(length: int, per_doubling: int) -> int:
     return -(-length // step) * step
 
 
-def grown(array: Any, shape: Sequence[int], fill: Any = 0) -> np.ndarray:
+def grown(array: Any, shape: Sequence[int], fill: Any = 0) -> Any:
     """`array` with its last axes lengthened to `shape`, and `fill` in the new entries."""
     array = np.asarray(array)
     result = aligned_empty((*array.shape[: array.ndim - len(shape)], *shape), array.dtype)

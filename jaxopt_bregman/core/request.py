@@ -54,12 +54,14 @@ def make_request(
     if isinstance(max_steps, jax.core.Tracer):
         if history:
             raise ValueError("history=True needs a concrete max_steps, which sets its length.")
-        limit = jnp.asarray(max_steps, jnp.int32)
+        limit: Any = jnp.asarray(max_steps, jnp.int32)
     else:
         count = min(_step_count(max_steps), np.iinfo(np.int32).max)
-        limit = jax.device_put(np.int32(count))
+        limit = np.asarray(count, np.int32)
         history_size = 1 - (-count // solver.check_every) if history else 0
-    tol = as_scalar("tol", problem.default_tol if tol is None else tol, problem.dtype)
+    tol = problem.default_tol if tol is None else tol
+    usual = type(tol) is float and 0 <= tol <= 1  # `device_put` would be a tenth of a small solve.
+    tol = np.asarray(tol, problem.dtype) if usual else as_scalar("tol", tol, problem.dtype)
     options = Options(tol, limit, history_size, bool(progress))
     return Request(solver, options, None if init is None else params_of(problem, init))
 

@@ -4,8 +4,8 @@ That work is cubic, so the lengths lie closer together than for a method that on
 """
 
 import math
+from typing import Any
 
-import jax
 import numpy as np
 from jax import Array
 
@@ -28,7 +28,7 @@ def dense_shape(shape: tuple[int, ...]) -> tuple[int, ...] | None:
     return tuple(standard_length(-(-n // step) * step, count) for n in shape)
 
 
-def repeated(array: Array, shape: tuple[int, ...], fill: float | None = None) -> Array:
+def repeated(array: Array, shape: tuple[int, ...], fill: float | None = None) -> Any:
     """Concrete matrices grown to `shape` by copies of their last row.
 
     The new columns hold `fill`, or without one, copies of the last column.
@@ -40,4 +40,4 @@ def repeated(array: Array, shape: tuple[int, ...], fill: float | None = None) ->
     result[..., :rows, :columns] = numbers
     result[..., :rows, columns:] = numbers[..., -1:] if fill is None else fill
     result[..., rows:, :] = result[..., rows - 1 : rows, :]
-    return jax.device_put(result)
+    return result

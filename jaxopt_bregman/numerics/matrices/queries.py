@@ -113,7 +113,8 @@ def typical_sizes(matrix: Matrix) -> np.ndarray:
     """
     sparse = isinstance(matrix, SparseMatrix)
     values = matrix.columns.values if sparse else matrix
-    if any(device.platform != "cpu" for device in values.devices()) or len(values.devices()) > 1:
+    devices = values.devices() if isinstance(values, Array) else ()
+    if any(device.platform != "cpu" for device in devices) or len(devices) > 1:
         return np.full(matrix.shape[1], np.nan)
     if not sparse:
         return np.abs(np.asarray(matrix)[:: -(-len(matrix) // _SAMPLED_ROWS)]).mean(axis=0)

@@ -5,11 +5,10 @@ The units are taken from the caller's own payoffs, so that the extra actions do 
 
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 from jax import Array
 
-from ...core.padding import Padding, grown
+from ...core.padding import Padding, grown, recast
 from ...core.solver import Solver
 from ...numerics.dense_shapes import dense_shape, repeated
 from ...numerics.matrices.queries import is_plain, may_copy
@@ -49,7 +48,7 @@ def padding(problem: Any, solver: Solver, kind: type) -> Padding | None:
     def grow(params: GameParams) -> GameParams:
         never = np.finfo(problem.dtype).min
         parts = zip(params, 2 * payoff.shape, (0, 0, never, never), strict=True)
-        return GameParams(*(jax.device_put(grown(x, (n,), fill)) for x, n, fill in parts))
+        return GameParams(*(grown(x, (n,), fill) for x, n, fill in parts))
 
     def crop(params: GameParams) -> GameParams:
         return GameParams(*(x[..., :n] for x, n in zip(params, 2 * (rows, columns), strict=True)))
@@ -57,15 +56,15 @@ def padding(problem: Any, solver: Solver, kind: type) -> Padding | None:
     def grow_grid(name: str, grid: Array) -> Array | None:
         return grid if name == "temperature" and climate is None else None
 
-    known = kind(payoff, temperature, units, climate, is_padded)
-    return Padding(known, grow, crop, grow_grid)
+    changes = {"payoff": payoff, "units": units, "climate": climate, "is_padded": is_padded}
+    return Padding(recast(problem, kind, changes), grow, crop, grow_grid)
 
 
 def _units(payoff: Array) -> Units:
     numbers = np.asarray(payoff)
     level = known_level(numbers) if may_copy(payoff) else None
     difference = known_difference(numbers - level if level else numbers)
-    parts = (
+    parts: Any = (
         x if x is None else np.array(x, payoff.dtype) for x in (level, difference, numbers.shape)
     )
-    return Units(*jax.device_put(tuple(parts)))
+    return Units(*parts)

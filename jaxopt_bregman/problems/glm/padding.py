@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import jax
 import numpy as np
 
 from ...core.padding import Padding, grown, recast
@@ -31,7 +30,7 @@ def glm_padding(glm: Any, kind: type) -> Padding | None:
         arrays["bounds"] = tuple(grown(np.broadcast_to(x, features), (width,)) for x in glm.bounds)
 
     def grow(params: GLMParams) -> GLMParams:
-        return params._replace(coef=jax.device_put(grown(params.coef, (width, *classes))))
+        return params._replace(coef=grown(params.coef, (width, *classes)))
 
     def crop(params: GLMParams) -> GLMParams:
         coef = params.coef
@@ -39,7 +38,7 @@ def glm_padding(glm: Any, kind: type) -> Padding | None:
 
     def grow_grid(name: str, grid: Any) -> Any:
         if name == "penalty_factor":
-            return jax.device_put(grown_grid(grid, features, width, 1))
+            return grown_grid(grid, features, width, 1)
         return grid if name in ("l1", "l2", "radius") and grid.ndim == 1 else None
 
-    return Padding(recast(glm, kind, jax.device_put(arrays)), grow, crop, grow_grid)
+    return Padding(recast(glm, kind, arrays), grow, crop, grow_grid)

@@ -5,7 +5,6 @@ The new features have the target zero and an `l1` of one, so their constraints n
 
 from typing import Any
 
-import jax
 import numpy as np
 
 from ...core.padding import Padding, grown, recast
@@ -30,7 +29,7 @@ def maxent_padding(problem: Any, kind: type) -> Padding | None:
 
     def grow(params: MaxEntParams) -> MaxEntParams:
         parts = grown(params.distribution, (rows,)), grown(params.weights, (width,))
-        return MaxEntParams(*jax.device_put(parts))
+        return MaxEntParams(*parts)
 
     def crop(params: MaxEntParams) -> MaxEntParams:
         return MaxEntParams(params.distribution[..., :points], params.weights[..., :features])
@@ -39,7 +38,7 @@ def maxent_padding(problem: Any, kind: type) -> Padding | None:
         if name == "l1" and grid.ndim == 1:
             grid = np.broadcast_to(np.asarray(grid)[:, None], (len(grid), features))
         if name == "l1":
-            return jax.device_put(grown_grid(grid, features, width, 1))
+            return grown_grid(grid, features, width, 1)
         return grid if name == "l2" and grid.ndim == 1 else None
 
-    return Padding(recast(problem, kind, jax.device_put(arrays)), grow, crop, grow_grid)
+    return Padding(recast(problem, kind, arrays), grow, crop, grow_grid)

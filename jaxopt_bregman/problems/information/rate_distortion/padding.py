@@ -2,10 +2,9 @@
 
 from typing import Any
 
-import jax
 import numpy as np
 
-from ....core.padding import Padding, grown
+from ....core.padding import Padding, grown, recast
 from ....core.solver import Solver
 from ....numerics.dense_shapes import dense_shape, repeated
 from ..distributions import is_clearly_stochastic
@@ -20,18 +19,19 @@ def padding(problem: Any, solver: Solver, kind: type) -> Padding | None:
         valid = is_clearly_stochastic(problem.source)
     if shape is None or type(solver) is not BarrierNewton or not valid:
         return None
-    source, outputs = jax.device_put(
-        (grown(problem.source, shape[:1]), np.arange(shape[1]) < columns)
-    )
 
     def grow(params: RateDistortionParams) -> RateDistortionParams:
-        output = jax.device_put(grown(params.output, shape[1:]))
+        output = grown(params.output, shape[1:])
         return params._replace(channel=repeated(params.channel, shape, 0), output=output)
 
     def crop(params: RateDistortionParams) -> RateDistortionParams:
         channel, output = params.channel[..., :rows, :columns], params.output[..., :columns]
         return params._replace(channel=channel, output=output)
 
-    distortion = repeated(problem.distortion, shape, np.inf)
-    own = kind(source, distortion, problem.budget, outputs)
+    changes = {
+        "source": grown(problem.source, shape[:1]),
+        "distortion": repeated(problem.distortion, shape, np.inf),
+        "outputs": np.arange(shape[1]) < columns,
+    }
+    own: Any = recast(problem, kind, changes)
     return Padding(own, grow, crop, lambda name, grid: grid if name == "budget" else None)
