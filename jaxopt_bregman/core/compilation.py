@@ -2,7 +2,7 @@
 
 A solver is a few hundred tiny kernels. For a small problem on a CPU, optimising their machine code
 takes seconds and saves about a millisecond per solve, so a plain call skips it. Inside the caller's
-own `jit`, `vmap` or `grad`, XLA's defaults apply. So they do for larger problems, unless the solver
+own `jit` or `vmap`, XLA's defaults apply. So they do for larger problems, unless the solver
 `compiles_lightly`: it spends its time in matrix products, and runs as fast with half the compiling.
 """
 
@@ -107,8 +107,8 @@ class Compiled(Generic[P, T]):
     The arrays of the keyword argument `donated` may be overwritten.
     """
 
-    def __init__(self, function: Callable[P, T]) -> None:
-        self._function = function
+    def __init__(self, function: Callable[P, T], *, lightly: bool = False) -> None:
+        self._function, self._lightly = function, lightly
         functools.update_wrapper(self, function)
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> T:
@@ -135,7 +135,7 @@ class Compiled(Generic[P, T]):
             del flat.__wrapped__  # JAX would read the names of the arguments from it.
             if not plain:  # A nested jit takes no compiler options.
                 return Program(jax.jit(flat))
-            options = _options_for(args, kwargs)
+            options = _options_for(args, kwargs, self._lightly)
             file = None if placed else file_for(flat.__name__, (signature, options))
             if file:  # Under a new name it is compiled afresh, and so can be saved.
                 flat.__name__ = file.stem
@@ -150,6 +150,11 @@ class Compiled(Generic[P, T]):
 def compiled(function: Callable[P, T]) -> Compiled[P, T]:
     """Like `eqx.filter_jit`, but it compiles quickly when called directly, and forgets."""
     return Compiled(function)
+
+
+def compiled_lightly(function: Callable[P, T]) -> Compiled[P, T]:
+    """`compiled`, for a function that is a small share of any run that it belongs to."""
+    return Compiled(function, lightly=True)
 
 
 def shapes_of(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -176,14 +181,14 @@ def is_plain_call(arguments: Any) -> bool:
     return not any(issubclass(kind, jax.core.Tracer) for kind in set(map(type, leaves)))
 
 
-def _options_for(args: tuple, kwargs: dict[str, Any]) -> Options:
+def _options_for(args: tuple, kwargs: dict[str, Any], light: bool) -> Options:
     """Where the call departs from XLA's defaults."""
     if jax.default_backend() != "cpu":
         return ()
     sized = args[0] if getattr(args[0], "sets_size", False) else (args, kwargs)
     size = sum(leaf.size for leaf in _split(sized)[0])
     quick = size <= getattr(args[0], "small_size", SMALL)
-    light = any(getattr(x, "compiles_lightly", False) for x in args)
+    light |= any(getattr(x, "compiles_lightly", False) for x in args)
     options = _QUICK if quick else _LIGHT if light else {}
     return tuple(options.items())
 

@@ -18,7 +18,7 @@ from jax import Array
 from jaxtyping import PyTree
 
 from . import progress
-from .compilation import compiled
+from .compilation import compiled, compiled_lightly
 from .problem import Problem
 from .request import Request
 
@@ -77,7 +77,7 @@ def stretches(task: Task) -> Iterator[tuple[PyTree, PyTree]]:
         yield work, rest
 
 
-@compiled
+@compiled_lightly
 def _begin(task: Task) -> tuple[PyTree, PyTree]:
     return _strongly_typed(task.begin())
 

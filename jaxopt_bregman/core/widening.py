@@ -17,7 +17,7 @@ from jaxtyping import PyTree
 from .arrays import as_float
 from .certificate import Certificate
 from .closure import Closure
-from .compilation import compiled
+from .compilation import compiled_lightly
 from .padding import may_pad
 from .problem import Problem
 from .request import Request
@@ -62,12 +62,12 @@ def finished(problem: Problem, request: Request, first: Solution) -> Solution:
     return second
 
 
-@compiled
+@compiled_lightly
 def _widened(problem: Problem) -> Problem:
     return problem.widened()
 
 
-@compiled
+@compiled_lightly
 def _rounded(
     problem: Problem, tol: Array, exact: Solution, first: Solution
 ) -> tuple[Solution, Array]:

@@ -21,7 +21,7 @@ from ...numerics.operators import LinearOperator
 from .fenchel_saddle import takes_outline
 from .forecast import looks_easy
 from .newton import Multipliers, newton_round
-from .solver import PDHG, PDHGState, _Outlined
+from .solver import PDHG, PDHGState, _OnMatrix, _Outlined
 
 # A Newton step factorises a dense matrix of (rows + columns)·min(rows, columns) entries.
 _MAX_UNKNOWNS, _MAX_ENTRIES = 48, 2**17
@@ -69,6 +69,7 @@ class PDHGWithNewton(Solver):
 
     check_every: ClassVar[int] = PDHG().check_every
     default_max_steps: ClassVar[int] = PDHG.default_max_steps
+    compiles_lightly: ClassVar[bool] = True
     patience: ClassVar[int] = 40  # The Newton method may have to go through its step sizes twice.
     # Where it has failed, PDHG may wander for ever, and leave no steps for a wider precision.
     value_shows_progress: ClassVar[bool] = False
@@ -143,7 +144,7 @@ class _WithOutline(PDHGWithNewton):
         return _Outlined(outline=self.outline)
 
 
-class _BeforeNewton(_Outlined):
+class _BeforeNewton(_OnMatrix):
     """The steps before the Newton method joins in."""
 
     patience: ClassVar[int] = PDHGWithNewton.patience

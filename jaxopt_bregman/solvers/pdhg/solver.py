@@ -22,6 +22,7 @@ from ...core.certificate import Finding
 from ...core.control_flow import batch_max, select
 from ...core.solver import Solver
 from ...numerics.algebra import scale
+from ...numerics.operators import MatrixOperator
 from .candidates import best_candidate
 from .fenchel_saddle import FenchelSaddle, takes_outline
 from .player import Player, Role, move
@@ -165,12 +166,13 @@ class PDHG(Solver):
         """For min g(x) + h(Ax), without what the values in g and h rule out or make unlikely."""
         if type(self) is not PDHG or not takes_outline(problem):
             return self
-        outline = Outline.of(problem.fenchel(), lean=True)
-        return _Outlined(
+        parts = problem.fenchel()
+        kind = _OnMatrix if type(parts.operator) is MatrixOperator else _Outlined
+        return kind(
             adaptive=self.adaptive,
             euclidean=self.euclidean,
             check_every=self.check_every,
-            outline=outline,
+            outline=Outline.of(parts, lean=True),
         )
 
 
@@ -182,6 +184,12 @@ class _Outlined(PDHG):
     def _saddle(self, problem: Any) -> Saddle:
         saddle = FenchelSaddle.of(problem, self.euclidean)
         return dataclasses.replace(saddle, outline=self.outline)
+
+
+class _OnMatrix(_Outlined):
+    """Its time goes into products. Another operator may be a stencil, which needs optimising."""
+
+    compiles_lightly: ClassVar[bool] = True
 
 
 def _roles(saddle: Saddle) -> tuple[Role, Role]:

@@ -63,6 +63,7 @@ class ReducedNewton(Solver):
     """
 
     requires: ClassVar[type] = HasBands
+    compiles_lightly: ClassVar[bool] = True
     patience: ClassVar[int] = 20
 
     @classmethod

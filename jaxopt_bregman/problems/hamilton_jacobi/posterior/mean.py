@@ -106,8 +106,7 @@ def _exact(setting: Setting) -> Posterior:
 
 @eqx.filter_custom_jvp
 def _sampled(setting: Setting, key: Array, num_steps: Array | None) -> Posterior:
-    # The start and the chains are two programs. They are compiled side by side, and on small data
-    # only the chains are worth optimising.
+    # The start and the chains are two programs, which are compiled side by side.
     arguments = setting, key, num_steps
     problem = Denoise(setting.x, setting.prior, t=setting.t)
     if is_plain_call(arguments):

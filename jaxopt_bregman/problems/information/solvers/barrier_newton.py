@@ -100,6 +100,7 @@ class BarrierNewton(Solver):
 
     requires: ClassVar[type] = HasKKTSystem
     default_max_steps: ClassVar[int] = 200
+    compiles_lightly: ClassVar[bool] = True
     patience: ClassVar[int] = 25  # A tiny optimum shows only once the barrier has fallen below it.
     value_shows_progress: ClassVar[bool] = False
 

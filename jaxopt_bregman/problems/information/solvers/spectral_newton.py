@@ -65,6 +65,7 @@ class SpectralNewton(Solver):
 
     requires: ClassVar[type] = HasAscent
     default_max_steps: ClassVar[int] = 250
+    compiles_lightly: ClassVar[bool] = True
     patience: ClassVar[int] = 20
     value_shows_progress: ClassVar[bool] = False
 

@@ -39,6 +39,7 @@ class DualNewton(Solver):
     requires: ClassVar[type] = HasProjection
     default_max_steps: ClassVar[int] = 500
     patience: ClassVar[int] = 8
+    compiles_lightly: ClassVar[bool] = True
 
     def init(self, problem: Any, params: PyTree = None, *, tol: Array | float | None = None) -> Any:
         model = problem.projection()

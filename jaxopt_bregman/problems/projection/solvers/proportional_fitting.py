@@ -72,6 +72,7 @@ class ProportionalFitting(Solver):
 
     requires: ClassVar[type] = HasTable
     default_max_steps: ClassVar[int] = 1000
+    compiles_lightly: ClassVar[bool] = True
 
     def __check_init__(self) -> None:
         for name, value, least in (("memory", self.memory, 0), ("sweeps", self.sweeps, 1)):

@@ -60,6 +60,7 @@ class PathFollowing(Solver):
 
     requires: ClassVar[type] = HasGame
     default_max_steps: ClassVar[int] = 100
+    compiles_lightly: ClassVar[bool] = True
     patience: ClassVar[int] = 10
     value_shows_progress: ClassVar[bool] = False
 
