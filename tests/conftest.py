@@ -45,6 +45,16 @@ def pytest_configure(config):
             return
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A test marked `quick_only(argument=values)` is `exhaustive` at the other values."""
+    for item in items:
+        for mark in item.iter_markers("quick_only"):
+            if any(item.callspec.params[name] not in mark.kwargs[name] for name in mark.kwargs):
+                item.add_marker(pytest.mark.exhaustive)
+                break
+
+
 def pytest_collection_finish():
     """What has been imported stays to the end, so the collector need not look at it."""
     gc.freeze()

@@ -34,6 +34,7 @@ LAYERS = {
 
 
 @pytest.mark.parametrize("name", LAYERS)
+@pytest.mark.quick_only(name=["denoiser"])
 def test_first_and_second_derivatives_match_finite_differences_beside_a_bad_example(name):
     layer, x = LAYERS[name]
     arrays, rest = eqx.partition((layer, jnp.asarray(x)), eqx.is_inexact_array)

@@ -122,6 +122,7 @@ def test_a_designed_constellation_lies_between_qam_and_the_shannon_limit(tmp_pat
     assert (tmp_path / "constellation.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.exhaustive
 def test_the_map_estimate_has_steps_and_the_posterior_mean_has_none(tmp_path, users_environment):
     text = run_example("staircasing.py", tmp_path, "--size", "48", env=users_environment)
     rows = re.findall(r"RMS error (\S+), (\S+)% of", text)

@@ -58,6 +58,7 @@ def test_bad_options_are_refused_in_terms_of_the_data_without_its_padding():
         GLMRegressor(bounds=0).fit(X, Y)
 
 
+@pytest.mark.exhaustive
 def test_a_pipeline_with_text_labels_in_a_grid_search():
     features, labels = load_iris(return_X_y=True)
     names = np.array(["setosa", "versicolor", "virginica"])[labels]
@@ -69,6 +70,7 @@ def test_a_pipeline_with_text_labels_in_a_grid_search():
     assert search.predict(features[:1]) == ["setosa"]
 
 
+@pytest.mark.exhaustive
 def test_a_larger_sparse_matrix_with_bounds_and_the_one_standard_error_rule():
     data = scipy.sparse.random_array((300, 40), density=0.2, rng=0).tocsr()
     y = data @ np.linspace(-1, 1, 40) + np.random.default_rng(0).normal(size=300) / 10

@@ -28,6 +28,7 @@ PROBLEMS = {
     ("name", "solver"),
     [*((name, None) for name in PROBLEMS), ("game", jb.PDHG()), ("maxent", jb.PDHG())],
 )
+@pytest.mark.quick_only(name=["glm", "game"], solver=[None])
 def test_the_answer_is_certified_by_the_dense_problem(name, solver):
     sparse, dense = PROBLEMS[name](scipy.sparse.csr_array), PROBLEMS[name](np.asarray)
     # A plain call would make so small a linear model dense.
@@ -41,6 +42,7 @@ def test_the_answer_is_certified_by_the_dense_problem(name, solver):
         np.testing.assert_allclose(new, dense.predict(solution, M[:4]), atol=1e-12)
 
 
+@pytest.mark.exhaustive
 def test_working_sets_of_a_wide_matrix_give_the_dense_answer():
     S = scipy.sparse.random_array((200, 8000), density=0.18, rng=0).tocsr()
     y = S[:, :20].sum(axis=1)
@@ -98,6 +100,7 @@ def test_every_format_has_the_products_and_norms_of_its_dense_form(convert, dens
     ],
     ids=["glm", "maxent", "game", "projection"],
 )
+@pytest.mark.exhaustive
 def test_no_array_in_the_program_is_much_larger_than_the_entries(build):
     size = 200_000
     problem = build(scipy.sparse.eye_array(size))
@@ -110,6 +113,7 @@ def test_no_array_in_the_program_is_much_larger_than_the_entries(build):
     assert size <= largest(jax.make_jaxpr(jb.solve)(problem).jaxpr) <= 40 * size
 
 
+@pytest.mark.exhaustive
 def test_errors_name_the_entry_the_conflict_and_the_solvers_that_fit():
     spoiled = scipy.sparse.csr_array(M.T)
     row, column = np.argwhere(M.T)[20]

@@ -6,9 +6,9 @@ have taken one. Only then is the whole solver compiled. Under jit or vmap nobody
 status in between, and the whole solver is used at once.
 """
 
-import dataclasses
 from typing import Any, Protocol, runtime_checkable
 
+from .padding import with_fields
 from .problem import Problem
 from .request import Request
 from .solver import Solver, satisfies
@@ -26,4 +26,4 @@ def lean_request(problem: Problem, request: Request) -> Request:
     """What a plain call tries first."""
     if not satisfies(request.solver, HasLeanForm):
         return request
-    return dataclasses.replace(request, solver=request.solver.lean_form(problem))
+    return with_fields(request, solver=request.solver.lean_form(problem))

@@ -32,6 +32,8 @@ QUICK = (
     "hamilton-jacobi",
 )
 
+# Under jit, vmap and grad a case compiles several times as long, so `make test` takes only these.
+traced = pytest.mark.quick_only(case=("glm-logistic-net", "game-nash", "denoise-isotropic"))
 both_precisions = pytest.mark.parametrize("dtype", [np.float32, np.float64])
 unfinished_is_fine = pytest.mark.filterwarnings("ignore::jaxopt_bregman.ConvergenceWarning")
 
@@ -169,6 +171,7 @@ def test_nan_in_any_argument_is_named(case):
             case.solve(spoiled(case.arrays(), name))
 
 
+@traced
 def test_jit_and_vmap_give_the_eager_answer_and_isolate_bad_elements(case, batch):
     solutions = batch.solutions
     for index, step in enumerate((0, 0.02)):
@@ -192,11 +195,13 @@ def test_new_values_never_recompile(case, caplog):
         assert caplog.records
 
 
+@traced
 def test_forward_mode_matches_finite_differences(case, batch):
     expected = finite_difference(case, case.direction())
     np.testing.assert_allclose(batch.change, expected, atol=1e-4, rtol=1e-4)
 
 
+@traced
 def test_reverse_mode_matches_finite_differences_beside_bad_elements(case, batch):
     for name in set(case.data) - set(case.discrete):
         direction = {k: x * float(k == name) for k, x in case.direction().items()}
@@ -258,6 +263,7 @@ def linear_solves(program):
     return np.array([program.count(mark) for mark in marks])
 
 
+@traced
 def test_the_gradient_of_the_value_needs_no_linear_solve_and_no_tape(case):
     def program(function):
         return jax.jit(function).lower(case.arrays()).as_text(debug_info=True)
@@ -276,6 +282,7 @@ def test_the_gradient_of_the_value_needs_no_linear_solve_and_no_tape(case):
     assert needed[0] > linear_solves(plain)[0] == 0
 
 
+@traced
 def test_it_lowers_for_accelerators_at_full_precision_without_callbacks(case):
     def function(arrays):
         return jax.value_and_grad(lambda a: jnp.sum(outputs(case.solve(a))))(arrays)

@@ -41,6 +41,7 @@ def test_the_gradient_of_each_value_is_the_l1_norm():
     np.testing.assert_allclose(gradient, np.abs(coef).sum(axis=1))
 
 
+@pytest.mark.exhaustive
 def test_a_bad_point_is_named_and_under_jit_spoils_no_other():
     def run(grid):
         return jb.path(jb.GLM(**DATA), over={"l1": grid})
@@ -65,6 +66,7 @@ def test_a_bad_grid_is_refused(over):
         jb.path(jb.GLM(**DATA), over=over)
 
 
+@pytest.mark.exhaustive
 def test_the_slowest_points_of_a_large_batch_finish_as_they_would_alone(monkeypatch):
     monkeypatch.setattr(jb.core.walks.batches, "SMALL", 0)
     payoff = np.random.default_rng(0).uniform(-1, 1, (7, 9))
@@ -75,3 +77,14 @@ def test_the_slowest_points_of_a_large_batch_finish_as_they_would_alone(monkeypa
     assert sorted(steps)[-1] > sorted(steps)[-5] and batch.converged.all()
     assert batch.num_steps.tolist() == steps
     np.testing.assert_allclose(batch.params.row, [s.params.row for s in alone], atol=1e-10)
+
+
+@pytest.mark.exhaustive
+def test_a_path_through_the_values_that_a_lean_form_reads_is_right_at_each():
+    """With weights of zero the conjugate is finite at one point only, and needs another stage."""
+    rng = np.random.default_rng(0)
+    A, b = rng.normal(size=(12, 3)), rng.normal(size=12)
+    problem = jb.SaddlePoint(jb.L1(100.0), jb.Shifted(jb.SquaredNorm(), b), A)
+    fits = jb.path(problem, jb.PDHG(), over={"g.weights": np.array([100.0, 0.0])})
+    optima = np.array([b @ b, np.linalg.lstsq(A, b)[1][0]]) / 2
+    assert np.all(np.abs(fits.value - optima) <= fits.gap + 1e-14) and fits.converged.all()

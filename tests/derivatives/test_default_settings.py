@@ -106,6 +106,7 @@ def finite_difference(build, direction, first, *rest):
 @pytest.mark.parametrize(
     "name", [pytest.param(k, marks=[pytest.mark.exhaustive] * (k not in QUICK)) for k in CASES]
 )
+@pytest.mark.exhaustive
 def test_derivatives_are_within_two_percent_in_both_precisions(name):
     build, draw, draws = CASES[name]
     for seed in range(draws):

@@ -68,6 +68,7 @@ def sample(kind):
         ("duplicates", 0),
     ],
 )
+@pytest.mark.exhaustive
 def test_float32_has_no_bias_on_nearly_or_exactly_dependent_columns(kind, l2):
     assert (errors(*sample(kind), l2, np.float32) < 0.02).all()
 

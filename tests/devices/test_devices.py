@@ -33,6 +33,7 @@ def reports(*processes):
     return [json.loads(output.splitlines()[-1]) for output in outputs]
 
 
+@pytest.mark.exhaustive
 def test_four_devices_give_the_dense_answer_and_none_holds_the_whole_matrix():
     (report,) = reports(started("on_a_mesh.py"))
     batch, uneven, labels = (report.pop(name) for name in ("batch", "uneven", "labels"))

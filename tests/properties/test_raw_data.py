@@ -14,7 +14,7 @@ from tests.soak.units import LAWS
 from tests.soak.verdict import Answer, is_well_posed, judge
 
 SEEDS = range(30)
-QUICK = ("glm-gaussian", "projection-kl", "scaling-log", "layer-softmax-caps")  # In float32.
+QUICK = ("scaling-log", "layer-softmax-caps")  # In float32.
 
 
 def shape(name, dtype):
@@ -41,7 +41,11 @@ def test_no_gap_and_no_status_is_false(solved):
 def test_well_posed_problems_converge(solved):
     """One may fail: so few problems cannot tell 95% or 99% from all."""
     posed = [trial for trial in solved[2] if trial.well_posed]
-    failed = [f"{t.label}: {t.answers[-1]}" for t in posed if not t.verdicts[-1].converged]
+    # Under jit, float32 cannot go on in float64.
+    calls = slice(solved[1] == "float32", None)
+    failed = [
+        f"{t.label}: {t.answers}" for t in posed if not all(x.converged for x in t.verdicts[calls])
+    ]
     assert len(posed) >= len(SEEDS) / 2
     assert len(failed) <= 1, "\n".join(failed)
 

@@ -11,7 +11,8 @@ HEADINGS = (
     "false gaps",
     "false statuses",
     "judge unsure",
-    "float64",
+    "float64, jit",
+    "float64, plain call",
     "float32, jit",
     "float32, plain call",
     "seconds",
@@ -24,7 +25,8 @@ class Counts(NamedTuple):
     false_gaps: int
     false_statuses: int
     unsure: int
-    float64: float | None
+    float64_jit: float | None
+    float64_plain: float | None
     float32_jit: float | None
     float32_plain: float | None
 
@@ -42,13 +44,15 @@ class Counts(NamedTuple):
             sum(t.well_posed for t in trials),
             *map(having, ("false_gap", "false_status", "unsure")),
             share("float64", 0),
+            share("float64", -1),
             share("float32", 0),
             share("float32", -1),
         )
 
     @property
     def passes(self):
-        shares = (self.float64, LEAST_FLOAT64), (self.float32_plain, LEAST_FLOAT32)
+        shares = [(share, LEAST_FLOAT64) for share in (self.float64_jit, self.float64_plain)]
+        shares.append((self.float32_plain, LEAST_FLOAT32))
         enough = all(share is None or share >= least for share, least in shares)
         return enough and not self.false_gaps and not self.false_statuses
 

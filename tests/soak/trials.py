@@ -1,4 +1,4 @@
-"""Solving the problems of one case under `jax.jit`, and as plain calls where float32 fell short."""
+"""Solving the problems of one case under `jax.jit`, and as plain calls, whose programs differ."""
 
 import functools
 import time
@@ -52,9 +52,10 @@ def as_answer(solution):
     return Answer(status, sol.value, sol.gap, scale, sol.infeasibility, steps, sol.params)
 
 
-@functools.cache
+@functools.lru_cache(maxsize=1)
 def _jitted(case):
-    return jax.jit(case.solve)
+    """JAX keeps a program as long as the function that it was given."""
+    return jax.jit(lambda **arrays: case.solve(**arrays))
 
 
 def precision(dtype):
@@ -80,7 +81,7 @@ def as_plain_call(case, arrays, dtype):
 def trial(case, seed, dtype, *, plain=True):
     draw = case.draw(seed, dtype)
     truth, answers = case.truth(draw), [under_jit(case, draw.arrays, dtype)]
-    if plain and dtype == "float32" and answers[0].status != "CONVERGED":
+    if plain:
         answers.append(as_plain_call(case, draw.arrays, dtype))
     verdicts = tuple(judge(answer, truth, case.tol(dtype), dtype) for answer in answers)
     answers = tuple(answer._replace(params=None) for answer in answers)
@@ -92,5 +93,4 @@ def batch(job):
     """The trials of one compiled shape, and the seconds that they took."""
     (name, dtype, seeds, plain), start = job, time.perf_counter()
     done = [trial(CASES[name], seed, dtype, plain=plain) for seed in seeds]
-    jax.clear_caches()  # Each compiled program holds memory mappings, of which there is a limit.
     return done, time.perf_counter() - start

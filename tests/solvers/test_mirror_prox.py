@@ -19,6 +19,7 @@ def game():
     return jb.MinMax(lambda x, y: y @ PAYOFF @ x, jb.Simplex(), jb.Simplex(), like=like)
 
 
+@pytest.mark.exhaustive
 def test_the_average_is_that_of_the_published_iteration_and_within_its_bound():
     payoff = np.asarray(PAYOFF)
     size, steps = 0.5 / np.abs(payoff).max(), 400
@@ -41,12 +42,14 @@ def test_the_average_is_that_of_the_published_iteration_and_within_its_bound():
 
 
 @pytest.mark.parametrize("step_size", [1e-4, 1e4])
+@pytest.mark.exhaustive
 def test_the_step_rule_recovers_from_a_poor_first_step(step_size):
     solution = jb.solve(game(), jb.MirrorProx(step_size), max_steps=3000)
     assert solution.converged
     assert_brackets(solution, games.conic_value(np.asarray(PAYOFF)))
 
 
+@pytest.mark.exhaustive
 def test_worst_group_logistic_regression_over_a_pytree():
     rng = np.random.default_rng(0)
     X, signs = rng.normal(size=(3, 20, 4)), rng.choice([-1.0, 1.0], (3, 20))

@@ -125,6 +125,7 @@ def test_the_l1_ball_logistic_problem_follows_iteration_3_9():
     np.testing.assert_allclose(coef, radius * (x[:d] - x[d:]), atol=1e-9)
 
 
+@pytest.mark.exhaustive
 def test_every_variant_reaches_the_reference_value_and_the_default_soonest():
     problem = jb.GLM(*breast_cancer(), radius=5.0)
     solvers = jb.PDHG(), jb.PDHG(adaptive=False), jb.PDHG(adaptive=False, euclidean=True)

@@ -15,6 +15,7 @@ def wide():
     return make_case(300, 3000, 0.9, True)
 
 
+@pytest.mark.exhaustive
 def test_supports_of_every_size_from_empty_to_dense(wide):
     for share, most in [(1.01, 0), (0.3, 100), (0.01, 300)]:
         l1 = share * wide.l1_max
@@ -26,6 +27,7 @@ def test_supports_of_every_size_from_empty_to_dense(wide):
     np.testing.assert_allclose(slope @ wide.X, -0.1 * coef, atol=1e-6)
 
 
+@pytest.mark.exhaustive
 def test_a_batch_whose_elements_need_different_sizes_with_gradients(wide):
     def fit(l1):
         solution = jb.solve(jb.GLM(wide.X, wide.y, l1=l1), tol=1e-10)
@@ -42,6 +44,7 @@ def test_a_batch_whose_elements_need_different_sizes_with_gradients(wide):
     [pytest.param(jb.WorkingSet(), marks=pytest.mark.exhaustive), jb.PDHG()],
     ids=["default", "pdhg"],
 )
+@pytest.mark.exhaustive
 def test_the_matrix_is_never_copied(solver):
     X, y = (jax.ShapeDtypeStruct(shape, np.float64) for shape in [(4000, 5000), (4000,)])
     lowered = jax.jit(lambda X, y: jb.solve(jb.GLM(X, y, radius=3.0), solver)).lower(X, y)

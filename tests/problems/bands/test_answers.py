@@ -70,6 +70,7 @@ def test_the_default_reaches_the_conic_optimum_in_awkward_bands(name):
 
 
 @given(st.integers(0, 2**32 - 1))
+@pytest.mark.exhaustive
 def test_the_certificate_brackets_the_optimum_at_anybodys_answer(seed):
     rng, data = np.random.default_rng(seed), reference.sample(2, POINTS)
     x = rng.uniform(data["lower"], data["upper"]) * rng.choice([1, 0.5, 1.02])
@@ -81,6 +82,7 @@ def test_the_certificate_brackets_the_optimum_at_anybodys_answer(seed):
 
 
 @given(st.integers(0, 2**32 - 1))
+@pytest.mark.exhaustive
 def test_two_methods_agree_on_random_bands_with_thin_tails(seed):
     rng, grid = np.random.default_rng(seed), np.linspace(-8, 8, 101)
     nominal = np.exp(-(((grid - rng.normal(size=(3, 1))) / rng.uniform(0.8, 1.3, (3, 1))) ** 2) / 2)
@@ -112,6 +114,7 @@ def test_a_grid_in_two_dimensions_gives_the_gibbs_density():
     np.testing.assert_allclose(solution.params.densities[0], 10 * gibbs / gibbs.sum(), atol=1e-8)
 
 
+@pytest.mark.exhaustive
 def test_sweeps_over_weights_and_widths_match_single_solves():
     grid, nominal = reference.normals(points=101)
 
@@ -131,6 +134,7 @@ def test_sweeps_over_weights_and_widths_match_single_solves():
 
 
 @pytest.mark.parametrize("name", ["hellinger", "total-variation", "four-hypotheses", "plain-kl"])
+@pytest.mark.exhaustive
 def test_the_gradient_of_the_value_holds_where_the_densities_are_not_unique(name):
     densities, f, _ = FUNCTIONALS[name]
     data = awkward("infinite upper", densities)

@@ -39,6 +39,7 @@ class Noisy(Distance):
 
 
 @pytest.mark.parametrize("kind", [Inverted, Opaque, Noisy])
+@pytest.mark.exhaustive
 def test_own_inverses_own_derivatives_and_noise_give_the_same_answer(kind):
     scale = jnp.array(3.0)
     expected = jb.solve(jb.BandProblem(Distance(scale), *BAND, grid=GRID), tol=1e-10)
@@ -46,6 +47,7 @@ def test_own_inverses_own_derivatives_and_noise_give_the_same_answer(kind):
     np.testing.assert_allclose(solution.params.densities, expected.params.densities, atol=1e-6)
 
 
+@pytest.mark.exhaustive
 def test_a_closed_form_inverse_is_really_used():
     class Wrong(Distance):
         def inverse(self, omega, x, n, c):
@@ -64,6 +66,7 @@ def test_a_linear_f_fills_the_band_from_one_side_with_mass_exactly_one():
 
 
 @pytest.mark.parametrize("solver", [None, jb.BlockDescent()], ids=repr)
+@pytest.mark.exhaustive
 def test_a_kink_that_couples_densities_stalls_with_advice_and_a_true_gap(solver):
     def f(omega, x):
         return -jnp.minimum((1 + jnp.cos(jnp.pi * omega)) * x[0], 2 * jnp.exp(-abs(omega)) * x[1])

@@ -31,12 +31,14 @@ def block_steps(problem, solver):
 @pytest.mark.parametrize(
     ("selection", "published"), [("largest", (76, 96, 227)), ("cyclic", (58, 103, 313))]
 )
+@pytest.mark.exhaustive
 def test_table_1_for_the_deterministic_rules(selection, published):
     solver = jb.BlockDescent(selection)
     counts = [block_steps(kl_problem(alpha), solver) for alpha in (0.5, 0.7, 0.1)]
     np.testing.assert_allclose(counts, published, atol=5)
 
 
+@pytest.mark.exhaustive
 def test_table_1_for_the_random_rule_on_average():
     def steps(key):
         solver = jb.BlockDescent("random", key=key)
@@ -56,6 +58,7 @@ def test_the_reference_values_of_weighted_kl(solver):
 
 
 @pytest.mark.parametrize("weight", [1.0, 0.1])
+@pytest.mark.exhaustive
 def test_algorithm_2_agrees_with_algorithm_1(weight):
     problem = kl_problem(0.7, *normals(points=101))
     first = jb.solve(problem, jb.BlockDescent(), tol=1e-10)
@@ -83,6 +86,7 @@ def test_the_detection_optimum_and_its_minimax_rule():
 
 
 @pytest.mark.parametrize("solver", [None, jb.InteriorPoint(), jb.BlockDescent()], ids=repr)
+@pytest.mark.exhaustive
 def test_the_tails_of_figure_2_are_exact(solver):
     grid, nominal = normals(points=2001, reach=10)
     q = np.asarray(jb.solve(kl_problem(0.7, grid, nominal), solver, tol=1e-7).params.densities)

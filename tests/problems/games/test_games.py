@@ -37,6 +37,7 @@ def test_the_default_path_runs_from_uniform_play_to_the_nash_equilibrium():
 
 @both_defaults
 @given(seed=st.integers(0, 10**6), temperature=st.tuples(*[st.sampled_from([0, 0.02, 0.3])] * 2))
+@pytest.mark.exhaustive
 def test_games_with_ties_match_a_conic_solver(solver, seed, temperature):
     payoff = np.random.default_rng(seed).integers(-1, 2, (4, 5))
     solution = solve(payoff, np.array(temperature, float), solver, tol=1e-7)
@@ -63,6 +64,7 @@ def test_logarithms_survive_where_probabilities_underflow(solver):
     np.testing.assert_allclose(params.log_row, log_softmax(payoff @ params.column / 0.1), atol=1e-3)
 
 
+@pytest.mark.exhaustive
 def test_the_logarithm_of_an_underflowed_probability_has_a_derivative():
     payoff = sample() - np.array([0, 0, 0, 200.0])[:, None]
 
@@ -100,6 +102,7 @@ def test_one_row(solver):
     np.testing.assert_allclose(column, softmax(-2 * payoff[0]), atol=1e-5)
 
 
+@pytest.mark.exhaustive
 def test_a_repeated_row_shares_the_derivative_of_its_original():
     def share(payoff, copies):
         return jnp.sum(solve(payoff[np.array([1] + [0] * copies)], 0).params.row[1:])
@@ -111,6 +114,7 @@ def test_a_repeated_row_shares_the_derivative_of_its_original():
     np.testing.assert_allclose(jax.grad(share)(payoff, 2), jax.grad(closed_form)(payoff), atol=1e-7)
 
 
+@pytest.mark.exhaustive
 def test_one_batch_may_mix_cold_and_warm_games():
     temperatures = jnp.array([0, 1e-5, 0.3])
     batch = jax.vmap(lambda t: solve(sample(), t, FOR_LARGE_GAMES, tol=1e-9))(temperatures)
@@ -126,6 +130,7 @@ def test_a_larger_game_takes_few_newton_steps_at_any_temperature():
         assert_brackets(solution, conic_value(sample(40, 30), temperature))
 
 
+@pytest.mark.exhaustive
 def test_the_default_needs_a_fifth_of_the_published_steps_on_a_large_game():
     game = jb.MatrixGame(sample(500, 500), temperature=0.1)
     assert game.default_solver() == FOR_LARGE_GAMES

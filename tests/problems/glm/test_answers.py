@@ -27,6 +27,7 @@ def test_breast_cancer_reference_values_with_exact_zeros(penalty, value, support
 
 
 @pytest.mark.parametrize(("penalty", "value", "support"), REFERENCE)
+@pytest.mark.exhaustive
 def test_pdhg_reaches_the_reference_values(penalty, value, support):
     solution = jb.solve(jb.GLM(*breast_cancer(), **penalty), jb.PDHG())
     assert_brackets(solution, value)
@@ -53,6 +54,7 @@ def test_every_penalty_with_weights_offset_and_a_free_column(family, ball, solve
     share=st.floats(0.01, 1.2),
     max_steps=st.sampled_from([0, 1, 200]),
 )
+@pytest.mark.exhaustive
 def test_scaling_features_and_penalty_together_changes_nothing(
     dtype, seed, decades, share, max_steps
 ):
@@ -72,6 +74,7 @@ def test_certify_brackets_the_optimum_from_any_point(seed, size, family):
     assert_brackets(jb.certify(jb.GLM(**data), (guess[1:], guess[0])), conic_optimum(**data))
 
 
+@pytest.mark.exhaustive
 def test_ridge_matches_its_closed_form_to_second_derivatives():
     data = sample("gaussian")
     X, y = data["X"], data["y"]
@@ -87,6 +90,7 @@ def test_ridge_matches_its_closed_form_to_second_derivatives():
     np.testing.assert_allclose(jax.hessian(fitted)(0.3), jax.hessian(closed_form)(0.3), atol=1e-5)
 
 
+@pytest.mark.exhaustive
 def test_duplicated_columns_share_a_finite_gradient():
     data = sample("logistic")
 
@@ -101,6 +105,7 @@ def test_duplicated_columns_share_a_finite_gradient():
 
 @pytest.mark.parametrize("extras", [False, True])
 @pytest.mark.parametrize("family", ["logistic", "poisson"])
+@pytest.mark.exhaustive
 def test_l1_max_is_where_the_first_coefficient_enters(family, extras):
     data = sample(family, extras=extras) | {"family": family}
     if extras:

@@ -23,6 +23,7 @@ def test_unstandardised_columns(dtype):
     assert_brackets(solution, conic_optimum(X, y, l1=0.01))
 
 
+@pytest.mark.exhaustive
 def test_features_of_size_1e80_are_fitted_at_once():
     data = sample("logistic")
     # At that size a column's penalty is nil.
@@ -34,6 +35,7 @@ def test_features_of_size_1e80_are_fitted_at_once():
     assert_brackets(solution, optimum)
 
 
+@pytest.mark.exhaustive
 def test_a_feature_whose_square_is_beyond_float32_is_fitted_by_a_plain_call():
     data = sample("logistic")
     optimum = conic_optimum(**data, l1=0.02, penalty_factor=np.r_[0, np.ones(5)])
@@ -99,6 +101,7 @@ def test_responses_far_from_zero():
     assert_brackets(jb.solve(jb.GLM(**data | {"y": data["y"] + 1e6})), conic_optimum(**data))
 
 
+@pytest.mark.exhaustive
 def test_colon_tumours(data_file):
     table = pd.read_csv(data_file("colon.csv.gz"))
     X, y = table.drop(columns="y"), table["y"] == "t"

@@ -27,6 +27,7 @@ def multinomial(X=CLASSES["X"], y=LABELS, **options):
 
 
 @given(seed=st.integers(0, 10**6), l1=st.sampled_from([0, 0.05]), l2=st.sampled_from([0, 0.1]))
+@pytest.mark.exhaustive
 def test_any_bounds_match_a_conic_solver_on_correlated_columns(seed, l1, l2):
     rng, data = np.random.default_rng(seed), reference.sample("gaussian", seed=seed)
     X = data["X"] + 30 * rng.normal(size=(40, 1))
@@ -78,6 +79,7 @@ def test_multinomial_ridge_on_raw_wine_data_matches_scikit_learn():
 
 
 @pytest.mark.parametrize("l1", [0, 0.03])
+@pytest.mark.exhaustive
 def test_counts_are_repeated_samples_and_constant_columns_stay_out(l1):
     X = np.where(np.arange(6) == 5, 0.1, CLASSES["X"])
     counts = CLASSES["y"] + np.random.default_rng(0).integers(0, 2, (40, 3))

@@ -65,6 +65,7 @@ def taken_up(monkeypatch):
         pytest.param(("logistic", 2000, 3000, 0.05), id="sparse", marks=SLOW),
     ],
 )
+@pytest.mark.exhaustive
 def test_every_point_has_a_true_gap_in_any_order_and_at_any_tolerance(data, taken_up):
     case = drawn(*data)
     problem = jb.GLM(case.X, case.y, family=case.family)

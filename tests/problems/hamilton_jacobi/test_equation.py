@@ -31,6 +31,7 @@ def solved(hamiltonian, initial, x, t):
     ],
     ids=["quadratic", "norm-and-loss", "minimum"],
 )
+@pytest.mark.exhaustive
 def test_the_residual_of_the_equation_vanishes(hamiltonian, formula, initial):
     def value(x, t):
         solution = solved(hamiltonian, initial, x, t)
@@ -52,6 +53,7 @@ def test_a_front_moves_at_unit_speed_in_many_dimensions():
     assert solved(jb.L2(), jb.SquaredNorm(), x, length + 1).value == pytest.approx(0, abs=1e-10)
 
 
+@pytest.mark.exhaustive
 def test_a_loss_under_the_maximum_norm_is_regression_in_an_l1_ball():
     fit = jb.solve(jb.GLM(MATRIX, LOSS.function.y, radius=0.6, fit_intercept=False), tol=1e-11)
     solution = solved(jb.LInf(), LOSS, np.zeros(3), 0.6)
@@ -59,6 +61,7 @@ def test_a_loss_under_the_maximum_norm_is_regression_in_an_l1_ball():
     np.testing.assert_allclose(solution.params.minimizer, fit.params.coef, atol=1e-5)
 
 
+@pytest.mark.exhaustive
 def test_the_min_plus_rule_finds_the_active_piece():
     offsets = np.array([0.0, 0.4, -0.3])
     initial = jb.Minimum([jb.Shifted(jb.SquaredNorm(), well) for well in WELLS], offsets)

@@ -20,6 +20,7 @@ uniform = np.random.default_rng(0).uniform
         ((ROWS, 5), {"isotropic": True, "weights": (uniform(size=(ROWS - 1, 5)), 0.5)}),
     ],
 )
+@pytest.mark.exhaustive
 def test_strips_give_the_steps_of_the_whole_image(shape, options, monkeypatch):
     observed = np.random.default_rng(1).normal(size=shape)
     problem, solver = jb.Denoise(observed, jb.TotalVariation(**options), t=8), jb.AcceleratedDual()

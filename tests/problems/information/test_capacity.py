@@ -75,6 +75,7 @@ def test_every_kind_of_set_agrees_with_a_conic_solver(kind):
         ("box", jb.MirrorProx(average=True), 5e-4),
     ],
 )
+@pytest.mark.exhaustive
 def test_mirror_prox_reaches_the_same_capacity(kind, solver, tol):
     channel, kinds = sets(0)
     problem = jb.ChannelCapacity(channel, uncertainty=kinds[kind][0], **BUDGET)
@@ -206,6 +207,7 @@ def test_the_weakly_symmetric_formula_agrees_with_a_conic_solver(radius):
     assert jb.weakly_symmetric_capacity(channel, radius=radius) == pytest.approx(expected, abs=2e-8)
 
 
+@pytest.mark.exhaustive
 def test_the_upper_bound_is_the_least_over_the_set_and_tight_with_symmetry():
     channel, other = reference.channels(2, 4, 5)
 

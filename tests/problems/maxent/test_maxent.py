@@ -71,6 +71,7 @@ def test_potentials_alone_and_with_a_ridge(potential, twin):
         assert_brackets(solution, conic_value(X, TARGETS, PRIOR, l2=l2, potential=twin))
 
 
+@pytest.mark.exhaustive
 def test_a_path_over_a_potential_brings_groups_in_whole():
     problem = build(potential=jb.GroupL1(GROUPS))
     used = jb.path(problem, over={"potential.weights": [2, 0.3, 1e-4]}).params.weights != 0
@@ -89,6 +90,7 @@ def test_the_default_path_starts_where_the_first_weight_enters():
         np.testing.assert_allclose(problem.predict(answer), fits.params.distribution, rtol=1e-9)
 
 
+@pytest.mark.exhaustive
 def test_a_wide_problem_meets_its_optimality_conditions_on_a_working_set():
     rng = np.random.default_rng(0)
     features, l1 = rng.normal(size=(100, 3000)), rng.uniform(0.2, 0.4, 3000)
@@ -109,6 +111,7 @@ def test_a_zero_prior_gives_exactly_zero(solver):
     assert_brackets(solution, conic_value(X, TARGETS, prior, 0.05))
 
 
+@pytest.mark.exhaustive
 def test_a_zero_prior_has_its_one_sided_derivative():
     def loss(prior):
         problem = build(prior=prior, l1=0.05)
@@ -152,6 +155,7 @@ def test_targets_outside_the_hull_are_infeasible_though_each_is_in_range(solver)
         jb.solve(build(targets=0.9 * X.max(axis=0)), solver)
 
 
+@pytest.mark.exhaustive
 def test_an_infeasible_element_of_a_batch_has_its_own_status():
     batch = jax.vmap(lambda t: jb.solve(build(targets=t)))(jnp.stack([TARGETS, TARGETS + 9]))
     assert batch.status.tolist() == [jb.Status.CONVERGED, jb.Status.INFEASIBLE]

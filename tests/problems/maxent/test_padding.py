@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import jaxopt_bregman as jb
+from tests.compilations import compilations
 from tests.conic import assert_brackets
-from tests.problems.glm.compilations import compilations
 from tests.problems.maxent.reference import conic_value, sample
 
 

@@ -1,7 +1,5 @@
 """Padding and lean forms leave no trace in a plain call. Under jit there is neither."""
 
-import contextlib
-
 import jax
 import numpy as np
 import pytest
@@ -11,6 +9,7 @@ from jaxopt_bregman.core.driver import DEFERRED
 from jaxopt_bregman.core.lean import lean_request
 from jaxopt_bregman.core.request import make_request
 from jaxopt_bregman.core.running import run
+from tests.compilations import compilations
 from tests.conic import assert_brackets
 from tests.problems.projection import reference
 
@@ -19,21 +18,6 @@ under_jit = jax.jit(jb.solve)
 
 def rarely(*values):
     return pytest.param(*values, marks=pytest.mark.exhaustive)
-
-
-@contextlib.contextmanager
-def nothing_compiles():
-    events = []
-
-    def listen(event, *_, **details):
-        events.extend([details] if "backend_compile" in event else [])
-
-    jax.monitoring.register_event_duration_secs_listener(listen)
-    try:
-        yield
-    finally:
-        jax.monitoring.unregister_event_duration_listener(listen)
-    assert not events
 
 
 def assert_same(plain, whole):
@@ -99,9 +83,10 @@ def test_neighbouring_sizes_compile_nothing():
         np.testing.assert_allclose(np.asarray(jb.layers.DoublyStochastic()(table)).sum(1), 1, 1e-6)
 
     solve_each(40)
-    with nothing_compiles():
+    with compilations() as compiled:
         solve_each(51)
         solve_each(64)
+    assert not compiled
 
 
 def test_a_lean_form_that_meets_dependent_rows_proves_nothing():

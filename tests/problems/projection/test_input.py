@@ -29,6 +29,7 @@ def test_the_error_names_just_the_rows_that_conflict_and_proves_it(solver, b, me
     reference.assert_separates(error.value.direction, A, b, b)
 
 
+@pytest.mark.exhaustive
 def test_under_vmap_an_infeasible_element_returns_its_direction():
     batch = np.stack([B, B * [1, 1, 1, 2]])
     solutions = jax.vmap(lambda b: jb.solve(jb.BregmanProjection(1.0, A, b)))(batch)

@@ -28,6 +28,7 @@ DIVERGENCES = {
 
 
 @pytest.mark.parametrize("name", DIVERGENCES)
+@pytest.mark.exhaustive
 def test_each_weighted_divergence_matches_a_conic_solver_and_finite_differences(name):
     make, terms = DIVERGENCES[name]
     data = reference.intervals()
@@ -78,6 +79,7 @@ def test_one_row_of_ones_rescales_whatever_the_magnitudes(total):
     np.testing.assert_allclose(solution.params.x, r / 8 * total, rtol=1e-11)
 
 
+@pytest.mark.exhaustive
 def test_bregmans_correction_finds_the_rows_that_are_loose():
     data = reference.intervals()
     weights = data.pop("weights")
@@ -104,6 +106,7 @@ def test_redundant_rows_change_nothing(solver):
     assert_brackets(solution, reference.minimum(reference.kl, r, A, b))
 
 
+@pytest.mark.exhaustive
 def test_redundant_rows_change_no_derivative():
     r, A, b, mixing = _redundant()
     x = np.asarray(jb.solve(jb.BregmanProjection(r, A, b), tol=1e-12).params.x)
@@ -116,6 +119,7 @@ def test_redundant_rows_change_no_derivative():
 
 
 @pytest.mark.parametrize("divergence", [jb.KL(), jb.Alpha(0.5)])
+@pytest.mark.exhaustive
 def test_a_zero_total_gives_exact_zeros_and_finite_gradients(divergence):
     A, b = np.array([[1.0, 2, 0, 0], [1, 1, 1, 1]]), np.array([0.0, 6])
 
@@ -158,6 +162,7 @@ def test_a_path_moves_the_targets():
 
 
 @pytest.mark.parametrize(("rows", "columns"), [(40, 20_000), (1100, 1500)])
+@pytest.mark.exhaustive
 def test_large_problems_find_the_point_that_was_planted(rows, columns):
     """The first reuses its Hessian, and the second never forms one."""
     rng = np.random.default_rng(0)

@@ -33,6 +33,7 @@ def test_a_margin_with_a_tail_down_to_the_smallest_float(width):
 under_jit = jax.jit(jb.solve)
 
 
+@pytest.mark.exhaustive
 def test_float32_margins_of_a_float64_table_need_agree_only_to_their_rounding():
     rng = np.random.default_rng(0)
     seed, census = rng.uniform(size=(2, 3, 4, 5))
@@ -76,6 +77,7 @@ def test_powers_of_years_among_too_many_rows_to_factor_are_not_ignored():
     assert solution.converged and solution.value == pytest.approx(float(optimum), rel=2e-4)
 
 
+@pytest.mark.exhaustive
 def test_a_rare_category_is_raked_in_float32_beside_redundant_margins():
     rng, people = np.random.default_rng(0), 30_000
     region, sex = rng.choice(4, people, p=[0.5, 0.3, 0.1998, 0.0002]), rng.integers(2, size=people)

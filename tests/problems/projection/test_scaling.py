@@ -36,6 +36,7 @@ def test_the_multipliers_rebuild_the_table():
 @pytest.mark.parametrize(
     "keys", [[2], [(3, 1), 0], [(0, 1), (2, 3)], [(0, 1, 2), (3, 1), (2, 3)], [(), 1]], ids=str
 )
+@pytest.mark.exhaustive
 def test_any_margins_of_a_four_way_table_match_a_conic_solver(keys):
     table, population = np.random.default_rng(1).uniform(0.1, 1, (2, 2, 3, 2, 3))
     margins = margins_of(population, keys)
@@ -56,6 +57,7 @@ def test_without_memory_a_step_is_the_classical_sweep():
     np.testing.assert_allclose(solution.params.table, table, rtol=1e-13)
 
 
+@pytest.mark.exhaustive
 def test_zero_margins_and_zero_cells_give_exact_zeros_and_true_gradients():
     table, rows = TABLE * (np.arange(12).reshape(3, 4) != 1), np.array([6.0, 0, 4])
     mix = np.random.default_rng(0).normal(size=(3, 4))
@@ -83,6 +85,7 @@ def test_margins_that_force_more_zeros_converge():
 @pytest.mark.parametrize(
     ("dtype", "regularisation"), [(np.float64, 1e-3), (np.float64, 1e-5), (np.float32, 1e-3)]
 )
+@pytest.mark.exhaustive
 def test_a_log_kernel_approaches_the_cheapest_assignment(dtype, regularisation):
     sources, sinks = np.random.default_rng(0).uniform(size=(2, 40, 2))
     cost = np.square(sources[:, None] - sinks - 1).sum(axis=-1)
@@ -107,6 +110,7 @@ def test_anybodys_table_is_certified():
 
 
 @pytest.mark.filterwarnings("ignore::jaxopt_bregman.ConvergenceWarning")
+@pytest.mark.exhaustive
 def test_the_gap_that_needs_no_linear_solve_is_true_on_a_large_table():
     table = np.random.default_rng(0).lognormal(0, 3, (150, 150))
     rows, columns = np.random.default_rng(1).lognormal(size=(2, 150))
@@ -119,6 +123,7 @@ def test_the_gap_that_needs_no_linear_solve_is_true_on_a_large_table():
     assert solution.converged
 
 
+@pytest.mark.exhaustive
 def test_memory_is_a_few_tables():
     table, totals = (jax.ShapeDtypeStruct(shape, np.float64) for shape in [(100,) * 3, (100,)])
     lowered = jax.jit(lambda t, m: jb.solve(jb.MatrixScaling(t, {0: m, 1: m, 2: m}))).lower(

@@ -38,6 +38,7 @@ def example(z_hat, **options):
 
 
 @pytest.mark.parametrize("solver", [None, *PUBLISHED])
+@pytest.mark.exhaustive
 def test_every_method_solves_both_variants_from_phi_alone(solver):
     for z_hat, expected in VARIANTS.items():
         solution = jb.solve(example(z_hat), solver, tol=5e-13)
@@ -59,6 +60,7 @@ def test_closed_forms_give_the_same_answer(forms):
 
 
 @pytest.mark.filterwarnings("ignore::jaxopt_bregman.ConvergenceWarning")
+@pytest.mark.exhaustive
 def test_the_primal_dual_pair_stays_feasible_and_its_gap_is_its_inaccuracy():
     problem = example((2.0, 3, 2, 1))
     solution = jb.solve(problem, jb.PrimalDualRowAction(), max_steps=8)
@@ -82,6 +84,7 @@ def test_a_primal_sweep_is_the_papers_projection_onto_each_row():
     np.testing.assert_allclose(sweep().z, z, atol=1e-11)
 
 
+@pytest.mark.exhaustive
 def test_orthogonal_rows_need_fewer_sweeps():
     problem = example((2.0, 3, 2, 1))
     solvers = jb.PrimalDualRowAction(), jb.PrimalDualRowAction(orthogonalize=True)
@@ -89,6 +92,7 @@ def test_orthogonal_rows_need_fewer_sweeps():
     assert 10 * orthogonal < plain
 
 
+@pytest.mark.exhaustive
 def test_a_kink_and_a_domain_of_all_numbers():
     def bent(x):
         return -jnp.where(x < 0.3, x, 4 * x - 0.9)
@@ -132,6 +136,7 @@ def test_bad_input_is_named(options, message):
 
 
 @pytest.mark.parametrize("solver", [None, jb.RowAction()])
+@pytest.mark.exhaustive
 def test_an_answer_whose_z_is_lost_in_rounding_stalls_with_a_true_gap(solver):
     problem = jb.YoungProgram([1.0, 1], [60, 60], [0.5, 0.5], phi=lambda x: jnp.exp(-x))
     with pytest.warns(jb.ConvergenceWarning, match="STALLED"):

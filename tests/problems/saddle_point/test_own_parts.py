@@ -69,6 +69,7 @@ def reference(gain):
     return lsq_linear(identity + gain * np.roll(identity, 1, axis=0), SIGNAL, (0, 1), "bvls")
 
 
+@pytest.mark.exhaustive
 def test_the_answer_and_its_derivative():
     solution, expected = solve(0.5), reference(0.5)
     assert solution.value == pytest.approx(expected.cost, abs=1e-11)

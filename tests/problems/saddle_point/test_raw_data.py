@@ -125,6 +125,7 @@ class MeanLog(jb.ConvexFunction):
         return (z + jnp.sqrt(z * z + 4 * step / z.size)) / 2
 
 
+@pytest.mark.exhaustive
 def test_a_wrong_conjugate_is_refused_and_the_right_one_is_not():
     x = jb.solve(jb.SaddlePoint(jb.Simplex(), MeanLog(0.0), RETURNS)).params.x
     assert np.max(np.mean(RETURNS / (RETURNS @ x)[:, None], 0)) - 1 < 1e-7

@@ -80,6 +80,7 @@ def test_a_mixture_is_the_prior_whose_density_is_the_sum():
 
 
 @pytest.mark.parametrize("prior", [NET, student, MIXTURE], ids=["formula", "rule", "mixture"])
+@pytest.mark.exhaustive
 def test_the_viscous_equation_and_the_formulas_for_the_mean_and_its_error(prior):
     def derivatives(z):
         gradient = jax.jacfwd(lambda z: posterior(prior, z[:3], z[3]).value)(z)
@@ -116,6 +117,7 @@ def test_the_posterior_shrinks_to_the_data_as_t_falls():
     [(NET, NET), (jb.Box(-1, 0.5),) * 2, (MIXTURE, jb.Minimum(MIXTURE.components))],
     ids=["formula", "rule", "mixture"],
 )
+@pytest.mark.exhaustive
 def test_the_map_estimate_is_the_limit_of_vanishing_viscosity(prior, limit):
     peak = jb.solve(jb.Denoise(X, limit, t=T), tol=1e-12)
     for epsilon in (1e-2, 1e-4, 1e-6, 1e-8):
@@ -136,6 +138,7 @@ def test_the_closed_forms_hold_far_out_and_at_a_tiny_viscosity(dtype):
 
 
 @pytest.mark.parametrize("prior", [NET, MIXTURE], ids=["separable", "mixture"])
+@pytest.mark.exhaustive
 def test_the_posterior_mean_is_the_prox_of_the_regulariser(prior):
     own = posterior(prior)
     value, gradient = jax.jit(

@@ -62,6 +62,7 @@ def test_two_pixels_have_the_reference_mean_with_the_stated_error(dtype):
     np.testing.assert_allclose(np.mean(own.variance, axis=0, dtype=float), variance, rtol=0.02)
 
 
+@pytest.mark.exhaustive
 def test_the_stated_error_on_a_photograph_is_the_distance_between_two_runs():
     crop = data.camera()[200:232, 200:232]
     one, other = sampled(crop), sampled(crop, seed=1)
@@ -71,6 +72,7 @@ def test_the_stated_error_on_a_photograph_is_the_distance_between_two_runs():
     assert one.variance.mean() <= 100 and 0.5 < rms(one.mean - peak) <= 10  # Proposition 4.3.4.
 
 
+@pytest.mark.exhaustive
 def test_the_sampled_mean_tends_to_the_map_estimate():
     for epsilon in (1e-2, 1e-6):
         own = sampled(PAIRS, BY_ROW, t=4, epsilon=epsilon, num_steps=32)
@@ -104,6 +106,7 @@ def lengths(u):
     ],
     ids=["checkerboard", "isotropic", "coupled", "langevin", "langevin-with-a-matrix"],
 )
+@pytest.mark.exhaustive
 def test_many_runs_scatter_around_quadrature_as_they_state(prior, formula, x, steps):
     runs = jax.vmap(lambda seed: sampled(x, prior, 1, 1, seed, num_steps=steps))(jnp.arange(100))
     mean, variance = reference.on_a_grid(formula, x, 1, 1, 200 if x.size == 2 else 33)
