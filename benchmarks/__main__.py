@@ -1,7 +1,7 @@
 """Run the named benchmarks, or all, and print their tables as Markdown.
 
-The GLM tables read three variables. RSCRIPT names an Rscript that is not on the PATH. BASELINE
-names another checkout of the library, whose first calls are shown beside ours. PEERS is like
+The variable BASELINE names another checkout of the library, whose first calls are shown beside
+ours. For the GLM tables, RSCRIPT names an Rscript that is not on the PATH, and PEERS is like
 --peers.
 """
 
