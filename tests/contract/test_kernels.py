@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -11,12 +12,15 @@ pytestmark = pytest.mark.exhaustive
 PROGRAM = """
 import jax, numpy as np, scipy.sparse
 import jaxopt_bregman as jb
+from benchmarks.start.cases import JOBS
 jax.config.update("jax_enable_x64", True)
+def job(name, size):
+    return JOBS[name].call(jb, **JOBS[name].data(*getattr(JOBS[name], size)))
 rng = np.random.default_rng(0)
 X = rng.normal(size={shape})
 y = X[:, :5].sum(axis=1) + rng.normal(size=len(X))
 over = dict(l1=np.geomspace(0.3, 0.03, 30))
-assert {call}.converged.all()
+assert np.all(getattr({call}, "converged", True))
 """
 TALL, WIDE, LARGE = (20000, 200), (200, 20000), (2000, 10000)
 GAUSSIAN, LOGISTIC = "jb.GLM(X, y, family='gaussian')", "jb.GLM(X, y > 0)"
@@ -35,11 +39,58 @@ CALLS = {
     "path, tall logistic": (TALL, f"jb.path({LOGISTIC}, over=over)", 510),
     "path, wide logistic": (WIDE, f"jb.path({LOGISTIC}, over=over)", 570),
     "path, multinomial": ((2000, 64), f"jb.path({CLASSES}, over=over)", 630),
-    "cross-validation, many rows": ((200000, 20), f"jb.cross_validate({GAUSSIAN})", 630),
-    "cross-validation, wide": (WIDE, f"jb.cross_validate({LOGISTIC}, over=over)", 710),
+    "cross-validation, many rows": ((200000, 20), f"jb.cross_validate({GAUSSIAN})", 490),
+    "cross-validation, wide": (WIDE, f"jb.cross_validate({LOGISTIC}, over=over)", 630),
     "maximum entropy, l2": (TALL, "jb.solve(jb.MaxEnt(X, X[:50].mean(0), l2=0.1))", 370),
-    "maximum entropy, l1": (TALL, "jb.solve(jb.MaxEnt(X, X[:50].mean(0), l1=0.1))", 1310),
+    "maximum entropy, l1": (TALL, "jb.solve(jb.MaxEnt(X, X[:50].mean(0), l1=0.1))", 620),
 }
+# For the benchmark's small and large job.
+JOBS = {
+    "GLM": (400, None),
+    "GLM path": (510, None),
+    "GLM cross-validation": (530, None),
+    "maximum entropy": (470, None),
+    "bands": (330, 310),
+    "logit equilibrium": (140, 320),
+    "Nash equilibrium": (180, 430),
+    "calibration": (210, 340),
+    "raking": (200, 280),
+    "transport": (220, 240),
+    "capacity": (180, 180),
+    "worst-case capacity": (380, 410),
+    "denoising": (120, 120),
+    "posterior mean": (290, None),
+    "Hamilton–Jacobi": (330, 410),
+    "saddle point": (310, 350),
+    "constrained softmax": (210, 250),
+}
+CALLS |= {
+    f"{name}, {size}": ((1, 1), f"job({name!r}, {size!r})", cap)
+    for name, caps in JOBS.items()
+    for size, cap in zip(("small", "large"), caps, strict=True)
+    if cap
+}
+OTHERS = {
+    "Young programme": (
+        "jb.YoungProgram(X[:3], np.ones(8), 1 + X[3] ** 2, phi=lambda x: 1 / x)",
+        430,
+    ),
+    "rate-distortion": ("jb.RateDistortion(np.full(8, 1 / 8), 1 - np.eye(8), budget=0.3)", 300),
+    "min-max": ("jb.MinMax(lambda u, v: v @ X @ u, jb.Ball(), jb.Simplex(), like=(y, y))", 230),
+}
+CALLS |= {name: ((8, 8), f"jb.solve({problem})", cap) for name, (problem, cap) in OTHERS.items()}
+# A layer is mostly called under jit, where the whole solver is compiled.
+LAYERS = {
+    "Argmin(lambda l1, X: jb.GLM(X, y > 0, l1=l1), 0.05)": 680,
+    "Equilibrium(X, 0.3)": 280,
+    "ConstrainedSoftmax(np.arange(64.0), 30.0)": 820,
+    "DoublyStochastic(0.7)": 400,
+    "TVDenoiser(0.3)": 90,
+}
+for layer, cap in LAYERS.items():
+    given = "X.ravel()" if "Softmax" in layer else "X"
+    call = f"jax.jit(lambda x: jb.layers.{layer}.solve(x))({given})"
+    CALLS[layer.partition("(")[0]] = (8, 8), call, cap
 FREE = {"parameter", "constant", "tuple", "get-tuple-element", "bitcast", "copy"}
 
 
@@ -56,7 +107,13 @@ def test_a_first_call_compiles_few_kernels_and_raises_no_alarm(name, users_envir
     shape, call, cap = CALLS[name]
     command = [sys.executable, "-c", PROGRAM.format(shape=shape, call=call)]
     flags = {"XLA_FLAGS": f"--xla_dump_to={tmp_path} --xla_dump_hlo_as_text"}
-    done = subprocess.run(command, env=users_environment | flags, capture_output=True, text=True)
+    done = subprocess.run(
+        command,
+        env=users_environment | flags,
+        capture_output=True,
+        text=True,
+        cwd=Path(__file__).parents[2],
+    )
     assert done.returncode == 0 and "Constant folding" not in done.stderr, done.stderr
     count = sum(kernels(file.read_text()) for file in tmp_path.glob("*after_optimizations.txt"))
     assert cap / 4 < count <= cap
