@@ -87,7 +87,7 @@ class Call(NamedTuple):
 
     def result(self) -> Any:
         """Run it."""
-        run = self.program if self.is_plain else self.program.function
+        run = self.program if self.is_plain and not is_jit_off() else self.program.function
         results, static = run(*self.arrays)
         return static.outline.filled(results)
 
@@ -133,7 +133,7 @@ class Compiled(Generic[P, T]):
                 return results, _Static(outline)
 
             del flat.__wrapped__  # JAX would read the names of the arguments from it.
-            if not plain:  # A nested jit takes no compiler options.
+            if not plain or is_jit_off():  # A nested jit takes no compiler options.
                 return Program(jax.jit(flat))
             options = _options_for(args, kwargs, self._lightly)
             file = None if placed else file_for(flat.__name__, (signature, options))
@@ -142,7 +142,7 @@ class Compiled(Generic[P, T]):
             own = jax.jit(flat, donate_argnums=1, compiler_options=dict(_known(options)) or None)
             return Program(own, file)
 
-        setting = jax.dtypes.canonicalize_dtype(float), jax.default_device.value
+        setting = jax.dtypes.canonicalize_dtype(float), jax.default_device.value, is_jit_off()
         signature = function, outer, inner, shapes, plain, placed, setting
         return Call(program_for(signature, build), (arrays, donated), plain)
 
@@ -179,6 +179,11 @@ def is_plain_call(arguments: Any) -> bool:
     if get_opaque_trace_state() != _UNTRANSFORMED:
         leaves.append(jax.lax.stop_gradient(np.float32(0)))  # Under jit even this is traced.
     return not any(issubclass(kind, jax.core.Tracer) for kind in set(map(type, leaves)))
+
+
+def is_jit_off() -> bool:
+    """Whether `jax.disable_jit` is in force."""
+    return bool(jax.config.jax_disable_jit)  # type: ignore[attr-defined]
 
 
 def _options_for(args: tuple, kwargs: dict[str, Any], light: bool) -> Options:

@@ -17,7 +17,7 @@ import numpy as np
 from jaxtyping import PyTree
 
 from .arrays import aligned_empty
-from .compilation import is_plain_call
+from .compilation import is_jit_off, is_plain_call
 from .meshes import is_placed
 from .problem import Problem
 from .request import Request
@@ -85,7 +85,8 @@ def padded(problem: Problem, request: Request, grids: dict[str, Any] | None = No
     if request.init is not None:
         request = dataclasses.replace(request, init=padding.grow(request.init))
     arguments = padding.problem, request, grids
-    if jax.default_backend() != "cpu":  # On a CPU a program takes NumPy's arrays as they are.
+    # Only a compiled program on a CPU takes NumPy's arrays as they are, and at no cost.
+    if jax.default_backend() != "cpu" or is_jit_off():
         arguments = jax.tree.map(lambda x: jax.device_put(x) if eqx.is_array(x) else x, arguments)
     return Padded(*arguments, padding.crop)
 

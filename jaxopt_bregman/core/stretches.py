@@ -18,7 +18,7 @@ from jax import Array
 from jaxtyping import PyTree
 
 from . import progress
-from .compilation import compiled, compiled_lightly
+from .compilation import compiled, compiled_lightly, is_jit_off
 from .problem import Problem
 from .request import Request
 
@@ -61,7 +61,8 @@ class Task(eqx.Module):
 def stretches(task: Task) -> Iterator[tuple[PyTree, PyTree]]:
     """The work, which the next stretch overwrites, and the rest of its `report`, until it ends."""
     beginning = _begin.bound(task)
-    if not (program := beginning.program).is_started:  # The loop takes longer, so it goes first.
+    program = beginning.program
+    if not (program.is_started or is_jit_off()):  # The loop takes longer, so it goes first.
         fixed, work = beginning.shapes()
         _continue.bound(task, fixed, np.int32(0), donated=work).start_compiling()
     fixed, work = beginning.result()

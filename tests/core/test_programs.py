@@ -92,6 +92,18 @@ def is_traced_with(folder):
     return traced
 
 
+@pytest.mark.exhaustive
+def test_with_jit_off_a_grown_problem_runs_and_no_kept_program_is_used():
+    game = jb.MatrixGame([[3.0, -1], [-2, 1]], temperature=1.0)
+    die = jb.BregmanProjection(1 / 6, np.array([np.ones(6), np.arange(6)]), [1, 3])
+    for problem in game, die:
+        expected, before = jb.solve(problem), set(programs._kept)
+        with jax.disable_jit():
+            assert jb.solve(problem, init=expected).value == pytest.approx(float(expected.value))
+        assert not any(programs._kept[key].is_started for key in programs._kept.keys() - before)
+        assert programs._kept.keys() - before
+
+
 def test_a_second_process_traces_nothing(tmp_path):
     assert is_traced_with(tmp_path / "new") and not is_traced_with(tmp_path / "new")
 

@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array
 
 from ...core.compilation import compiled
+from ...core.padding import padded
 from ...core.request import make_request
 from ...core.running import run
 from ...core.status import Status
@@ -29,14 +30,20 @@ def listed(names: Sequence[str]) -> str:
 
 def explain_rows(problem: Any, direction: Array) -> tuple[str, Array]:
     """A message, and a separating direction with as few rows as could be found."""
-    direction = _thinned(problem, _with_forcing_rows(problem, direction))
-    model = problem.stated()
+    grown = padded(problem, make_request(problem)).problem
+    direction = _thinned(grown, _with_forcing_rows(grown, direction))
     names = listed([problem.row_name(row) for row in np.flatnonzero(direction)])
-    size = model.rows.adjoint_magnitudes(jnp.abs(direction))
-    cancels = jnp.all(jnp.abs(model.rows.adjoint(direction)) <= model.rounding**0.5 * size)
+    cancels = _cancels(grown, direction)
     where = "in the domain of the divergence" if problem.bounds is None else "within its bounds"
     head = "These constraints contradict each other" if cancels else f"No x {where} meets all of"
     return f"{head}: {names}.", direction
+
+
+@compiled
+def _cancels(problem: Any, direction: Array) -> Array:
+    model = problem.stated()
+    size = model.rows.adjoint_magnitudes(jnp.abs(direction))
+    return jnp.all(jnp.abs(model.rows.adjoint(direction)) <= model.rounding**0.5 * size)
 
 
 @compiled

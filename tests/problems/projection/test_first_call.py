@@ -89,6 +89,18 @@ def test_neighbouring_sizes_compile_nothing():
     assert not compiled
 
 
+@pytest.mark.exhaustive
+def test_naming_a_conflict_compiles_no_solver_for_a_neighbouring_size():
+    def refused(size):
+        with pytest.raises(jb.InfeasibleError, match=r"No weights meet all of: .*age"):
+            jb.calibrate({"age": np.linspace(18, 80, size)}, means={"age": 95})
+
+    refused(53)
+    with compilations() as compiled:
+        refused(47)
+    assert not any("_continue" in name for name in compiled)
+
+
 def test_a_lean_form_that_meets_dependent_rows_proves_nothing():
     r, A, b = reference.equalities().values()
     lean = lean_request(apart := jb.BregmanProjection(r, A, b), make_request(apart))

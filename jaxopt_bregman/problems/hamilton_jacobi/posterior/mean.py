@@ -14,7 +14,7 @@ from ....convex.priors.composite import parts_of
 from ....convex.priors.total_variation import TotalVariation
 from ....core.arrays import concrete
 from ....core.checks import enforce, first_failure
-from ....core.compilation import compiled, is_plain_call, shapes_of
+from ....core.compilation import compiled, is_jit_off, is_plain_call, shapes_of
 from ....core.problem import constant
 from ....core.request import make_request
 from ....core.running import run
@@ -109,7 +109,7 @@ def _sampled(setting: Setting, key: Array, num_steps: Array | None) -> Posterior
     # The start and the chains are two programs, which are compiled side by side.
     arguments = setting, key, num_steps
     problem = Denoise(setting.x, setting.prior, t=setting.t)
-    if is_plain_call(arguments):
+    if is_plain_call(arguments) and not is_jit_off():
         _chains.bound(*arguments, setting.x, np.True_).start_compiling()
     return _chains(*arguments, *_start(problem, setting.epsilon))
 
