@@ -61,14 +61,15 @@ class _Outline(NamedTuple):
 @dataclasses.dataclass(frozen=True)
 class _Static:
     outline: _Outline
+    weak: tuple[bool, ...]  # Which arrays are weakly typed. A saved program does not tell.
 
     def __reduce__(self) -> tuple:
         # The structure of an Equinox module does not survive pickling, but the module does.
-        return _static_of, (self.outline.filled(itertools.repeat(np.int8(0))),)
+        return _static_of, (self.outline.filled(itertools.repeat(np.int8(0))), self.weak)
 
 
-def _static_of(tree: Any) -> _Static:
-    return _Static(_split(tree)[1])
+def _static_of(tree: Any, weak: tuple[bool, ...]) -> _Static:
+    return _Static(_split(tree)[1], weak)
 
 
 def _split(tree: Any) -> tuple[list, _Outline]:
@@ -94,7 +95,10 @@ class Call(NamedTuple):
     def shapes(self) -> Any:
         """Those of the result of a plain call."""
         results, static = self.program.outputs(self.arrays)
-        return static.outline.filled(results)
+        return static.outline.filled(
+            jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=x.sharding, weak_type=weak)
+            for x, weak in zip(results, static.weak, strict=True)
+        )
 
     def start_compiling(self) -> None:
         """For a plain call that will be made soon."""
@@ -130,7 +134,7 @@ class Compiled(Generic[P, T]):
                 args, kwargs = outer.filled(arrays)
                 kwargs |= {"donated": inner.filled(donated)} if donated else {}
                 results, outline = _split(with_auto_axes(function, *args, **kwargs))
-                return results, _Static(outline)
+                return results, _Static(outline, tuple(jax.typeof(x).weak_type for x in results))
 
             del flat.__wrapped__  # JAX would read the names of the arguments from it.
             if not plain or is_jit_off():  # A nested jit takes no compiler options.

@@ -80,20 +80,13 @@ def stretches(task: Task) -> Iterator[tuple[PyTree, PyTree]]:
 
 @compiled_lightly
 def _begin(task: Task) -> tuple[PyTree, PyTree]:
-    return _strongly_typed(task.begin())
+    # A Python number stays weakly typed, as in one loop. If a step changes its type, the loop is
+    # compiled a second time, so the library's solvers have no such number in their states.
+    fixed, work = task.begin()
+    return fixed, jax.tree.map(jnp.asarray, work)
 
 
 @compiled
 def _continue(task: Task, fixed: PyTree, rounds: Any, *, donated: PyTree) -> tuple[Any, ...]:
-    work = _strongly_typed(task.proceed(fixed, donated, rounds))
+    work = task.proceed(fixed, donated, rounds)
     return work, *task.report(work)
-
-
-def _strongly_typed(tree: PyTree) -> PyTree:
-    """With arrays for Python's numbers and no weak types, so that one program takes it again."""
-
-    def array(x: Any) -> Any:
-        weak = isinstance(x, bool | int | float) or getattr(x, "weak_type", False)
-        return jax.lax.convert_element_type(x, jnp.result_type(x)) if weak else x
-
-    return jax.tree.map(array, tree)

@@ -12,6 +12,8 @@ import pytest
 from jax.flatten_util import ravel_pytree
 
 import jaxopt_bregman as jb
+from jaxopt_bregman.core import stretches
+from tests.compilations import compilations
 from tests.conic import assert_brackets
 from tests.contract.cases import CASES
 
@@ -193,6 +195,15 @@ def test_new_values_never_recompile(case, caplog):
         caplog.clear()
         jax.jit(lambda x: x + 1)(1.0)
         assert caplog.records
+
+
+def test_one_program_takes_every_stretch(case, monkeypatch):
+    case.solve(case.arrays(), max_steps=0, tol=1e9)
+    monkeypatch.setattr(stretches, "_SECONDS", 0)
+    with compilations() as compiled, warnings.catch_warnings(action="ignore"):
+        for _ in range(2):  # From the second call on, a stretch is one round.
+            case.solve(case.arrays(), max_steps=2)
+    assert not any("_continue" in name for name in compiled)
 
 
 @traced

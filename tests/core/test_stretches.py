@@ -50,6 +50,32 @@ def test_where_a_run_is_cut_has_no_effect(name, monkeypatch):
         assert points == sorted(points) and points[-1] == 7 and len(set(points)) > 2
 
 
+class _WithNumbers(jb.Solver):
+    """Fictitious play, whose state holds a Python number that stays, and one that becomes a float."""
+
+    requires = jb.MatrixGame
+    patience = 100
+
+    def init(self, game, params=None, *, tol=None):
+        return *(np.ones(size, game.dtype) for size in game.payoff.shape), 1.0, 0
+
+    def step(self, game, state):
+        row, column, weight, _ = state
+        row = row.at[(game.payoff @ column).argmax()].add(weight)
+        return row, column.at[(row @ game.payoff).argmin()].add(weight), weight, row[0]
+
+    def params(self, game, state):
+        return game.as_params(tuple(state[2] * x / x.sum() for x in state[:2]))
+
+
+def test_python_numbers_in_a_state_take_the_type_that_the_steps_give_them():
+    game = jb.MatrixGame(np.float32([[3, -1], [-2, 1]]))
+    with progress.watching(Log()) as log:
+        solution = jb.solve(game, _WithNumbers(), tol=0.05)
+    assert solution.value.dtype == np.float32 and abs(solution.value - 1 / 7) <= solution.gap
+    assert len(log.reports) > 2
+
+
 def test_a_history_outgrows_the_ring_that_records_it(monkeypatch):
     game = jb.MatrixGame(RNG.normal(size=(3, 3)))
     whole = jax.jit(lambda game: jb.solve(game, history=True))(game)
