@@ -7,6 +7,7 @@ H = B·Bᵀ applied through B, it also wins back most of the digits that forming
 Vectors are measured, and a solution is the shortest, in the units that give H a unit diagonal.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -21,7 +22,7 @@ from .probing import length
 from .whitening import Product, Whitening
 
 ACCURACY = 0.01  # The largest last correction, relative to x, that is accepted.
-_DIRECT_ROUNDS = 3
+_DIRECT_ROUNDS, _AVERAGED_ROUNDS = 3, 8
 _MAX_ITERATIVE_ROUNDS = 12
 _LEAST_GAIN = 0.03  # A round that leaves more of its residual says nothing about the error.
 # By the bytes of a float, the curvature below which a correction counts as a redundant direction.
@@ -53,6 +54,23 @@ def refined(inverse: Product, times: Product, rhs: Array) -> tuple[Array, Array]
 
     zeros = jnp.zeros_like(rhs)
     return jax.lax.fori_loop(0, _DIRECT_ROUNDS, correct, (zeros, zeros))
+
+
+def averaged(
+    inverse: Product, times: Product, rhs: Array, x: Array, norm: Callable[[Array], Array]
+) -> tuple[Array, Array]:
+    """The mean of further iterates from x, and the typical `norm` of the error of one of them.
+
+    Once only rounding is left, the iterates scatter about the solution. A correction is then the
+    difference of two errors, and a single one says little about their size.
+    """
+
+    def correct(x: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
+        correction = inverse(rhs - times(x))
+        return x + correction, (x + correction, norm(correction))
+
+    _, (iterates, sizes) = jax.lax.scan(correct, x, length=_AVERAGED_ROUNDS)
+    return jnp.mean(iterates, axis=0), length(sizes) / (2 * _AVERAGED_ROUNDS) ** 0.5
 
 
 def or_nan(x: Array, correction: Array, unit: Array, trusted: Array) -> Array:

@@ -51,7 +51,7 @@ def test_where_a_run_is_cut_has_no_effect(name, monkeypatch):
 
 
 class _WithNumbers(jb.Solver):
-    """Fictitious play, whose state holds a Python number that stays, and one that becomes a float."""
+    """Fictitious play, with a Python number that stays, and one that becomes a float."""
 
     requires = jb.MatrixGame
     patience = 100

@@ -97,7 +97,8 @@ def slope(build, direction, first, *rest):
 
 
 def finite_difference(build, direction, first, *rest):
-    step = 1e-6 * (np.std(first) if first.ndim else 10 * first)
+    # PDHG leaves a front's minimiser about 1e-8 off, which must be small beside the step.
+    step = (1e-4 if build is front else 1e-6) * (np.std(first) if first.ndim else 10 * first)
     problems = (build(first + h * direction, *rest) for h in (step, -step))
     ahead, behind = (jb.solve(x, tol=1e-14, max_steps=20_000).params[0] for x in problems)
     return (ahead - behind) / (2 * step)
@@ -106,7 +107,6 @@ def finite_difference(build, direction, first, *rest):
 @pytest.mark.parametrize(
     "name", [pytest.param(k, marks=[pytest.mark.exhaustive] * (k not in QUICK)) for k in CASES]
 )
-@pytest.mark.exhaustive
 def test_derivatives_are_within_two_percent_in_both_precisions(name):
     build, draw, draws = CASES[name]
     for seed in range(draws):

@@ -6,10 +6,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ...core.control_flow import when
 from ...core.problem import Face
 from ...numerics.algebra import dot, inner, ratio
 from ...numerics.least_squares import pseudo_solve
-from ...numerics.refinement import ACCURACY, length, refined, shortest_inverse
+from ...numerics.refinement import ACCURACY, averaged, length, refined, shortest_inverse
 from ...numerics.whitening import whiten
 from .model import Projection
 from .newton import DualHessian
@@ -91,9 +92,15 @@ def _solve_undamped(model: Projection, curvature: DualHessian, unit: Array, rhs:
         return model.rows.apply(curvature.inverse_hessian * model.rows.adjoint(v))
 
     whitening, _ = whiten(jnp.nan_to_num(curvature.gram, posinf=0, neginf=0), times, unit > 0)
-    y, correction = refined(shortest_inverse(whitening, unit), times, rhs)
-    # The error is measured by what it does to x, which a weak direction of y hardly moves.
-    size, error = (
-        length(curvature.inverse_hessian * model.rows.adjoint(v)) for v in (y, correction)
+    inverse = shortest_inverse(whitening, unit)
+
+    def effect(v: Array) -> Array:
+        """What it does to x, which a weak direction of y hardly moves."""
+        return length(curvature.inverse_hessian * model.rows.adjoint(v))
+
+    y, correction = refined(inverse, times, rhs)
+    size, error = effect(y), effect(correction)
+    y, error = when(
+        error > ACCURACY * size, lambda: averaged(inverse, times, rhs, y, effect), (y, error)
     )
-    return jnp.where(whitening.doubtful | (error > ACCURACY * size), jnp.nan, y)
+    return jnp.where(whitening.doubtful | ~(error <= ACCURACY * size), jnp.nan, y)
