@@ -39,6 +39,12 @@ _QUICK: dict[str, Any] = {
     "xla_cpu_parallel_codegen_split_count": 2,
 }
 _LIGHT = _QUICK | {"xla_backend_optimization_level": 1}
+# From JAX 0.12 on, XLA makes one kernel of a whole loop. That leaves a stencil only one core.
+_FULL = (
+    {"xla_disable_hlo_passes": "small-while-loop-hoisting"}
+    if jax.__version_info__ >= (0, 12)
+    else {}
+)
 _ARRAYS = jax.Array, jax.core.Tracer, np.ndarray, np.generic, jax.ShapeDtypeStruct
 Options = tuple[tuple[str, Any], ...]
 with jax.core.eval_context():
@@ -198,7 +204,7 @@ def _options_for(args: tuple, kwargs: dict[str, Any], light: bool) -> Options:
     size = sum(leaf.size for leaf in _split(sized)[0])
     quick = size <= getattr(args[0], "small_size", SMALL)
     light |= any(getattr(x, "compiles_lightly", False) for x in args)
-    options = _QUICK if quick else _LIGHT if light else {}
+    options = _QUICK if quick else _LIGHT if light else _FULL
     return tuple(options.items())
 
 
