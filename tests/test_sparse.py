@@ -80,6 +80,7 @@ def repeated_and_padded(dense):
 @pytest.mark.parametrize(
     "dense", [M, np.tile(M, 40), np.zeros((3, 2))], ids=["short", "long", "zero"]
 )
+@pytest.mark.exhaustive
 def test_every_format_has_the_products_and_norms_of_its_dense_form(convert, dense):
     @jax.jit
     def facts(A):

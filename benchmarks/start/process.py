@@ -14,7 +14,7 @@ from ..harness import ROOT, serve, stopwatch, warm_time
 from .cases import JOBS
 from .peers import PEERS
 
-PATIENCE = 60  # Seconds after which a peer is stopped.
+PATIENCE = 20  # Seconds after which a peer is stopped.
 _BYTECODE = Path(tempfile.gettempdir(), "jaxopt-bregman-bytecode")
 
 

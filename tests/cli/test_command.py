@@ -186,6 +186,7 @@ def command(*arguments, cache, **options):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+@pytest.mark.exhaustive
 def test_a_terminal_sees_progress_and_a_repeat_run_compiles_nothing(tmp_path):
     import pty
     import termios

@@ -34,8 +34,8 @@ QUICK = (
     "hamilton-jacobi",
 )
 
-# Under jit, vmap and grad a case compiles several times as long, so `make test` takes only these.
-traced = pytest.mark.quick_only(case=("glm-logistic-net", "game-nash", "denoise-isotropic"))
+# For tests that compile programs of their own, `make test` takes only these cases.
+costly = pytest.mark.quick_only(case=("game-nash", "denoise-isotropic"))
 both_precisions = pytest.mark.parametrize("dtype", [np.float32, np.float64])
 unfinished_is_fine = pytest.mark.filterwarnings("ignore::jaxopt_bregman.ConvergenceWarning")
 
@@ -126,6 +126,7 @@ def test_the_gap_is_true_on_runs_cut_short(case, dtype):
 
 
 @unfinished_is_fine
+@costly
 def test_the_gap_is_that_of_the_returned_params(case):
     for max_steps in (1, 40):
         solution = case.solve(case.arrays(), max_steps=max_steps)
@@ -154,6 +155,7 @@ def test_an_unfinished_run_warns(case):
     assert solution.status == jb.Status.OUT_OF_STEPS and not solution.converged
 
 
+@costly
 def test_exhausted_precision_is_reported_early(case):
     with pytest.warns(jb.ConvergenceWarning, match="float64"):
         solution = case.solve(case.arrays(np.float32), tol=1e-14, max_steps=100_000)
@@ -162,18 +164,20 @@ def test_exhausted_precision_is_reported_early(case):
     assert_brackets(solution, case.optimum)
 
 
+@costly
 def test_a_warm_start_from_the_answer_needs_no_step(case):
     answer = case.solve(case.arrays(), tol=1e-8)
     assert case.solve(case.arrays(), init=answer).num_steps == 0
 
 
+@costly
 def test_nan_in_any_argument_is_named(case):
     for name in case.data:
         with pytest.raises(ValueError, match=rf"{name}\b.*NaN"):
             case.solve(spoiled(case.arrays(), name))
 
 
-@traced
+@costly
 def test_jit_and_vmap_give_the_eager_answer_and_isolate_bad_elements(case, batch):
     solutions = batch.solutions
     for index, step in enumerate((0, 0.02)):
@@ -206,13 +210,13 @@ def test_one_program_takes_every_stretch(case, monkeypatch):
     assert not any("_continue" in name for name in compiled)
 
 
-@traced
+@costly
 def test_forward_mode_matches_finite_differences(case, batch):
     expected = finite_difference(case, case.direction())
     np.testing.assert_allclose(batch.change, expected, atol=1e-4, rtol=1e-4)
 
 
-@traced
+@costly
 def test_reverse_mode_matches_finite_differences_beside_bad_elements(case, batch):
     for name in set(case.data) - set(case.discrete):
         direction = {k: x * float(k == name) for k, x in case.direction().items()}
@@ -274,7 +278,7 @@ def linear_solves(program):
     return np.array([program.count(mark) for mark in marks])
 
 
-@traced
+@costly
 def test_the_gradient_of_the_value_needs_no_linear_solve_and_no_tape(case):
     def program(function):
         return jax.jit(function).lower(case.arrays()).as_text(debug_info=True)
@@ -293,7 +297,7 @@ def test_the_gradient_of_the_value_needs_no_linear_solve_and_no_tape(case):
     assert needed[0] > linear_solves(plain)[0] == 0
 
 
-@traced
+@costly
 def test_it_lowers_for_accelerators_at_full_precision_without_callbacks(case):
     def function(arrays):
         return jax.value_and_grad(lambda a: jnp.sum(outputs(case.solve(a))))(arrays)

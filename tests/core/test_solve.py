@@ -34,6 +34,7 @@ def test_the_progress_bar_shows_steps_and_gap(capsys):
     assert f"{solution.num_steps} steps" in last and f"gap={solution.gap:.2e}" in last
 
 
+@pytest.mark.exhaustive
 def test_a_batch_shares_one_progress_bar(capsys):
     batch = jax.vmap(lambda l1: jb.solve(problem(l1), jb.PDHG(), progress=True))
     solutions = batch(jnp.array([0.1, 0.001, -1.0]))
@@ -43,6 +44,7 @@ def test_a_batch_shares_one_progress_bar(capsys):
 
 
 @pytest.mark.parametrize(("solver", "steps"), [(jb.WorkingSet(), 3), (jb.PDHG(), 500)])
+@pytest.mark.exhaustive
 def test_users_can_drive_init_and_step(solver, steps):
     glm = problem()
     state, step = solver.init(glm), jax.jit(solver.step)

@@ -35,6 +35,7 @@ class Log(progress.Watcher):
 
 
 @pytest.mark.parametrize("name", CALLS)
+@pytest.mark.quick_only(name=["solve", "windows"])
 def test_where_a_run_is_cut_has_no_effect(name, monkeypatch):
     CALLS[name]()  # The first stretch is short until the program's speed is known.
     whole = CALLS[name]()

@@ -32,6 +32,7 @@ def closed_form(variance):
 
 
 @pytest.mark.parametrize("variance", [9.0, 16.0, 30.0, 50.0])
+@pytest.mark.exhaustive
 def test_powers_of_years_are_met_by_a_plain_call_and_have_a_true_gap_under_jit(variance):
     x, optimum = closed_form(variance)
     solution = jb.solve(with_variance(variance))

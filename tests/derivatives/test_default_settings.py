@@ -88,7 +88,7 @@ CASES = {
         9,
     ),
 }
-QUICK = "game", "isotropic"
+QUICK = ("game",)
 
 
 @functools.partial(jax.jit, static_argnums=0)

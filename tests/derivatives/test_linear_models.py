@@ -75,6 +75,7 @@ def test_float32_has_no_bias_on_nearly_or_exactly_dependent_columns(kind, l2):
 
 @pytest.mark.parametrize("kind", ["dummies", "duplicates"])
 @pytest.mark.parametrize("l2", [1e-6, 1e-8])
+@pytest.mark.exhaustive
 def test_what_only_a_faint_ridge_holds_is_right_or_nan(kind, l2):
     assert not (errors(*sample(kind), l2, np.float32) > 0.02).any()
 

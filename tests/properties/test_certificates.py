@@ -170,6 +170,9 @@ THIN = [
 ]
 
 
+QUICK = "logistic", "game", "scaling", "capacity", "denoise"  # In float32.
+
+
 def case(name, shape, dtype, quick=False):
     label = f"{name}-{'x'.join(map(str, shape))}-{dtype.__name__}"
     marks = [] if quick else [pytest.mark.exhaustive]
@@ -177,7 +180,7 @@ def case(name, shape, dtype, quick=False):
 
 
 CASES = [
-    *(case(name, shape, np.float32, quick=True) for name, shape in GENERAL.items()),
+    *(case(name, shape, np.float32, quick=name in QUICK) for name, shape in GENERAL.items()),
     *(case(name, shape, np.float64) for name, shape in GENERAL.items()),
     *(case(*pair, dtype) for pair in VARIANTS.items() for dtype in (np.float32, np.float64)),
     *(case(*thin) for thin in THIN),

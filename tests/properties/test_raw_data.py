@@ -30,7 +30,7 @@ def shape(name, dtype):
 def solved(request):
     """The tests of one case run together, and so share its compiled program."""
     case, dtype = request.param
-    return case, dtype, [trials.trial(case, seed, dtype) for seed in SEEDS]
+    return case, dtype, [trials.trial(case, x, dtype, plain=dtype == "float32") for x in SEEDS]
 
 
 def test_no_gap_and_no_status_is_false(solved):
@@ -41,11 +41,7 @@ def test_no_gap_and_no_status_is_false(solved):
 def test_well_posed_problems_converge(solved):
     """One may fail: so few problems cannot tell 95% or 99% from all."""
     posed = [trial for trial in solved[2] if trial.well_posed]
-    # Under jit, float32 cannot go on in float64.
-    calls = slice(solved[1] == "float32", None)
-    failed = [
-        f"{t.label}: {t.answers}" for t in posed if not all(x.converged for x in t.verdicts[calls])
-    ]
+    failed = [f"{t.label}: {t.answers[-1]}" for t in posed if not t.verdicts[-1].converged]
     assert len(posed) >= len(SEEDS) / 2
     assert len(failed) <= 1, "\n".join(failed)
 

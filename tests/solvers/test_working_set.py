@@ -41,7 +41,7 @@ def test_a_batch_whose_elements_need_different_sizes_with_gradients(wide):
 
 @pytest.mark.parametrize(
     "solver",
-    [pytest.param(jb.WorkingSet(), marks=pytest.mark.exhaustive), jb.PDHG()],
+    [jb.WorkingSet(), jb.PDHG()],
     ids=["default", "pdhg"],
 )
 @pytest.mark.exhaustive

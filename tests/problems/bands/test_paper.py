@@ -68,6 +68,7 @@ def test_algorithm_2_agrees_with_algorithm_1(weight):
     assert second.num_steps < (100 if weight == 1 else 30)
 
 
+@pytest.mark.exhaustive
 def test_the_detection_optimum_and_its_minimax_rule():
     costs, lower, upper = paper_costs(GRID), 0.8 * NOMINAL[:2], 1.2 * NOMINAL[:2]
     problem = jb.BandProblem(jb.DetectionCost(costs), lower, upper, grid=GRID)

@@ -67,6 +67,7 @@ def test_scaling_features_and_penalty_together_changes_nothing(
 
 
 @given(seed=st.integers(0, 10**6), size=st.floats(0.01, 30), family=st.sampled_from(FAMILIES))
+@pytest.mark.exhaustive
 def test_certify_brackets_the_optimum_from_any_point(seed, size, family):
     data = sample(family, extras=True) | {"family": family, "l1": 0.02, "radius": 1.0}
     data["penalty_factor"][0] = 0

@@ -46,6 +46,7 @@ def test_a_feature_whose_square_is_beyond_float32_is_fitted_by_a_plain_call():
     assert_brackets(solution, optimum)
 
 
+@pytest.mark.exhaustive
 def test_separable_classes_along_ten_decades():
     X, y = separable()
     grid = np.logspace(-1, -11, 21)
@@ -89,6 +90,7 @@ def test_two_samples(shape):
 
 
 @pytest.mark.parametrize("solver", [None, jb.PDHG()])
+@pytest.mark.exhaustive
 def test_a_ball_of_radius_zero_leaves_the_intercept(solver):
     data = sample("logistic")
     coef, intercept = jb.solve(jb.GLM(**data, radius=0), solver).params

@@ -42,6 +42,7 @@ def test_any_bounds_match_a_conic_solver_on_correlated_columns(seed, l1, l2):
     assert abs(value - optimum) <= gap + 1e-7
 
 
+@pytest.mark.exhaustive
 def test_non_negative_least_squares_with_a_repeated_column():
     X = LINE["X"][:, [0, 1, 2, 3, 4, 0]]
     coef, residual = nnls(X[:, :5] - X[:, :5].mean(axis=0), LINE["y"] - LINE["y"].mean())
@@ -50,6 +51,7 @@ def test_non_negative_least_squares_with_a_repeated_column():
     np.testing.assert_array_equal(solution.params.coef[1:5] == 0, coef[1:] == 0)
 
 
+@pytest.mark.exhaustive
 def test_the_largest_useful_penalty_ignores_pulls_against_a_bound_and_pdhg_agrees():
     largest = float(bounded(**LINE, lower=-np.inf, upper=0).l1_max())
     assert largest < 0.99 * jb.GLM(**LINE, family="gaussian").l1_max()
@@ -59,6 +61,7 @@ def test_the_largest_useful_penalty_ignores_pulls_against_a_bound_and_pdhg_agree
     assert_brackets(jb.solve(problem, jb.PDHG()), float(solution.value))
 
 
+@pytest.mark.exhaustive
 def test_a_bound_stops_separated_classes_from_running_away():
     X = LINE["X"]
     assert jb.solve(bounded(X, X[:, 0] > 0, -3, 3, "logistic")).params.coef[0] == 3
@@ -66,6 +69,7 @@ def test_a_bound_stops_separated_classes_from_running_away():
         jb.solve(bounded(X, X[:, 0] > 0, 0, np.inf, "logistic"))
 
 
+@pytest.mark.exhaustive
 def test_multinomial_ridge_on_raw_wine_data_matches_scikit_learn():
     X, y = load_wine(return_X_y=True)
     problem = multinomial(X, y, l2=0.1)
@@ -104,6 +108,7 @@ def test_a_wide_multinomial_path_starts_at_zero_and_meets_the_optimality_conditi
     np.testing.assert_allclose(pull[coef[2] != 0], np.sign(coef[2][coef[2] != 0]), atol=1e-4)
 
 
+@pytest.mark.exhaustive
 def test_separated_classes_are_unbounded():
     with pytest.warns(jb.ConvergenceWarning, match="no finite optimum"):
         jb.solve(multinomial(y=CLASSES["X"][:, :3].argmax(axis=1)))

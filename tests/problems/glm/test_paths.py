@@ -59,10 +59,10 @@ def taken_up(monkeypatch):
         pytest.param(("gaussian", 4000, 200), id="a float32 Gram matrix"),
         pytest.param(("logistic", 6000, 200), id="a float32 copy"),
         pytest.param(("gaussian", 60, 1500), id="short, quadratic"),
-        pytest.param(("logistic", 60, 1500), id="short", marks=SLOW),
-        pytest.param(("logistic", 600, 1500), id="gradient steps", marks=SLOW),
-        pytest.param(("multinomial", 1000, 130), id="classes", marks=SLOW),
-        pytest.param(("logistic", 2000, 3000, 0.05), id="sparse", marks=SLOW),
+        pytest.param(("logistic", 60, 1500), id="short"),
+        pytest.param(("logistic", 600, 1500), id="gradient steps"),
+        pytest.param(("multinomial", 1000, 130), id="classes"),
+        pytest.param(("logistic", 2000, 3000, 0.05), id="sparse"),
     ],
 )
 @pytest.mark.exhaustive
@@ -83,6 +83,7 @@ def test_every_point_has_a_true_gap_in_any_order_and_at_any_tolerance(data, take
     assert_certified(case, grid[order], jb.path(problem, over={"l1": grid[order]}))
 
 
+@pytest.mark.exhaustive
 def test_a_point_without_a_penalty_is_left_to_the_whole_solver_and_only_that(taken_up):
     data, grid = sample("logistic"), np.array([0.1, 0.03, 0.0, 0.01])
     fits = jb.path(jb.GLM(**data), over={"l1": grid})
@@ -152,6 +153,7 @@ def test_a_balanced_multinomial_dual_stands_for_probabilities_with_the_seen_tota
     assert (shares + dual / weights).min() > -1e-15
 
 
+@pytest.mark.exhaustive
 def test_a_subclass_keeps_its_own_step():
     class _Idle(jb.WorkingSet):  # A public name would be offered in the errors of other tests.
         def step(self, problem, state):

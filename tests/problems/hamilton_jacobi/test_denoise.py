@@ -81,6 +81,7 @@ def test_priors_with_a_prox_need_no_step():
         np.testing.assert_allclose(solution.params.estimate, expected, atol=1e-14)
 
 
+@pytest.mark.exhaustive
 def test_a_constraint_through_a_matrix_gives_isotonic_regression():
     rising = jb.Composed(jb.Box(0, np.inf), np.diff(np.eye(5), axis=0))
     solution = denoised(np.array([1.0, 3, 2, 5, 4]), rising, tol=1e-9)

@@ -53,6 +53,7 @@ def sets(seed):
 
 @pytest.mark.filterwarnings("ignore::jaxopt_bregman.ConvergenceWarning")
 @pytest.mark.parametrize("kind", sets(0)[1])
+@pytest.mark.exhaustive
 def test_every_kind_of_set_agrees_with_a_conic_solver(kind):
     for seed in range(4):
         channel, kinds = sets(seed)

@@ -65,6 +65,7 @@ def test_the_gap_is_true_for_targets_that_only_the_penalty_makes_feasible():
         (jb.LInf(0.2), lambda w: 0.2 * cp.norm_inf(w)),
     ],
 )
+@pytest.mark.exhaustive
 def test_potentials_alone_and_with_a_ridge(potential, twin):
     for l2 in (0, 0.1):
         solution = jb.solve(build(potential=potential, l2=l2))
@@ -79,6 +80,7 @@ def test_a_path_over_a_potential_brings_groups_in_whole():
     assert (used[:, 0] == used[:, 1]).all() and (used[:, 2] == used[:, 3]).all()
 
 
+@pytest.mark.exhaustive
 def test_the_default_path_starts_where_the_first_weight_enters():
     problem = build(l1=np.array([1, 2, 1, 3, 1.0]))
     fits = jb.path(problem)
@@ -182,6 +184,7 @@ def test_pdhg_follows_the_thesis(l1, l2):
     np.testing.assert_allclose(solver.params(problem, state).weights, w, rtol=1e-9)
 
 
+@pytest.mark.exhaustive
 def test_euclidean_pdhg_agrees():
     solution = jb.solve(build(l2=0.1), jb.PDHG(adaptive=False, euclidean=True))
     assert_brackets(solution, conic_value(X, TARGETS, PRIOR, l2=0.1))

@@ -23,6 +23,7 @@ NAMES = ["all", "young", "old", "age"]
         ([10, 0, 10, 25], "No x in the domain.*: (old|all; young); age.$"),
     ],
 )
+@pytest.mark.exhaustive
 def test_the_error_names_just_the_rows_that_conflict_and_proves_it(solver, b, message):
     with pytest.raises(jb.InfeasibleError, match=message) as error:
         jb.solve(jb.BregmanProjection(1.0, A, b, names=NAMES), solver)

@@ -100,6 +100,7 @@ def _redundant():
 
 
 @pytest.mark.parametrize("solver", [None, jb.RowAction(), jb.RowAction(orthogonalize=True)])
+@pytest.mark.exhaustive
 def test_redundant_rows_change_nothing(solver):
     r, A, b, mixing = _redundant()
     solution = jb.solve(jb.BregmanProjection(r, mixing @ A, mixing @ b), solver, tol=1e-10)
@@ -134,6 +135,7 @@ def test_a_zero_total_gives_exact_zeros_and_finite_gradients(divergence):
     np.testing.assert_allclose(gradient, slopes, atol=1e-5)
 
 
+@pytest.mark.exhaustive
 def test_a_target_on_the_edge_of_the_hull_converges():
     A = np.array([[1.0, 1, 1, 1], [2, 2, 3, 5]])
     solution = jb.solve(jb.BregmanProjection([1.0, 3, 1, 1], A, [4, 8]))
@@ -178,6 +180,7 @@ def test_large_problems_find_the_point_that_was_planted(rows, columns):
     unit=st.sampled_from([1e-8, 1.0, 1e8]),
     slip=st.sampled_from([0, 0.5]),
 )
+@pytest.mark.exhaustive
 def test_the_verdict_agrees_with_a_linear_programme_and_every_gap_is_true(seed, unit, slip):
     rng = np.random.default_rng(seed)
     A, r = rng.normal(size=(9, 12)), rng.lognormal(size=12)

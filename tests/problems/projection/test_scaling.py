@@ -46,6 +46,7 @@ def test_any_margins_of_a_four_way_table_match_a_conic_solver(keys):
         np.testing.assert_allclose(totals, margins[key], rtol=1e-10)
 
 
+@pytest.mark.exhaustive
 def test_without_memory_a_step_is_the_classical_sweep():
     problem = jb.MatrixScaling(TABLE, {0: ROWS, -1: COLUMNS})
     with pytest.warns(jb.ConvergenceWarning):
@@ -142,6 +143,7 @@ def test_totals_that_differ_are_both_named():
         scaled(columns=COLUMNS * (1 + 1e-9))
 
 
+@pytest.mark.exhaustive
 def test_overlapping_margins_that_disagree_are_named():
     margins = {(0, 1): np.array([[1.0, 2], [3, 4]]), (2, 1): np.array([[2.0, 2], [3, 3]])}
     with pytest.raises(jb.InfeasibleError, match=r"where axis 1 is 0.*sums to 4 and .* to 5\."):

@@ -78,6 +78,7 @@ def test_the_answer_and_its_derivative():
     np.testing.assert_allclose(jax.jacfwd(lambda g: solve(g).params.x)(0.5), slope, atol=1e-4)
 
 
+@pytest.mark.exhaustive
 def test_a_new_number_in_the_operator_is_checked_and_does_not_recompile(caplog):
     solve(0.5)
     with jax.log_compiles():

@@ -80,6 +80,7 @@ def test_the_gap_and_the_gradient(name):
     assert jax.grad(loss)(B) @ move == pytest.approx(float(expected), rel=5e-3)
 
 
+@pytest.mark.exhaustive
 def test_a_path_reaches_inside_g_and_soft_thresholds():
     problem = jb.SaddlePoint(jb.L1(), jb.Shifted(jb.SquaredNorm(), B), np.eye(4))
     weights = np.array([1, 0.5, 0.1])
@@ -87,6 +88,7 @@ def test_a_path_reaches_inside_g_and_soft_thresholds():
     np.testing.assert_allclose(x, B - np.clip(B, -weights[:, None], weights[:, None]), atol=1e-6)
 
 
+@pytest.mark.exhaustive
 def test_problems_without_a_solution():
     with pytest.raises(jb.InfeasibleError, match="domain of h"):
         jb.solve(jb.SaddlePoint(jb.Box(0, 0.01), jb.Box(B, B), A))

@@ -53,6 +53,7 @@ def test_a_conditional_matches_quadrature(epsilon):
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.exhaustive
 def test_two_pixels_have_the_reference_mean_with_the_stated_error(dtype):
     own = sampled(PAIRS.astype(dtype), BY_ROW, num_steps=64)
     assert own.mean.dtype == dtype and own.value is None
