@@ -62,8 +62,9 @@ def compile_and_save(lowered: Any, file: Path | None) -> None:
     if file and _compiling.afresh:
         code, inputs, outputs = serialize_executable.serialize(executable)
         if pickle.loads(pickle.dumps(outputs)) == outputs:
+            parts = code, inputs, outputs, "lapack" in lowered.as_text()
             with tempfile.NamedTemporaryFile(dir=file.parent, delete=False) as draft:
-                draft.write(zlib.compress(pickle.dumps((code, inputs, outputs)), 1))
+                draft.write(zlib.compress(pickle.dumps(parts), 1))
             os.replace(draft.name, file)
 
 
@@ -79,7 +80,9 @@ def _listen_for_misses() -> None:
 def load(file: Path) -> Any:
     """The executable, or None. A damaged file fails zlib's checksum."""
     with contextlib.suppress(Exception):
-        code, inputs, outputs = pickle.loads(zlib.decompress(file.read_bytes()))
+        code, inputs, outputs, calls_lapack = pickle.loads(zlib.decompress(file.read_bytes()))
+        if calls_lapack:  # JAX finds LAPACK as it lowers a call of it. Until then, one would crash.
+            jax.jit(jax.lax.linalg.cholesky).lower(np.eye(2, dtype=np.float32))
         return serialize_executable.deserialize_and_load(
             code, inputs, outputs, execution_devices=jax.devices()[:1]
         )

@@ -77,7 +77,7 @@ traced = []
 jax.monitoring.register_event_duration_secs_listener(
     lambda event, _, fun_name="", **k: traced.append("trace" in event and "_continue" in fun_name)
 )
-solution = jb.solve(jb.ChannelCapacity([[0.9, 0.1], [0.1, 0.9]]), jb.BlahutArimoto(), progress=True)
+solution = jb.solve(jb.ChannelCapacity([[0.9, 0.1], [0.1, 0.9]]), progress=True)  # With LAPACK.
 print(json.dumps([float(solution.bits), any(traced), solution.value.committed]))
 """
 
