@@ -7,6 +7,7 @@ A signature with a class or function of the user's has no such digest, and is le
 """
 
 import contextlib
+import enum
 import functools
 import hashlib
 import os
@@ -112,6 +113,8 @@ def _spelt(x: Any) -> Any:
     """In a form whose `repr` means the same in every process, or else a `TypeError`."""
     if x is None or type(x) in (bool, int, float, str) or isinstance(x, np.dtype):
         return x
+    if isinstance(x, enum.Enum):
+        return _spelt((type(x), x.value))
     if isinstance(x, tuple | list):
         return [_spelt(part) for part in (type(x), *x)]
     if isinstance(x, frozenset):

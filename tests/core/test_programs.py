@@ -63,7 +63,9 @@ def test_only_signatures_that_are_the_librarys_own_are_saved(monkeypatch, tmp_pa
 
     monkeypatch.setattr(saved_programs, "_folder", tmp_path)
     assert file(Mine()) is None and file(lambda x: x) is None and file(np.sum) is None
-    files = [file(x) for x in (jb.PDHG(), jb.WorkingSet(), jb.solve, jb.path, 1, 1.0, True)]
+    files = [
+        file(x) for x in (jb.PDHG(), jb.WorkingSet(), jb.solve, jb.path, 1, 1.0, True, jb.Status(1))
+    ]
     with jax.enable_x64(False):
         files.append(file(jb.PDHG()))
     assert None not in files and len(set(files)) == len(files) and files[0] == file(jb.PDHG())
