@@ -46,7 +46,16 @@ from .problems.bands.solvers.interior_point import InteriorPoint
 from .problems.bands.solvers.reduced_newton import ReducedNewton
 from .problems.games import GameParams, MatrixGame
 from .problems.games.solvers.path_following import PathFollowing
-from .problems.glm import GLM, CrossValidation, GLMParams, cross_validate
+from .problems.glm import (
+    GLM,
+    Bootstrap,
+    CrossValidation,
+    GLMParams,
+    StabilitySelection,
+    bootstrap,
+    cross_validate,
+    stability_selection,
+)
 from .problems.hamilton_jacobi import Denoise, DenoiseParams, HamiltonJacobi, HamiltonJacobiParams
 from .problems.hamilton_jacobi.posterior import (
     GaussianMixture,
@@ -117,6 +126,7 @@ __all__ = [
     "BinaryEntropy",
     "BlahutArimoto",
     "BlockDescent",
+    "Bootstrap",
     "BoundedLogit",
     "Box",
     "BoxBall",
@@ -196,6 +206,7 @@ __all__ = [
     "SpectralNewton",
     "SquaredEuclidean",
     "SquaredNorm",
+    "StabilitySelection",
     "Status",
     "Tilted",
     "TotalVariation",
@@ -207,6 +218,7 @@ __all__ = [
     "YoungProgram",
     "Zero",
     "binary_symmetric_capacity",
+    "bootstrap",
     "calibrate",
     "capacity_upper_bound",
     "certify",
@@ -222,5 +234,6 @@ __all__ = [
     "posterior_regularizer",
     "scaled_band",
     "solve",
+    "stability_selection",
     "weakly_symmetric_capacity",
 ]

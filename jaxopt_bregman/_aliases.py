@@ -27,6 +27,7 @@ MOVED = {
     "convex.smooth_saddle": "solvers.mirror_prox.smooth_saddle",
     "core.problem.Certificate": "core.certificate.Certificate",
     "problems.capacity": "problems.information.capacity",
+    "problems.glm.cross_validation": "problems.glm.selection.cross_validation",
     "problems.posterior": "problems.hamilton_jacobi.posterior",
     "problems.rate_distortion": "problems.information.rate_distortion",
     "solvers.accelerated_dual": "problems.hamilton_jacobi.solvers.accelerated_dual",

@@ -143,9 +143,11 @@ def known_relative_entropy(p: Array, q: Array, log_ratio: Array) -> Array:
     return jnp.where(p > 0, _series_or(-log_ratio, p, p * log_ratio - (p - q)), q)
 
 
-def shifted_relative_entropy(p: Array, log_q: Array, excess: Array) -> Array:
+def shifted_relative_entropy(
+    p: Array, log_q: Array, excess: Array, q: Array | None = None
+) -> Array:
     """`relative_entropy` where p − q is known as `excess`, which keeps its digits near zero."""
-    q = jnp.exp(log_q)
+    q = jnp.exp(log_q) if q is None else q
     near = jnp.abs(excess) < q / 2
     log_p = jnp.log(jnp.where(p > 0, p, 1))
     log_ratio = jnp.where(near, jnp.log1p(excess / jnp.where(near, q, 1)), log_p - log_q)

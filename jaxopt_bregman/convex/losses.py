@@ -40,9 +40,15 @@ class LossHessian(eqx.Module):
 
     diagonal: Array
 
+    is_diagonal: ClassVar[bool] = True
+
     def times(self, v: Array) -> Array:
         """Its product with v."""
         return self.diagonal * v
+
+    def gram(self, matrix: Array, centre: Array, squares: Array | None) -> Array:
+        """AᵀHA for A = matrix − centre, unless it `is_diagonal`. With `squares`, a rough one."""
+        raise NotImplementedError
 
 
 class Loss(ConvexFunction):

@@ -15,8 +15,8 @@ from .function import ConvexFunction, at_most, indicator, numbers
 class ElasticNet(ConvexFunction):
     """Σ weights·(l1·|x| + l2·x²/2), subject to Σ weights·|x| <= radius if a radius is given.
 
-    `l2` and `radius` are numbers. `weights` and the step of `prox` may vary by entry, and so may
-    `l1` if there is no radius.
+    `radius` is a number. `weights`, `l2` and the step of `prox` may vary by entry, and so may `l1`
+    if there is no radius.
     """
 
     l1: Real = numbers(default=0.0)
@@ -56,16 +56,18 @@ class ElasticNet(ConvexFunction):
 
     @property
     def modulus(self) -> Real:
-        return self.l2 * jnp.min(self.weights)
+        return jnp.min(self.l2 * self.weights)
 
     @property
     def smoothness(self) -> Real:
         smooth = self.radius is None and jnp.all(self.l1 * self.weights == 0)
-        return jnp.where(smooth, self.l2 * jnp.max(self.weights), jnp.inf)
+        return jnp.where(smooth, jnp.max(self.l2 * self.weights), jnp.inf)
 
     @property
     def homogeneous(self) -> Array | bool:
-        return self.radius is None and self.l2 == 0
+        return self.radius is None and (
+            jnp.all(self.l2 == 0) if jnp.ndim(self.l2) else self.l2 == 0
+        )
 
     def checks(self, name: str) -> list[Check]:
         fields = {key: getattr(self, key) for key in ("l1", "l2", "weights", "radius")}
@@ -74,12 +76,28 @@ class ElasticNet(ConvexFunction):
 
     def rearranged(self, rearrange: Callable[[Array], Array]) -> "ElasticNet":
         """The penalty on other entries: `rearrange` maps each array that varies by entry."""
-        l1 = rearrange(jnp.asarray(self.l1)) if jnp.ndim(self.l1) else self.l1
-        return ElasticNet(l1, self.l2, rearrange(jnp.asarray(self.weights)), self.radius)
+        l1, l2 = (rearrange(jnp.asarray(x)) if jnp.ndim(x) else x for x in (self.l1, self.l2))
+        return ElasticNet(l1, l2, rearrange(jnp.asarray(self.weights)), self.radius)
 
     def terms(self, x: Array) -> Array:
         """The penalty on each entry, leaving out the ball."""
         return self.weights * (self.l1 * jnp.abs(x) + self.l2 * x * x / 2)
+
+    def lengths(self, x: Array) -> Array:
+        """How far each entry is from its kink: |x|, unless a subclass ties entries together."""
+        return jnp.abs(x)
+
+    def dual_lengths(self, gradient: Array) -> Array:
+        """What must exceed l1·weights for an entry to leave zero."""
+        return jnp.abs(gradient)
+
+    def signs(self, x: Array, gradient: Array) -> Array:
+        """A subgradient of `norm`, over the weights. At zero it is the one against `gradient`."""
+        return jnp.sign(jnp.where(x == 0, -gradient, x))
+
+    def turns(self, x: Array, new: Array) -> Array:
+        """The entries that leave zero, reach it or cross it on the way from x to `new`."""
+        return jnp.sign(new) != jnp.sign(x)
 
     def change(self, x: Array, new: Array) -> Array:
         """value(new) − value(x) inside the ball, without subtracting two large sums."""
@@ -120,7 +138,10 @@ class ElasticNet(ConvexFunction):
         if self.radius is None:
             return jnp.zeros((), y.dtype)
         pull, widths = self._pull(y), jnp.broadcast_to(jnp.asarray(self.weights, y.dtype), y.shape)
-        level = jnp.where(self.l2 > 0, water_level(pull, widths, self.l2 * self.radius), pull.max())
+        ridge = jnp.asarray(self.l2, y.dtype)
+        if ridge.ndim:
+            widths, ridge = widths * ratio(jnp.max(ridge), ridge), jnp.max(ridge)
+        level = jnp.where(ridge > 0, water_level(pull, widths, ridge * self.radius), pull.max())
         return jnp.maximum(level - self.l1, 0)
 
     @property
@@ -176,7 +197,7 @@ class ElasticNet(ConvexFunction):
         return ratio(excess**2, 2 * ridge, blocked)
 
     def _pull(self, y: Array) -> Array:
-        return ratio(jnp.abs(y), jnp.asarray(self.weights, y.dtype))
+        return ratio(self.dual_lengths(y), jnp.asarray(self.weights, y.dtype))
 
     def _extents(self) -> Extents:
         weighted, curved = is_positive(self.weights), is_positive(self.l2)

@@ -24,6 +24,24 @@ def columns_of(data: Any) -> dict[Hashable, np.ndarray]:
     return columns
 
 
+def is_frame(data: Any) -> bool:
+    """Whether it is a data frame of pandas or polars, or a mapping from names to columns."""
+    return isinstance(data, Mapping) or (hasattr(data, "columns") and hasattr(data, "dtypes"))
+
+
+def declared_levels(column: Any) -> list[Hashable] | None:
+    """The categories of a column whose dtype is categorical, in their order. Otherwise None."""
+    dtype = getattr(column, "dtype", None)
+    if type(dtype).__name__ == "Categorical":  # In polars it shares its levels with other columns.
+        return sorted(column.drop_nulls().unique().to_list())
+    return dtype.categories.to_list() if hasattr(dtype, "categories") else None  # type: ignore[union-attr]
+
+
+def level_order(label: Any) -> tuple[bool, Any]:
+    """The key that sorts numbers by size, and then everything else as text."""
+    return (False, label) if isinstance(label, int | float) else (True, str(label))
+
+
 def holds_text(column: np.ndarray) -> bool:
     """Whether any entry is a string."""
     return column.dtype.kind in "OSU" and any(isinstance(x, str | bytes) for x in column)
@@ -71,10 +89,16 @@ def labels(name: Hashable, column: np.ndarray) -> list[Hashable]:
         return label is None or not isinstance(same, bool | np.bool_) or not same
 
     values = column.tolist()
-    _refuse(name, np.array([missing(label) for label in values]))
+    if not all(isinstance(x, Hashable) for x in values[:1]):
+        raise ValueError(f"Column {name!r} holds neither numbers nor labels. Drop it.")
+    if any(map(missing, set(values))):
+        _refuse(name, np.array([missing(label) for label in values]))
     return values
 
 
 def _refuse(name: Hashable, bad: np.ndarray) -> None:
     if bad.any():
-        raise ValueError(f"Column {name!r} is missing or infinite in row {np.argmax(bad)}.")
+        raise ValueError(
+            f"Column {name!r} is missing or infinite in row {np.argmax(bad)}, and in "
+            f"{bad.sum()} of its {len(bad)} rows in all. Drop those rows, or fill them in."
+        )

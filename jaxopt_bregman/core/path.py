@@ -66,7 +66,7 @@ def path(
         solutions = finished_walk(problem, grids, request, batched)
         watcher.ended(solutions)
     raise_or_warn_on_path(problem, grids, request, solutions)
-    return solutions
+    return problem.captioned(solutions)
 
 
 def finished_walk(
@@ -77,7 +77,7 @@ def finished_walk(
     if not is_plain_call((data, fixed, request)):
         return _at_once(problem, grids, request, batched)
     own = padded(data, request.with_options(progress=False), fixed)
-    data, request, fixed, _ = own
+    data, request, fixed = own.problem.prepared(own.grids), own.request, own.grids
     attempt = request
     if window_size(data, request, frozenset(fixed)):
         attempt = lean_request(at_point(data, _point(fixed, 0)), request)
@@ -93,7 +93,7 @@ def walk(
 ) -> Solution:
     """The path as one traced loop. It neither raises nor warns."""
     data, fixed, request = constant((problem, grids, request))
-    task = _planned(data, fixed, request, batched)
+    task = _planned(data.prepared(fixed), fixed, request, batched)
     return _differentiable(problem, grids, task.proceed(*task.begin(), None).found, batched is True)
 
 

@@ -49,6 +49,7 @@ def wants_polish(solution: Solution) -> Array:
 
 def polished(problem: Problem, solution: Solution) -> tuple[PyTree, Array]:
     """The `params` after more steps of the default solver, and whether those have sufficed."""
+    problem = problem.prepared()
     solver, eps = problem.adapted(problem.default_solver()), float(jnp.finfo(problem.dtype).eps)
     goal = max(_GOAL, 4 * eps)
     most = solver.default_max_steps

@@ -1,7 +1,7 @@
 """What a problem supplies: data, checks, a certificate and its optimality conditions."""
 
 import abc
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, ClassVar, Self
 
 import equinox as eqx
@@ -78,6 +78,17 @@ class Problem(eqx.Module):
         It should follow the units of the data, and be as small as their rounding allows.
         """
         return 1.0
+
+    def prepared(self, varying: Collection[str] = ()) -> "Problem":
+        """An equal problem to loop on, with what all steps share worked out.
+
+        It is not differentiated. A path goes on to change the fields that are `varying`.
+        """
+        return self
+
+    def captioned(self, solution: Any) -> Any:
+        """The solution, with any names that its `repr` should show."""
+        return solution
 
     def widened(self) -> Self:
         """Called once float32 data have been cast up: restore identities that rounding broke."""

@@ -55,7 +55,7 @@ _differentiable = compiled(differentiable)
 
 @compiled
 def _at_once(problem: Problem, request: Request) -> Solution:
-    task = _Solve(*constant((problem, request)))
+    task = _Solve(constant(problem).prepared(), constant(request))
     return differentiable(problem, finish(task.problem, task.proceed(*task.begin(), None)))
 
 

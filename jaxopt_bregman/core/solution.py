@@ -36,6 +36,7 @@ class Solution(eqx.Module):
             certificate. Otherwise None.
         scale: The problem's yardstick for the gap, in the units of `value`. It is None in a result
             stored by release 0.1.0, whose yardstick was max(1, |value|).
+        caption: What the `repr` needs to show `params` by name, if the problem has names.
     """
 
     params: Any
@@ -46,9 +47,10 @@ class Solution(eqx.Module):
     num_steps: Array
     history: History | None
     scale: Array = None  # type: ignore[assignment]
+    caption: Any = eqx.field(static=True, default=None)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update({"scale": None} | state)
+        self.__dict__.update({"scale": None, "caption": None} | state)
 
     @property
     def converged(self) -> Array:
@@ -74,7 +76,9 @@ class Solution(eqx.Module):
             tally = ", ".join(f"{count} {name}" for name, count in counts.items())
             head = f"shape={status.shape}, {tally}, largest gap={gap.max():.2g}"
         names = ", ".join(getattr(self.params, "_fields", ()))
-        return f"Solution({head}, steps={steps.sum()}, params=({names}))"
+        line = f"Solution({head}, steps={steps.sum()}, params=({names}))"
+        named = self.caption is not None and status.ndim == 0
+        return f"{line}\n{self.caption.table(self.params)}" if named else line
 
 
 def unwrapped(answer: Any) -> Any:

@@ -54,7 +54,7 @@ def solve(
     solution = solved(problem, request)
     if concrete(solution.status) not in (None, Status.CONVERGED):
         raise_or_warn(problem, request, solution)
-    return solution
+    return problem.captioned(solution)
 
 
 def solved(problem: Problem, request: Request) -> Solution:
@@ -64,7 +64,8 @@ def solved(problem: Problem, request: Request) -> Solution:
         return run(problem, request)
     with shown("solve", request.options.progress) as watcher:
         own = padded(data, request)
-        solution = finished(own.problem, own.request, run_lean_first(own.problem, own.request))
+        data = own.problem.prepared()
+        solution = finished(data, own.request, run_lean_first(data, own.request))
         watcher.ended(solution)
     return with_derivatives(problem, own.cropped(solution))
 

@@ -4,6 +4,15 @@ Names are drawn as they are written, never as mathematics. This needs the `plot`
 """
 
 from .answers import bands, denoised, strategies, weights
-from .curves import capacity_curve, convergence, path
+from .curves import capacity_curve, convergence, cross_validation, path
 
-__all__ = ["bands", "capacity_curve", "convergence", "denoised", "path", "strategies", "weights"]
+__all__ = [
+    "bands",
+    "capacity_curve",
+    "convergence",
+    "cross_validation",
+    "denoised",
+    "path",
+    "strategies",
+    "weights",
+]

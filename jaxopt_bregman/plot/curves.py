@@ -53,12 +53,14 @@ def path(
         over: Its argument of that name, or just the values. Points that did not converge are
             marked with a cross on this axis.
         values: What to draw, with a row for each point. The default is the first field of `params`.
-        names: One for each entry.
+        names: One for each entry. The default is the problem's own, if it has any.
         ax: Where to draw.
     """
     ax, (label, x) = canvas(ax), _swept(solutions, over)
     field = solutions.params._fields[0] if values is None else ""
     y = np.asarray(solutions.params[0] if values is None else values).reshape(len(x), -1)
+    if names is None and values is None and solutions.caption is not None:
+        names = solutions.caption.terms(np.shape(solutions.params[0])[1:])
     names = names_for(names, y.shape[1])
     size = np.abs(y).mean(axis=0)
     order = [k for k in np.argsort(-size, kind="stable")[:_DRAWN] if size[k] > 0] or [0]
@@ -68,12 +70,36 @@ def path(
     if y.shape[1] > 1:
         shown = [names[k] for k in order[:_NAMED]]
         legend(ax, lines, shown, loc="upper left", bbox_to_anchor=(1, 1))
-    if x.min() > 0 and x.max() > 20 * x.min():
-        ax.set_xscale("log")
-    if x[0] > x[-1]:
-        ax.xaxis.set_inverted(True)
+    _falling_axis(ax, x)
     ax.set(xlabel=label, ylabel=field)
     _mark_unfinished(ax, solutions, x)
+    return ax
+
+
+def cross_validation(result: Any, *, ax: "Axes | None" = None) -> Axes:
+    """The held-out metric of `cross_validate`, with bars of one standard error.
+
+    Lines mark the best point and the simplest within one standard error of it. The upper axis
+    counts the coefficients that are not zero.
+    """
+    grids = {name: grid for name, grid in result.over.items() if np.ndim(grid) == 1}
+    varying = {name: grid for name, grid in grids.items() if np.ptp(np.asarray(grid)) > 0}
+    over = varying or grids or {"point": np.arange(len(result.mean))}
+    ax, (label, x) = canvas(ax), _swept(result.fits, over)
+    mean, error = np.asarray(result.mean), np.asarray(result.standard_error)
+    ax.errorbar(x, mean, error, fmt=".", ecolor=FAINT, capsize=2)
+    best = ax.axvline(x[int(result.best_index)], color="0.3", linestyle="--")
+    simple = ax.axvline(x[int(result.one_se_index)], color="0.3", linestyle=":")
+    legend(ax, [best, simple], ["best", "within one standard error"])
+    _falling_axis(ax, x)
+    metric = "half deviance" if result.metric == "deviance" else result.metric
+    ax.set(xlabel=label, ylabel=literal(f"held-out {metric}"))
+    sizes = np.count_nonzero(np.asarray(result.fits.params.coef).reshape(len(x), -1), axis=1)
+    shown, top = np.unique(np.linspace(0, len(x) - 1, 8).astype(int)), ax.secondary_xaxis("top")
+    top.set_xticks(x[shown], map(str, sizes[shown]))
+    top.minorticks_off()
+    top.set_xlabel("non-zero coefficients")
+    _mark_unfinished(ax, result, x)
     return ax
 
 
@@ -105,6 +131,14 @@ def _swept(solutions: Solution, over: Any) -> tuple[str, np.ndarray]:
     return literal(name), grid
 
 
-def _mark_unfinished(ax: Axes, solutions: Solution, x: np.ndarray) -> None:
+def _falling_axis(ax: Axes, x: np.ndarray) -> None:
+    """In the order of the path, and logarithmic if that spans much."""
+    if x.min() > 0 and x.max() > 20 * x.min():
+        ax.set_xscale("log")
+    if x[0] > x[-1]:
+        ax.xaxis.set_inverted(True)
+
+
+def _mark_unfinished(ax: Axes, solutions: Any, x: np.ndarray) -> None:
     if len(x := x[~np.asarray(solutions.converged)]):
         ax.plot(x, np.zeros(len(x)), "rx", transform=ax.get_xaxis_transform(), clip_on=False)

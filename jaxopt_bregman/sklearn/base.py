@@ -1,6 +1,7 @@
 """Fitting at one penalty or by cross-validation, for a classifier and a regressor alike."""
 
 import dataclasses
+import inspect
 import numbers
 from typing import Any, Self
 
@@ -11,12 +12,20 @@ from sklearn.model_selection import check_cv
 from sklearn.utils import check_array, check_consistent_length, check_scalar
 from sklearn.utils.validation import check_is_fitted, check_non_negative, validate_data
 
+from ..core.frames import is_frame
+from ..core.request import make_request
 from ..core.solution import Solution
 from ..core.solve import solve
-from ..problems.glm import GLM, cross_validate
+from ..problems.glm import GLM
+from ..problems.glm.arguments import warn_of_row_order
+from ..problems.glm.encoding import Encoding
+from ..problems.glm.names import Names
+from ..problems.glm.selection.cross_validation import validated
+from ..problems.glm.selection.folds import fold_masks
+from ..problems.glm.selection.refits import penalty_grids
+from .grids import default_alphas
 
-_FORMATS = "csr", "csc", "coo"
-_LEAST_L1_RATIO = 1e-3  # A ridge has no largest useful penalty. This stands in, as in glmnet.
+_CHECKS: dict[str, Any] = {"accept_sparse": ("csr", "csc", "coo"), "dtype": np.float64}
 
 
 class LinearEstimator(BaseEstimator):
@@ -26,35 +35,64 @@ class LinearEstimator(BaseEstimator):
     fit_intercept: bool
     penalty_factor: Any
     bounds: Any
+    standardize: bool
+    feature_groups: Any
     tol: float
     max_iter: int
 
-    def _responses(self, y: np.ndarray, weights: np.ndarray) -> tuple[str, np.ndarray, np.ndarray]:
-        """The family, and y and the weights as `GLM` takes them."""
+    _encoding: Encoding | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An estimator that an earlier release has pickled gets the defaults of newer arguments."""
+        parameters = inspect.signature(type(self)).parameters.values()
+        super().__setstate__(
+            {x.name: x.default for x in parameters if x.default is not x.empty} | state
+        )
+
+    @property
+    def _is_survival(self) -> bool:
+        return False
+
+    def _responses(self, y: np.ndarray, weights: np.ndarray) -> dict[str, Any]:
+        """The arguments of `GLM` that concern y: itself, its family and its weights."""
         raise NotImplementedError
 
-    def _problem(self, X: Any, y: Any, sample_weight: Any) -> tuple[GLM, Any, np.ndarray]:
+    def _problem(self, X: Any, y: Any, sample_weight: Any, strata: Any) -> tuple[GLM, Any, Any]:
         """Without a penalty; and the checked X and y."""
         check_scalar(self.l1_ratio, "l1_ratio", numbers.Real, min_val=0, max_val=1)
-        X, y = validate_data(
-            self, X, y, accept_sparse=_FORMATS, dtype=np.float64, y_numeric=not is_classifier(self)
-        )
-        family, responses, weights = self._responses(y, _as_weights(sample_weight, y))
+        warn_of_row_order(X, y=y, sample_weight=sample_weight, strata=strata)
+        encoding = Encoding.of(X, self.fit_intercept or self._is_survival) if is_frame(X) else None
+        options = {"y_numeric": not is_classifier(self), "multi_output": self._is_survival}
+        if self._is_survival and isinstance(y, tuple):
+            y = np.stack(y, axis=1)
+        given, X = X, X if encoding is None else encoding.matrix(X)
+        X, y = validate_data(self, X, y, **_CHECKS, **options)
+        validate_data(
+            self, given, skip_check_array=True
+        )  # The names and number of a frame's columns.
+        arguments = self._responses(y, _as_weights(sample_weight, y))
+        classes = tuple(self.classes_.tolist()) if is_classifier(self) else None
+        names = Names(encoding, classes)
+        factors = names.per_feature("penalty_factor", self.penalty_factor, 1.0)
         problem = GLM(
             X,
-            responses,
-            family=family,  # type: ignore[arg-type]
+            **arguments,
             fit_intercept=self.fit_intercept,
-            sample_weight=weights,
-            penalty_factor=_per_feature("penalty_factor", self.penalty_factor, X),
+            penalty_factor=_per_feature("penalty_factor", factors, X),
             bounds=self.bounds,
+            standardize=self.standardize,
+            groups=self.feature_groups,
+            strata=strata,
+            names=names,
         )
+        self._encoding = encoding if encoding is not None and encoding.has_levels else None
+        self.coef_names_ = np.array(problem.feature_names, object)
         return problem, X, y
 
     def _penalties(self, alpha: Any) -> dict[str, Any]:
         return {"l1": alpha * self.l1_ratio, "l2": alpha * (1 - self.l1_ratio)}
 
-    def _fitted(self, solution: Solution) -> Self:
+    def _fitted(self, problem: GLM, solution: Solution) -> Self:
         coef, intercept = (np.array(x) for x in solution.params)
         self.coef_, self.intercept_ = coef.T, intercept[()]
         if is_classifier(self):
@@ -66,7 +104,12 @@ class LinearEstimator(BaseEstimator):
 
     def _predictor(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
-        X = validate_data(self, X, accept_sparse=_FORMATS, dtype=np.float64, reset=False)
+        if self._encoding is None:
+            X = validate_data(self, X, **_CHECKS, reset=False)
+        elif is_frame(X):
+            X = self._encoding.matrix(X)
+        else:
+            raise ValueError("X must be a data frame, since the model has columns of categories.")
         return X @ self.coef_.T + self.intercept_
 
     def __sklearn_tags__(self) -> Any:
@@ -80,13 +123,13 @@ class AtOnePenalty(LinearEstimator):
 
     alpha: float
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit the model to a dense or sparse X, in float64 whatever JAX's settings are."""
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, strata: Any = None) -> Self:
+        """Fit the model to a matrix or a frame, in float64 whatever JAX's settings are."""
         check_scalar(self.alpha, "alpha", numbers.Real, min_val=0)
         with jax.enable_x64(True):
-            problem = self._problem(X, y, sample_weight)[0]
+            problem = self._problem(X, y, sample_weight, strata)[0]
             problem = dataclasses.replace(problem, **self._penalties(self.alpha))
-            return self._fitted(solve(problem, tol=self.tol, max_steps=self.max_iter))
+            return self._fitted(problem, solve(problem, tol=self.tol, max_steps=self.max_iter))
 
 
 class CrossValidated(LinearEstimator):
@@ -96,24 +139,31 @@ class CrossValidated(LinearEstimator):
     eps: float
     cv: Any
     rule: str
+    metric: Any
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, strata: Any = None
+    ) -> Self:
         """Choose alpha and fit the model at it, in float64. `groups` go to the splitter."""
         if self.rule not in ("best", "one_se"):
             raise ValueError(f"rule must be 'best' or 'one_se', but is {self.rule!r}.")
         with jax.enable_x64(True):
-            problem, X, y = self._problem(X, y, sample_weight)
-            splits = list(check_cv(self.cv, y, classifier=is_classifier(self)).split(X, y, groups))
-            masks = np.zeros((2, len(splits), len(problem.y)), bool)
-            for fold, (train, test) in enumerate(splits):
-                masks[0, fold, train] = masks[1, fold, test] = True
-            self.alphas_ = self._grid(problem)
-            options: dict[str, Any] = {"tol": self.tol, "max_steps": self.max_iter}
-            over = self._penalties(self.alphas_)
-            result = cross_validate(problem, over=over, folds=tuple(masks), **options)
+            problem, X, y = self._problem(X, y, sample_weight, strata)
+            splits = check_cv(self.cv, y, classifier=is_classifier(self)).split(X, y, groups)
+            rows = np.arange(len(y))
+            counts = [[np.bincount(rows[part], minlength=len(y)) for part in x] for x in splits]
+            folds = fold_masks(problem, tuple(np.array(counts, np.int32).swapaxes(0, 1)), None)
+            request = make_request(problem, tol=self.tol, max_steps=self.max_iter)
+            is_default = isinstance(self.alphas, numbers.Integral)
+            grids = penalty_grids(problem, self._penalties(self._grid(problem)))
+            result = validated(problem, grids, request, folds, self.metric, is_default)
+            result = jax.device_get(result)
+            self.alphas_ = (
+                result.over["l1"] + result.over["l2"] if is_default else self._grid(problem)
+            )
             index = int(result.best_index if self.rule == "best" else result.one_se_index)
             self.alpha_, self.loss_path_ = float(self.alphas_[index]), np.array(result.losses).T
-            return self._fitted(jax.device_get(result).solution(index))
+            return self._fitted(problem, result.solution(index))
 
     def _grid(self, problem: GLM) -> np.ndarray:
         if not isinstance(self.alphas, numbers.Integral):
@@ -122,8 +172,7 @@ class CrossValidated(LinearEstimator):
         check_scalar(
             self.eps, "eps", numbers.Real, min_val=0, max_val=1, include_boundaries="right"
         )
-        largest = float(problem.l1_max()) / max(self.l1_ratio, _LEAST_L1_RATIO)
-        return (largest or 1) * np.geomspace(1, self.eps, int(self.alphas))
+        return default_alphas(problem, self.l1_ratio, int(self.alphas), self.eps)
 
 
 def _per_feature(name: str, value: Any, X: Any) -> Any:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tests.soak.families.models import RESPONSES, STANDARDISED
 from tests.soak.raw import unit
 
 
@@ -26,17 +27,21 @@ def _rescaled(field, factor, shift=0.0):
     return lambda params: params._replace(**{field: getattr(params, field) / factor - shift})
 
 
-def glm(rng, X, y, l1, l2, family):
+def glm(rng, X, y, l1, l2, family, power=2, dispersion=None):
     c, shift = unit(rng, None if l1 or l2 else X.shape[1]), _shift(rng, X, 0)
-    k = 1.0 if family == "logistic" else unit(rng)
+    k = 1.0 if family in ("logistic", "binomial", "negative_binomial", "cox") else unit(rng)
     stretch, origin = (k, _shift(rng, y)) if family == "gaussian" else (1.0, 0.0)
-    factor = {"gaussian": k * k, "poisson": k}.get(family, 1.0)
-    size = np.max(c) / stretch
+    factor = {"gaussian": k * k, "poisson": k}.get(family, k ** (2 - power))
+    size = 1.0 if family == STANDARDISED else np.max(c) / stretch
     arrays = {"X": c * (X + shift), "y": k * (y + origin)}
 
     def back(params):
         coef = (params.coef.T * c / stretch).T
-        intercept = params.intercept / stretch - origin - np.log(k) * (family == "poisson")
+        intercept = (
+            params.intercept / stretch
+            - origin
+            - np.log(k) * (family in ("poisson", "gamma", "tweedie"))
+        )
         return params._replace(coef=coef, intercept=intercept + shift @ coef)
 
     return Converted(arrays | {"l1": factor * size * l1, "l2": factor * size**2 * l2}, factor, back)
@@ -143,10 +148,8 @@ def shifted(rng, name, **arrays):
 
 # A channel without costs has no units to change.
 LAWS = {
-    **{
-        f"glm-{family}": partial(glm, family=family)
-        for family in ("gaussian", "logistic", "poisson", "multinomial")
-    },
+    **{f"glm-{family}": partial(glm, family=family) for family in RESPONSES},
+    "glm-groups": partial(glm, family="logistic"),
     "layer-argmin": partial(glm, family="gaussian"),
     "maxent": maxent,
     "saddle-least-squares": regression,

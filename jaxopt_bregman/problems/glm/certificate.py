@@ -34,6 +34,7 @@ _DEVIATIONS = 4  # The errors of the samples are independent, and their sum stay
 
 class _Dual(NamedTuple):
     theta: Array
+    shift: Array | None  # θ is the loss's gradient plus its Hessian times this.
     gradient: Array
     leak: Array  # |⟨r, w⟩|.
     length: Array  # √(rᵀH⁺r).
@@ -67,7 +68,7 @@ def examine_fit(model: LinearModel, fit: Fit, lean: bool = False) -> Finding:
     first, second, wobble = _rounding(model, fit)
     faint, needed = _faint(penalty, fit, wobble, scale)
     zero = jnp.zeros_like(value)
-    plain = _Dual(fit.dual, fit.gradient, zero, zero, jnp.bool_(False))
+    plain = _Dual(fit.dual, jnp.zeros_like(fit.dual), fit.gradient, zero, zero, jnp.bool_(False))
     unmet = jnp.any(penalty.free & ~model.balanced)
 
     def corrected() -> _Dual:
@@ -75,7 +76,7 @@ def examine_fit(model: LinearModel, fit: Fit, lean: bool = False) -> Finding:
         return select(jnp.isfinite(dual.length) | unmet, dual, plain)
 
     if lean:
-        dual = plain._replace(length=jnp.where(unmet, jnp.inf, zero))
+        dual = plain._replace(shift=None, length=jnp.where(unmet, jnp.inf, zero))
     else:
         dual = when(unmet | needed, corrected, plain)
 
@@ -83,7 +84,7 @@ def examine_fit(model: LinearModel, fit: Fit, lean: bool = False) -> Finding:
     s = penalty.dual_scale(dual.gradient)
     shrunk, whole = (penalty.fenchel_gap(coef, x * dual.gradient) for x in (s, 1))
     s, gap = select(whole <= shrunk + (1 - s) ** 2 * scale, (jnp.ones_like(s), whole), (s, shrunk))
-    gap += loss.fenchel_gap(fit.prediction, s * dual.theta) + s * dual.leak
+    gap += model.loss_gap(fit, dual.theta, dual.shift, s) + s * dual.leak
     gap += s * dual.length * (s * dual.length + jnp.sqrt(2 * jnp.abs(gap)))
     gap = jnp.fmin(gap, scale)  # That is the gap of θ = 0.
     # A NaN or an infinity anywhere in the matrix reaches the gradient, and must not be lost.
@@ -140,8 +141,10 @@ def _faint(penalty: ElasticNet, fit: Fit, wobble: Array, scale: Array) -> tuple[
         kinked = (miss > share**0.5 * threshold) | (miss * jnp.abs(coef) > share * scale)
         return kinked & (miss > jnp.sqrt(share * scale) * jnp.sqrt(ridge))
 
-    (lower, upper), pull = penalty.limits, jnp.abs(penalty.unblocked(fit.gradient))
-    moving = jnp.where(coef == 0, pull > threshold, (coef > lower) & (coef < upper))
+    (lower, upper), pull = penalty.limits, penalty.dual_lengths(penalty.unblocked(fit.gradient))
+    moving = jnp.where(
+        penalty.lengths(coef) == 0, pull > threshold, (coef > lower) & (coef < upper)
+    )
     faint = moving & (threshold + ridge > 0) & costs(wobble, eps**0.75)
     miss = jnp.where(faint, jnp.abs(fit.gradient + _slope(penalty, fit)), 0)
     # The correction costs a Hessian, so it waits until steps can do no more.
@@ -151,8 +154,7 @@ def _faint(penalty: ElasticNet, fit: Fit, wobble: Array, scale: Array) -> tuple[
 def _slope(penalty: ElasticNet, fit: Fit) -> Array:
     """A subgradient of the penalty: at zero, the end that the gradient pulls towards."""
     coef = fit.x[:-1]
-    signs = jnp.sign(jnp.where(coef == 0, -fit.gradient, coef))
-    return penalty.weights * (penalty.l1 * signs + penalty.l2 * coef)
+    return penalty.weights * (penalty.l1 * penalty.signs(coef, fit.gradient) + penalty.l2 * coef)
 
 
 def _respect(model: LinearModel, fit: Fit, penalty: ElasticNet, loose: Array) -> _Dual:
@@ -164,7 +166,7 @@ def _respect(model: LinearModel, fit: Fit, penalty: ElasticNet, loose: Array) ->
     x, independent = model.without_redundancy(fit.x, penalty.free)
     independent |= loose & ~penalty.free
 
-    def correct(columns: Columns) -> tuple[Array, Array, Array, Array]:
+    def correct(columns: Columns) -> tuple[Array, ...]:
         corrector = Corrector.of(model, columns, curvature)
         step = -corrector.solve(columns.adjoint(theta) + columns.restrict_gradient(slope))
         shift = columns.apply(step)
@@ -188,11 +190,11 @@ def _respect(model: LinearModel, fit: Fit, penalty: ElasticNet, loose: Array) ->
         own = columns.restrict(x)
         unbounded = escapes(step, shift) | escapes(own, columns.apply(own))
         length = jnp.where(holds, length, jnp.inf)
-        return jnp.where(holds, corrected, 0), columns.put(wanted)[:-1], length, unbounded
+        return jnp.where(holds, corrected, 0), shift, columns.put(wanted)[:-1], length, unbounded
 
     sizes = solve_sizes(model)
     # Few columns are unpenalised, or all of them.
-    corrected, wanted, length, unbounded = on_columns(
+    corrected, shift, wanted, length, unbounded = on_columns(
         model, independent, curvature, sorted({sizes[0], sizes[-1]}), correct
     )
     gradient = dot(corrected, model.matrix)
@@ -200,7 +202,7 @@ def _respect(model: LinearModel, fit: Fit, penalty: ElasticNet, loose: Array) ->
     # Along a direction that the loss does not see, a penalised coefficient can fall to zero.
     leak = jnp.abs(jnp.sum(leaks)) + jnp.sum(jnp.where(penalty.free, 0, jnp.abs(leaks)))
     unbounded &= jnp.all(loose == penalty.free)
-    return _Dual(corrected, jnp.where(loose, wanted, gradient), leak, length, unbounded)
+    return _Dual(corrected, shift, jnp.where(loose, wanted, gradient), leak, length, unbounded)
 
 
 def _escapes(gain: Array) -> Array:

@@ -1,7 +1,8 @@
 """The KKT conditions of a GLM, with the support, its signs and the active bounds frozen.
 
 The Lagrangian is loss(Xw + b) + ridge(w) + l1·⟨n, w⟩ + ν(⟨n, w⟩ − radius), where n holds the signs
-times the penalty factors, and ν is zero unless the ball binds.
+times the penalty factors, and ν is zero unless the ball binds. A group lasso is smooth on its
+support, and its norm takes the place of ⟨n, w⟩.
 """
 
 from typing import Any
@@ -10,7 +11,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ...convex.group_net import GroupNet
 from ...convex.losses import LossHessian
+from ...convex.penalties import ElasticNet
 from ...core.problem import Face
 from ...numerics.algebra import inner, ratio
 from ...solvers.working_set.columns import Columns, on_columns
@@ -51,12 +54,12 @@ class GLMFace(Face):
         curvature = model.loss.hessian(fit.prediction)
         curvatures = coordinate_curvatures(model, curvature)
         pull, (lower, upper) = -fit.gradient - penalty.l2 * penalty.weights * coef, penalty.limits
-        active = in_support(coef, -pull, threshold, curvatures)
+        active = _support(penalty, coef, pull, threshold, curvatures)
         # Likewise a coefficient is at a bound if minimising over it alone would take it there.
         at_lower = curvatures * (coef - lower) < -pull - threshold
         at_upper = curvatures * (upper - coef) < pull - threshold
         active = pad(active & ~at_lower & ~at_upper, model.has_intercept)
-        signs = pad(jnp.sign(jnp.where(at_lower | at_upper, pull, coef)))
+        signs = pad(penalty.signs(jnp.where(at_lower | at_upper, pull, coef), jnp.zeros_like(pull)))
         residual = jnp.where(active[:-1], pull - threshold * signs[:-1], 0)
         ends = pad(at_lower), pad(at_upper)
         return cls((x, price), active, signs, binding, curvature, *ends, residual)
@@ -64,9 +67,12 @@ class GLMFace(Face):
     def lagrangian(self, problem: Any, point: tuple[Array, Array]) -> Array:
         model, x = problem.linear_model(), self._on_face(problem, point[0])
         penalty = model.padded_penalty()
-        norm = inner(penalty.weights * self.signs, x)
+        if isinstance(penalty, GroupNet):
+            norm = penalty.norm(x)
+        else:
+            norm = inner(penalty.weights * self.signs, x)
         value = model.loss.value(model.predict(x)) + penalty.l1 * norm
-        value += penalty.l2 * inner(penalty.weights * x, x) / 2
+        value += inner(penalty.l2 * penalty.weights * x, x) / 2
         if penalty.radius is None:
             return value
         return value + jnp.where(self.binding, point[1] * (norm - penalty.radius), 0)
@@ -95,3 +101,12 @@ class GLMFace(Face):
         lower, upper = problem.linear_model().padded_penalty().limits
         x = jnp.where(self.active, x, jax.lax.stop_gradient(x))
         return jnp.where(self.at_lower, lower, jnp.where(self.at_upper, upper, x))
+
+
+def _support(
+    penalty: ElasticNet, coef: Array, pull: Array, threshold: Array, curvatures: Array
+) -> Array:
+    if not isinstance(penalty, GroupNet):
+        return in_support(coef, -pull, threshold, curvatures)
+    stays = penalty.dual_lengths(curvatures * coef + pull) > threshold
+    return (threshold == 0) | ((penalty.lengths(coef) != 0) & stays)

@@ -1,7 +1,7 @@
 """The largest useful `l1` of an ordinary GLM, in NumPy, so that a path compiles nothing for it.
 
 Without an offset or a free column, the null model predicts one mean μ for all samples: that of the
-responses, or without an intercept that of the predictor zero. In every family its gradient is
+responses, or without an intercept that of the predictor zero. For a canonical link its gradient is
 
     Σ weight·(μ − y)·x / Σ weight.
 """
@@ -19,7 +19,7 @@ _BLOCK = 2**16  # Entries that are held in float64 at a time.
 
 def largest_pull(glm: Any) -> np.ndarray | None:
     """`l1_max` of concrete data. None for those that are not ordinary, or may be invalid."""
-    if glm.offset is not None or glm.bounds is not None:
+    if glm.offset is not None or glm.bounds is not None or glm.groups is not None:
         return None
     if is_sparse(glm.X) or glm.X.size > _LARGEST:
         return None
@@ -29,6 +29,8 @@ def largest_pull(glm: Any) -> np.ndarray | None:
     )
     if not all(((x >= 0) & (x < np.inf)).all() for x in (weights, factor, *penalties)):
         return None
+    if glm.standardize:
+        factor = factor * np.asarray(glm._deviations())
     X, y = np.asarray(glm.X), np.asarray(glm.y, float)
     with np.errstate(all="ignore"):  # Whatever goes wrong leaves a result that is not finite.
         weights = np.broadcast_to(weights, len(y))

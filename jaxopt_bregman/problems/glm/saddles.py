@@ -93,7 +93,7 @@ class _InUnits(ConvexFunction):
 
     @property
     def modulus(self) -> Real:
-        return self.penalty.l2 * jnp.min(self.penalty.weights * self.units**2)
+        return jnp.min(self.penalty.l2 * self.penalty.weights * self.units**2)
 
 
 class _ScaledColumns(LinearOperator):

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.frames import columns_of, labels, numeric
+from ...core.frames import columns_of, declared_levels, is_frame, labels, level_order, numeric
 
 _KINDS = ("linear", "quadratic", "product", "hinge", "threshold")
 
@@ -42,7 +42,8 @@ class FeatureMap:
     Args:
         data: A data frame, a mapping from names to columns, or a matrix.
         kinds: Some of "linear", "quadratic", "product", "hinge" and "threshold".
-        categorical: The columns that get one indicator per level instead.
+        categorical: The columns that get one indicator per level instead, as do all those whose
+            dtype is categorical.
         knots: The number of evenly spaced knots of the hinges and thresholds.
 
     Attributes:
@@ -66,9 +67,11 @@ class FeatureMap:
         if not isinstance(knots, int | np.integer) or knots < 1:
             raise ValueError(f"knots must be a positive integer, but is {knots!r}.")
         _require(categorical, columns)
+        if is_frame(data):
+            categorical += [name for name in columns if declared_levels(data[name]) is not None]
         self._knots = np.linspace(0, 1, knots + 2)[1:-1]
         self._levels = {
-            name: sorted(set(labels(name, columns[name])), key=_order) for name in categorical
+            name: sorted(set(labels(name, columns[name])), key=level_order) for name in categorical
         }
         values = {k: numeric(k, x) for k, x in columns.items() if k not in self._levels}
         self._ranges = {name: (x.min(), x.max()) for name, x in values.items()}
@@ -121,7 +124,7 @@ class FeatureMap:
         for name, levels in self._levels.items():
             index = {level: k for k, level in enumerate(levels)}
             found = labels(name, columns[name])
-            if unseen := sorted(set(found) - set(levels), key=_order):
+            if unseen := sorted(set(found) - set(levels), key=level_order):
                 message = f"Column {name!r} has new levels {unseen}, whose indicators are all zero."
                 warnings.warn(message, stacklevel=3)
             codes = np.array([index.get(label, -1) for label in found])
@@ -133,8 +136,3 @@ class FeatureMap:
 def _require(names: Iterable[Hashable], columns: dict[Hashable, np.ndarray]) -> None:
     if absent := [name for name in names if name not in columns]:
         raise ValueError(f"data has no column {absent[0]!r}. Its columns are {list(columns)}.")
-
-
-def _order(label: Any) -> tuple[bool, Any]:
-    """Numbers by size, then everything else as text."""
-    return (False, label) if isinstance(label, int | float) else (True, str(label))

@@ -91,7 +91,7 @@ class Columns(eqx.Module):
         if isinstance(self.matrix, ImplicitMatrix):
             matrix, centre = self.matrix.recentred(self.centre)
             return dataclasses.replace(self, matrix=matrix, centre=centre).hessian(curvature, x)
-        if not is_plain(self.matrix):
+        if not (is_plain(self.matrix) and curvature.is_diagonal):
             return self.hessian(curvature, x)
 
         def term(rows: Array, weights: Array) -> Array:
@@ -110,11 +110,14 @@ class Columns(eqx.Module):
                 return rough_gram(rows * jnp.sqrt(weights)[:, None], self.spread)
             return dot(rows.T * weights[None], rows)
 
-        if is_plain(self.matrix):
+        squares = self.spread[:-1] if rough else None
+        if is_plain(self.matrix) and curvature.is_diagonal:
             # Blocks of fewer rows would spend their time adding to the result.
             gram = sum_over_rows(term, self.matrix, curvature.diagonal, min_rows=512)
+        elif is_plain(self.matrix):
+            gram = jnp.pad(curvature.gram(self.matrix, self.centre, squares), (0, 1))
         elif forms_gram(self.matrix):
-            gram = jnp.pad(self.matrix.gram(curvature, self.spread[:-1] if rough else None), (0, 1))
+            gram = jnp.pad(self.matrix.gram(curvature, squares), (0, 1))
         else:
             times = functools.partial(self.hessian, curvature)
             gram = from_products(times, self.movable, self.matrix.dtype)
@@ -199,7 +202,7 @@ def _standardise(model: LinearModel, matrix: Matrix, indices: Array, curvature: 
     width, mass = model.matrix.shape[1], jnp.sum(curvature)
     centre = jnp.zeros(matrix.shape[1], matrix.dtype)
     pivot = centre
-    if model.has_intercept:
+    if model.absorbs_shifts:
         centre = ratio(dot(curvature, matrix), mass)
         pivot = row(matrix, jnp.argmax(curvature))
     # Squares are taken about one of the rows, so that a constant column gives exactly zero and a

@@ -5,7 +5,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...convex.group_net import GroupNet
 from ...convex.losses import LossHessian
+from ...convex.penalties import ElasticNet
 from ...core.control_flow import when
 from ...numerics.algebra import inner, ratio
 from ...numerics.conjugate_gradients import conjugate_gradients
@@ -44,28 +46,29 @@ def in_support(coef: Array, slope: Array, threshold: Array, curvatures: Array) -
 def exact_solver(
     model: LinearModel, columns: Columns, curvature: LossHessian, coef: Array, residual: Array
 ) -> Product:
-    """Solve with the Hessian of loss and ridge on `columns`, to about 1%, or give NaN.
+    """Solve with the Hessian of loss and penalty on `columns`, to about 1%, or give NaN.
 
     Where columns are redundant, the solution is the shortest. `residual` is what `coef` leaves of
     the optimality conditions. Both have an entry for each of the model's columns.
     """
     ridge = columns.penalty.l2 * jnp.asarray(columns.penalty.weights)
-    unit = jnp.sqrt(columns.inverse_curvature)
-    known = (
-        jnp.asarray(columns.penalty.weights),
-        columns.take(pad(coef)),
-        columns.take(pad(residual)),
-    )
+    unit, own = jnp.sqrt(columns.inverse_curvature), columns.take(pad(coef))
+    known = _ridge_weights(columns.penalty), own, columns.take(pad(residual))
+    groups = columns.penalty if isinstance(columns.penalty, GroupNet) else None
+
+    def bend(x: Array) -> Array:
+        return ridge * x + (0 if groups is None else jnp.where(unit > 0, groups.bend(own, x), 0))
 
     def hessian(x: Array) -> Array:
-        return columns.hessian(curvature, x) + ridge * x
+        return columns.hessian(curvature, x) + bend(x)
 
     if columns.matrix.shape[1] <= max(gram_limit(model), _DENSE_LIMIT * is_plain(model.matrix)):
 
         def exact(x: Array) -> Array:
-            return columns.exact_hessian(curvature, x) + ridge * x
+            return columns.exact_hessian(curvature, x) + bend(x)
 
-        whitening, _ = whiten(columns.gram(curvature) + jnp.diag(ridge), exact, columns.movable)
+        bends = jnp.diag(ridge) if groups is None else jax.vmap(bend)(jnp.diag(jnp.sign(unit)))
+        whitening, _ = whiten(columns.gram(curvature) + bends, exact, columns.movable)
         inverse = shortest_inverse(whitening, unit)
         doubt = _undetermined(inverse, unit, *known)
         return lambda rhs: _unless_along(
@@ -81,6 +84,12 @@ def exact_solver(
     faint = (held > 0) & (held < _weak(unit))
     doubt = when(faint, lambda: _undetermined(roughly, unit, *known), jnp.zeros_like(unit))
     return lambda rhs: _unless_along(doubt, unit, solve_by_products(hessian, unit, ridge == 0, rhs))
+
+
+def _ridge_weights(penalty: ElasticNet) -> Array:
+    """What the ridge is a multiple of."""
+    weights, l2 = jnp.asarray(penalty.weights), jnp.asarray(penalty.l2)
+    return weights * ratio(l2, jnp.max(l2), 1) if l2.ndim else weights
 
 
 def _undetermined(

@@ -123,7 +123,7 @@ def report(columns: Columns, point: Point, target: Array) -> Progress:
 
 def _extrapolated(columns: Columns, x: Array, trend: Array) -> Array:
     """The last move along the path once more, but not across zero."""
-    stops = columns.penalty.kinked & (jnp.sign(x + trend) != jnp.sign(x))
+    stops = columns.penalty.kinked & columns.penalty.turns(x, x + trend)
     return columns.penalty.into_domain(jnp.where(stops, 0, x + trend))
 
 

@@ -35,7 +35,7 @@ class LinearModel(eqx.Module):
     """
 
     matrix: Matrix
-    loss: Any  # A `Loss`, or a `MultinomialLoss`.
+    loss: Any  # A `Loss`, or one with its methods that couples the predictions.
     penalty: ElasticNet
     has_intercept: bool = eqx.field(static=True)
     origin: Array | None = eqx.field(default=None, kw_only=True)
@@ -48,6 +48,11 @@ class LinearModel(eqx.Module):
             return len(self.matrix)
         per_row = len(self.matrix) // self.loss.offset.shape[-1]
         return per_row * self.rows.astype(self.matrix.dtype)
+
+    @property
+    def absorbs_shifts(self) -> bool:
+        """Whether adding a constant to a column leaves the optimum as it is."""
+        return self.has_intercept
 
     @property
     def column_origins(self) -> Array:
@@ -85,6 +90,10 @@ class LinearModel(eqx.Module):
     def level(self, fit: Fit) -> Array:
         """The part of `scale` that is not the penalty."""
         return self.loss.deviance(fit.prediction)
+
+    def loss_gap(self, fit: Fit, dual: Array, shift: Array | None, factor: Array) -> Array:
+        """The loss's Fenchel gap at factor·dual, where dual ≈ gradient + Hessian·shift."""
+        return self.loss.fenchel_gap(fit.prediction, factor * dual)
 
     def predict(self, x: Array) -> Array:
         """X·coef + intercept."""

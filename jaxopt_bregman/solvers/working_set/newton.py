@@ -3,20 +3,23 @@
 Each step minimises the quadratic model of the loss plus the exact penalty by an active-set method:
 fix the signs, solve the linear system, drop the entries that cross zero, and once none does, admit
 those whose gradient exceeds their threshold. Bounds are met and left in the same way. Its cost does
-not depend on the conditioning.
+not depend on the conditioning. Nor does that of the barrier method, which serves for groups.
 """
 
-from typing import NamedTuple
+import dataclasses
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ...convex.group_net import GroupNet
 from ...convex.penalties import ElasticNet
 from ...numerics.algebra import dot, inner, ratio
 from ...numerics.cholesky import cholesky_solver
 from ...numerics.line_search import armijo, backtrack
 from .descent import Progress
+from .group_barrier import barrier_minimiser
 from .subproblem import Point, Subproblem
 
 _MAX_NEWTON_STEPS = 10
@@ -28,6 +31,7 @@ _DAMPING = 16  # In roundings: enough to factor the Hessian of duplicated column
 def newton_descent(problem: Subproblem, progress: Progress, target: Array) -> Point:
     """Take Newton steps until the estimated gap is at most `target`, or they stop helping."""
     columns, loss, penalty = problem.columns, problem.loss, problem.columns.penalty
+    minimise_model: Any = _minimise_groups if isinstance(penalty, GroupNet) else _minimise_model
 
     def point_at(x: Array, prediction: Array) -> Point:
         return problem.rated(
@@ -37,7 +41,7 @@ def newton_descent(problem: Subproblem, progress: Progress, target: Array) -> Po
     def iterate(carry: tuple[Point, Array, Array]) -> tuple[Point, Array, Array]:
         point, _, steps = carry
         hessian = problem.gram(point, rough=False)
-        best = _minimise_model(point, hessian, penalty, columns.movable)
+        best = minimise_model(point, hessian, penalty, columns.movable)
         move = best - point.x
         shift = columns.apply(move)
 
@@ -63,6 +67,12 @@ def newton_descent(problem: Subproblem, progress: Progress, target: Array) -> Po
             jnp.int32(0),
         ),
     )[0]
+
+
+def _minimise_groups(point: Point, hessian: Array, penalty: GroupNet, movable: Array) -> Array:
+    ridge = jnp.where(movable, penalty.l2 * penalty.weights, 0)
+    model = hessian + jnp.diag(ridge), point.x, point.gradient + ridge * point.x
+    return barrier_minimiser(*model, dataclasses.replace(penalty, l2=0.0), jnp.bool_(True))
 
 
 class _Pivot(NamedTuple):

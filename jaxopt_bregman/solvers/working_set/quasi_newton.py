@@ -6,17 +6,21 @@ next. So a step costs two products with the working set, whatever the conditioni
 """
 
 import dataclasses
+from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ...convex.group_net import GroupNet
+from ...convex.penalties import ElasticNet
 from ...core.control_flow import batch_max, select
 from ...numerics.algebra import sums
 from ...numerics.line_search import armijo
+from .group_quadratic import GroupQuadratic
 from .subproblem import Point, Subproblem, Trial
-from .tableau import Tableau, minimise
+from .tableau import Tableau
 
 _BACKTRACK = 0.25
 _FAST = 0.1  # A step that leaves more than this share of the gap counts against the Hessian.
@@ -31,6 +35,7 @@ class QuasiNewton(eqx.Module):
     """The method's memory.
 
     Attributes:
+        quadratic: The model's Hessian, as a `Tableau` or, under a group lasso, a `GroupQuadratic`.
         bend: The model's Hessian times the last move.
         retry: A shorter move, after one that failed. Otherwise zero.
         slow: The slow steps since the Hessian was formed.
@@ -38,7 +43,7 @@ class QuasiNewton(eqx.Module):
         rough: Whether to form the Hessian in float32.
     """
 
-    tableau: Tableau
+    quadratic: Any
     bend: Array
     retry: Array
     retries: Array
@@ -47,11 +52,12 @@ class QuasiNewton(eqx.Module):
     rough: bool = eqx.field(static=True)
 
     @classmethod
-    def new(cls, size: int, dtype: jnp.dtype, rough: bool) -> "QuasiNewton":
-        """Before the first step, for vectors of this `size`."""
-        zeros, zero = jnp.zeros(size, dtype), jnp.int32(0)
-        tableau = Tableau.of(jnp.zeros((size, size), dtype), zeros, 0.0)
-        return cls(tableau, zeros, zeros, jnp.bool_(False), zero + _NEVER_FORMED, zero, rough)
+    def new(cls, penalty: ElasticNet, rough: bool) -> "QuasiNewton":
+        """Before the first step, for a penalty with a weight for each entry."""
+        zeros, zero = jnp.zeros_like(penalty.weights), jnp.int32(0)
+        kind = GroupQuadratic if isinstance(penalty, GroupNet) else Tableau
+        blank = kind.of(jnp.zeros(2 * zeros.shape, zeros.dtype), zeros, 0.0)
+        return cls(blank, zeros, zeros, jnp.bool_(False), zero + _NEVER_FORMED, zero, rough)
 
     def restarted(self) -> "QuasiNewton":
         """Before another penalty."""
@@ -66,15 +72,15 @@ class QuasiNewton(eqx.Module):
         # The slow steps are paid for until they have cost as much as a new Hessian.
         stale = wanted & ((self.slow > len(ridge) // _ENTRIES_PER_STEP) | (self.idle == 2))
 
-        def formed(old: Tableau) -> Tableau:
-            new = Tableau.of(problem.gram(point, self.rough), ridge, self._damping)
+        def formed(old: Any) -> Any:
+            new = old.of(problem.gram(point, self.rough), ridge, self._damping)
             return select(stale, new, old)
 
-        tableau = jax.lax.cond(batch_max(stale), formed, lambda old: old, self.tableau)
+        model = jax.lax.cond(batch_max(stale), formed, lambda old: old, self.quadratic)
         slope = point.gradient + ridge * point.x
-        tableau, x, after = minimise(tableau, point.x, slope, penalty, self._damping, wanted)
+        model, x, after = model.minimised(point.x, slope, penalty, self._damping, wanted)
         slow = jnp.where(stale, 0, self.slow)
-        new = dataclasses.replace(self, tableau=tableau, bend=after - slope, slow=slow)
+        new = dataclasses.replace(self, quadratic=model, bend=after - slope, slow=slow)
         return new, jnp.where(self.retries, point.x + self.retry, x)
 
     def review(
@@ -90,17 +96,17 @@ class QuasiNewton(eqx.Module):
         # A curvature far from the model's is rounding, or does not hold near this point.
         learns = own & ~self.retries & (actual > modelled / 8) & (actual < 8 * modelled)
         learns &= jnp.abs(actual - modelled) > _CLOSE * modelled
-        tableau = self.tableau.corrected(
+        quadratic = self.quadratic.corrected(
             1 / jnp.stack([actual, -modelled]),
             jnp.stack([turn, self.bend]),
             jnp.where(learns, jnp.int32(2), 0),
         )
-        sound = trial.promised <= noise  # Or rounding has spoilt the tableau.
+        sound = trial.promised <= noise  # Or rounding has spoilt the model.
         slow = ~(accepted & (trial.point.gap < _FAST * old.gap))
         gains = (-trial.promised > 1e-3 * old.gap) | (accepted & (trial.point.gap < old.gap / 2))
         new = dataclasses.replace(
             self,
-            tableau=tableau,
+            quadratic=quadratic,
             retry=_BACKTRACK * move,
             retries=own & sound & ~accepted,
             slow=jnp.where(own & ~sound, _NEVER_FORMED, self.slow + (own & slow).astype(jnp.int32)),

@@ -20,9 +20,9 @@ def pulls(penalty: ElasticNet, coef: Array, gradient: Array) -> Array:
     It is infinite for the columns that must be kept. Float32 is plenty for a ranking, and `top_k`
     is over ten times faster in it.
     """
-    kept = (coef != 0) | ~penalty.kinked
+    kept = (penalty.lengths(coef) != 0) | ~penalty.kinked
     threshold = (penalty.l1 + penalty.ball_price(jnp.where(kept, gradient, 0))) * penalty.weights
-    pull = jnp.abs(penalty.unblocked(gradient))
+    pull = penalty.dual_lengths(penalty.unblocked(gradient))
     if penalty.radius is not None:  # A ball has no price until it has a support.
         weights = jnp.asarray(penalty.weights)
         threshold = jnp.maximum(threshold, 1e-6 * jnp.max(ratio(pull, weights)) * weights)

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ...convex.group_net import GroupNet
 from ...core.control_flow import when
 from ...numerics.algebra import count, ratio
 from ...numerics.matrices.queries import column_shares, is_plain
@@ -73,7 +74,7 @@ def _workspace(
         hessian = columns.gram(model.loss.hessian(fit.prediction), rough)
     elif copies:
         copy = RoughCopy.of(columns.matrix - columns.centre[None], columns.spread[:-1])
-    return Workspace(columns, hessian, copy), QuasiNewton.new(size + 1, fit.x.dtype, rough)
+    return Workspace(columns, hessian, copy), QuasiNewton.new(columns.penalty, rough)
 
 
 def first_stage(
@@ -95,7 +96,7 @@ def first_stage(
 
     width, short = model.matrix.shape[1], tableau_size(model, on_path=False)
     sizes = sorted({short, width, *(k for k in gradient_sizes(model) if k > 2 * short)} - {0})
-    if is_lasso:
+    if is_lasso and not isinstance(model.penalty, GroupNet):
         sizes = sizes[: 1 + sum(size < 1.25 * len(model.matrix) for size in sizes)]
     pull = jax.vmap(pulls)(tasks.penalty, tasks.fit.x[:, :-1], tasks.fit.gradient)
     shares, first = column_shares(model.matrix), jnp.argmax(tasks.due)

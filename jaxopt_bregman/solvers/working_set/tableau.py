@@ -83,6 +83,12 @@ class Tableau(NamedTuple):
 
         return jax.lax.fori_loop(jnp.int32(0), count, correct, self)
 
+    def minimised(
+        self, x: Array, slope: Array, penalty: ElasticNet, damping: float, wanted: Array
+    ) -> tuple["Tableau", Array, Array]:
+        """The minimiser of the quadratic with this `slope` at x plus the ℓ₁ term, and its slope."""
+        return minimise(self, x, slope, penalty, damping, wanted)
+
     def _times(self, v: Array) -> Array:
         """The product with a vector that is zero outside the swept entries."""
         return dot(self.base, v) - 2 * v + dot(self.weights * dot(self.recent, v), self.recent)
@@ -117,7 +123,7 @@ def minimise(
     """Minimise the quadratic with this `slope` at x, plus the ℓ₁ term, within the bounds.
 
     The active entries move with their signs fixed, until one meets zero or a bound and leaves. If
-    none does, the entry that gains most enters. Returns the minimiser and the slope there.
+    none does, the entry that gains most enters.
     """
     threshold, (lower, upper) = penalty.l1 * jnp.asarray(penalty.weights), penalty.limits
     kinked, unit, movable = penalty.kinked, tableau.unit, tableau.unit > 0

@@ -7,7 +7,7 @@ import scipy.sparse
 
 import jaxopt_bregman as jb
 from jaxopt_bregman.numerics.shuffling import permutation
-from jaxopt_bregman.problems.glm.folds import fold_masks
+from jaxopt_bregman.problems.glm.selection.folds import fold_masks
 from tests.compilations import compilations
 from tests.conic import assert_brackets
 from tests.problems.glm.reference import conic_optimum, sample

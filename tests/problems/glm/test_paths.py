@@ -11,7 +11,7 @@ import jaxopt_bregman as jb
 from benchmarks.glm.cases import Case
 from benchmarks.glm.certificate import Fits, lower_bounds, objectives
 from jaxopt_bregman.core import path as path_module
-from jaxopt_bregman.problems.glm.multinomial import MultinomialLoss
+from jaxopt_bregman.problems.glm.families.multinomial.loss import MultinomialLoss
 from tests.problems.glm.reference import conic_optimum, sample
 
 SLOW = pytest.mark.exhaustive

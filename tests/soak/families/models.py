@@ -12,6 +12,9 @@ from tests.soak.judges import conditioning, losses
 from tests.soak.judges.newton import minimise
 
 SAMPLES, FEATURES, CLASSES = 40, 5, 3
+GROUPS = np.array([0, 0, 0, 1, 2])
+STRATA = np.arange(SAMPLES) % 5 // 2
+STANDARDISED = "gamma"  # The family whose case has `standardize`.
 
 
 def _measurements(rng, X):
@@ -45,7 +48,43 @@ def _classes(rng, X):
     return kind, y
 
 
+def _proportions(rng, X):
+    kind = raw.pick(rng, ("few trials", "rare events", "huge counts"))
+    trials = rng.integers(2, 9) if kind == "few trials" else int(raw.decades(rng, 3, 9))
+    base = 3 / trials if kind == "rare events" else 1
+    y = rng.binomial(trials, 1 / (1 + np.exp(-raw.signal(rng, X)) / base)) / trials
+    y[0] = y[0] if np.ptp(y) else 0.5
+    return kind, y
+
+
+def _amounts(rng, X):
+    kind, shape = raw.pick(rng, (("skewed", 0.5), ("ordinary", 3.0), ("precise", 1e3)))
+    mean = raw.unit(rng) * np.exp(rng.uniform(0.2, 1.5) * raw.signal(rng, X))
+    return kind, mean * rng.gamma(shape, 1 / shape, len(X))
+
+
+def _claims(rng, X):
+    kind, rate = raw.pick(rng, (("rare claims", 0.2), ("many claims", 3.0)))
+    claims = rng.poisson(rate * np.exp(rng.uniform(0.2, 1) * raw.signal(rng, X)))
+    claims[0] += not claims.any()
+    return kind, raw.unit(rng) * rng.gamma(claims)
+
+
+def _lifetimes(rng, X):
+    kind = raw.pick(rng, ("distinct", "tied", "rare events", "strong"))
+    risks = np.exp(rng.uniform(0.3, 1.5) * (3 if kind == "strong" else 1) * raw.signal(rng, X))
+    times = rng.exponential(1 / risks)
+    events = rng.random(len(X)) < (0.2 if kind == "rare events" else 0.7)
+    events[np.argmin(times)] = True
+    return kind, np.c_[np.ceil(3 * times) if kind == "tied" else raw.unit(rng) * times, events]
+
+
 RESPONSES = {
+    "binomial": _proportions,
+    "gamma": _amounts,
+    "tweedie": _claims,
+    "negative_binomial": _counts,
+    "cox": _lifetimes,
     "gaussian": _measurements,
     "logistic": _labels,
     "poisson": _counts,
@@ -64,15 +103,32 @@ def _penalty(rng, pulls, bends):
 def draw_glm(rng, dtype, family):
     design, X = raw.columns(rng, SAMPLES, FEATURES - 2 * (family == "multinomial"))
     response, y = RESPONSES[family](rng, X)
-    shares = y / y.sum(1, keepdims=True) if y.ndim == 2 else y
-    bend = {"gaussian": 1.0, "poisson": y.mean()}.get(family, 0.2)
-    penalty, weights = _penalty(rng, (X - X.mean(0)).T @ shares / len(X), bend * X.var(0))
-    return Draw(f"{design}, {response}, {penalty}", {"X": X, "y": y} | weights)
+    shares = y / y.sum(1, keepdims=True) if family == "multinomial" else y
+    bend, own = {"gaussian": 1.0, "poisson": y.mean()}.get(family, 0.2), {}
+    if family == "tweedie":
+        own = {"power": rng.uniform(1.02, 1.98)}
+    if family == "negative_binomial":
+        own = {"dispersion": raw.decades(rng, -5, 1)}
+    if family in ("binomial", "gamma", "tweedie", "negative_binomial", "cox"):
+        loss, intercept = _loss(family, y, **own)
+        shares = len(X) * loss(np.full(len(X), intercept[0]))[1].astype(float)
+        bend = len(X) * getattr(loss, "typical", 0.5 / len(X))
+    centred = (X - X.mean(0)) / (X.std(0) if family == STANDARDISED else 1)
+    penalty, weights = _penalty(rng, centred.T @ shares / len(X), bend * centred.var(0))
+    return Draw(f"{design}, {response}, {penalty}", {"X": X, "y": y} | weights | own)
 
 
-def _loss(family, y):
+def _loss(family, y, power=2, dispersion=None):
     """The loss, and the best intercept without coefficients."""
     n = WIDE(len(y))
+    if family == "cox":
+        return losses.PartialLikelihood(y, STRATA), np.zeros(1)
+    if family in ("gamma", "tweedie"):
+        return losses.PowerVariance(y, power), np.log([y.mean()])
+    if family == "negative_binomial":
+        return losses.Binomial(y, 1 / dispersion, np.log(dispersion)), np.log([y.mean()])
+    if family == "binomial":
+        return losses.Binomial(y, 1 - y), np.log([y.mean() / (1 - y.mean())])
     if family == "multinomial":
         shares = y / y.sum(1, keepdims=True)
         return losses.Softmax(shares), np.log(shares.mean(0))
@@ -89,13 +145,15 @@ def _objective(loss, Z, l1, l2, theta):
     return value, 8 * WIDE_EPS * (np.abs(terms).sum() + np.abs(slopes) @ np.abs(Z) @ np.abs(theta))
 
 
-def judge_glm(eps, X, y, l1, l2, family):
-    (loss, intercept), ones = _loss(family, y), np.ones((len(X), 1))
+def judge_glm(eps, X, y, l1, l2, family, **own):
+    (loss, intercept), ones = _loss(family, y, **own), np.ones((len(X), 1))
     design, each = np.hstack([ones, X]), np.eye(len(intercept))
     Z = np.kron(np.hstack([ones, X - X.mean(0)]), each)
     penalised = np.arange(Z.shape[1]) >= len(each)
     a, b, start = l1 * penalised, l2 * penalised, np.append(intercept, np.zeros(penalised.sum()))
-    floor = -np.inf if family == "poisson" else 0.0
+    if family == STANDARDISED:
+        a, b = a * np.append(0, X.std(0)), b * np.append(0, X.var(0))
+    floor = -np.inf if family in ("poisson", "gamma") else 0.0
     found = minimise(loss, Z, down=-a, up=a, ridge=b, start=start, floor=floor)
     doubtful = l1 == l2 == 0 and conditioning.is_doubtful(design, eps)
     condition = conditioning.of_columns(design)
@@ -111,7 +169,44 @@ def judge_glm(eps, X, y, l1, l2, family):
 
 
 def solve_glm(family, **arrays):
-    return jb.solve(jb.GLM(**arrays, family=family))
+    strata = STRATA if family == "cox" else None
+    return jb.solve(
+        jb.GLM(**arrays, family=family, standardize=family == STANDARDISED, strata=strata)
+    )
+
+
+def draw_groups(rng, dtype):
+    """A logistic group lasso, in half of the draws with a ridge."""
+    (design, X), ridge = raw.columns(rng, SAMPLES, FEATURES), rng.random() < 0.5
+    response, y = _labels(rng, X)
+    pull = raw.pick(rng, (np.max, np.median))(np.abs((X - X.mean(0)).T @ y)) / len(X)
+    l1, l2 = pull * raw.decades(rng, -3, 0), ridge * np.median(X.var(0)) * raw.decades(rng, -5, -1)
+    return Draw(f"{design}, {response}, ridge {ridge}", {"X": X, "y": y, "l1": l1, "l2": l2})
+
+
+def judge_groups(eps, X, y, l1, l2):
+    """Each norm is smoothed by less and less. That raises it by at most μ."""
+    (loss, intercept), design = _loss("logistic", y), np.c_[np.ones(len(X)), X]
+    weights = np.c_[
+        np.zeros(FEATURES), np.diag(l1 * np.sqrt(WIDE(1) * np.bincount(GROUPS)[GROUPS]))
+    ]
+    Z, ridge = np.r_[np.c_[np.ones(len(X)), X - X.mean(0)], weights], l2 * weights.any(axis=0)
+    theta, value = np.append(intercept, np.zeros(FEATURES)), 1
+    for share in 10.0 ** -np.arange(1, 10):
+        found = minimise(
+            losses.WithNorms(loss, GROUPS, mu := share * value), Z, ridge=ridge, start=theta
+        )
+        theta, value = found.theta, found.high
+
+    def objective(params):
+        value, rounding = _objective(
+            loss, design, 0, ridge, np.append(params.intercept, params.coef)
+        )
+        squares = (weights[:, 1:] @ params.coef) ** 2
+        return value + sum(np.sqrt(squares[k == GROUPS].sum()) for k in set(GROUPS)), rounding
+
+    low = max(found.low - mu * len(set(GROUPS)), 0)
+    return Truth(low, found.high, True, conditioning.of_columns(design), objective)
 
 
 def glm(family):
@@ -186,6 +281,7 @@ def regression(name, penalised):
 
 CASES = [
     *map(glm, RESPONSES),
+    Case("glm-groups", draw_groups, lambda **x: jb.solve(jb.GLM(**x, groups=GROUPS)), judge_groups),
     dataclasses.replace(glm("gaussian"), name="layer-argmin", solve=solve_layer),
     Case("maxent", draw_maxent, lambda **arrays: jb.solve(jb.MaxEnt(**arrays)), judge_maxent),
     regression("saddle-least-squares", penalised=False),

@@ -110,3 +110,93 @@ class Softmax:
         p, Z = p / p.sum(1, keepdims=True), Z.reshape(rows, classes, -1)
         Z = Z - Z[:, :1]
         return (np.sqrt(p / rows) * (Z - (p * Z).sum(1, keepdims=True))).reshape(rows * classes, -1)
+
+
+class Binomial(Separable):
+    """The mean of successes·log(1 + exp(−t)) + failures·log(1 + exp(t)), at t = z + offset."""
+
+    def __init__(self, successes, failures, offset=0.0):
+        self.sides, self.offset = (successes, failures), offset
+        self.typical = float(1 / (1 / np.mean(successes) + 1 / np.mean(failures)) / len(successes))
+
+    def __call__(self, z):
+        (successes, failures), odds = self.sides, np.exp(z + self.offset)
+        terms = successes * np.log1p(1 / odds) + failures * np.log1p(odds)
+        return terms / len(z), (failures * odds - successes) / (1 + odds) / len(z)
+
+    def bends(self, z):
+        odds = np.exp(-np.abs(z + self.offset))
+        return (self.sides[0] + self.sides[1]) * odds / (1 + odds) ** 2 / len(z)
+
+
+class PowerVariance(Separable):
+    """The mean of −∫ (y − μ)/μ^power dμ at μ = exp(z), for 1 < power <= 2."""
+
+    def __init__(self, y, power):
+        self.y, self.power, self.typical = y, power, float(y.mean() ** (2 - power) / len(y))
+
+    def __call__(self, z):
+        p, mu = self.power, np.exp(z)
+        own = z if p == 2 else mu ** (2 - p) / (2 - p)
+        terms = np.append(own, self.y * mu ** (1 - p) / (p - 1))
+        return terms / len(z), (mu - self.y) * mu ** (1 - p) / len(z)
+
+    def bends(self, z):
+        p, mu = self.power, np.exp(z)
+        return ((2 - p) * mu + (p - 1) * self.y) * mu ** (1 - p) / len(z)
+
+
+class PartialLikelihood:
+    """Cox's, over the number of samples, with each event's risk set written out."""
+
+    reach = 30.0
+
+    def __init__(self, y, strata):
+        self.events = np.flatnonzero(y[:, 1])
+        own = strata[None] == strata[self.events, None]
+        self.logs = np.where(own & (y[None, :, 0] >= y[self.events, None, 0]), 0.0, -np.inf)
+
+    def __call__(self, z):
+        leads = self.logs + z[None] - z[self.events, None]
+        terms = log_sum_exp(leads)
+        p = np.exp(leads - terms)
+        p[np.arange(len(p)), self.events] = 0
+        slopes = p.sum(0)
+        slopes[self.events] -= p.sum(1)
+        return terms.ravel() / len(z), slopes / len(z)
+
+    def root(self, z, Z):
+        logits = self.logs + (0 if z is None else z.astype(float)[None])
+        p = np.exp(logits - log_sum_exp(logits))[..., None]
+        rows = Z[None] - Z[self.events, None]
+        return (np.sqrt(p / len(Z)) * (rows - (p * rows).sum(1, keepdims=True))).reshape(
+            -1, Z.shape[1]
+        )
+
+
+class WithNorms:
+    """A loss of the first entries of z, plus √(‖v‖² + μ²) for each group v of the others."""
+
+    reach = np.inf
+
+    def __init__(self, loss, groups, mu):
+        self.loss, self.count, self.mu = loss, len(groups), mu
+        self.members = np.unique(groups)[:, None] == groups[None]
+
+    def __call__(self, z):
+        (terms, slopes), v = self.loss(z[: -self.count]), z[-self.count :]
+        norms = np.sqrt(self.members @ v**2 + self.mu**2)
+        return np.append(terms, norms), np.append(slopes, v / (norms @ self.members))
+
+    def root(self, z, Z):
+        own, V = (
+            self.loss.root(None if z is None else z[: -self.count], Z[: -self.count]),
+            Z[-self.count :],
+        )
+        if z is None:
+            return np.vstack([own, V])
+        v = z[-self.count :].astype(float)
+        norms = np.sqrt(self.members @ v**2 + float(self.mu) ** 2) @ self.members
+        together = self.members.T @ self.members
+        root = np.eye(len(v)) - together * np.outer(v, v / (norms * (norms + float(self.mu))))
+        return np.vstack([own, (root / np.sqrt(norms)[:, None]) @ V])

@@ -1,4 +1,4 @@
-"""The folds of a cross-validation, as masks. They are made in NumPy from whatever is concrete."""
+"""The folds of a cross-validation, as counts. They are made in NumPy from whatever is concrete."""
 
 from typing import Any
 
@@ -7,23 +7,28 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...core.compilation import compiled, is_plain_call
-from ...core.padding import may_pad
-from ...numerics.shuffling import permutation
-from .problem import GLM
+from ....core.compilation import compiled, is_plain_call
+from ....core.padding import may_pad
+from ....numerics.shuffling import permutation
+from ..encoding import listed
+from ..families import FAMILIES
+from ..names import Names
+from ..problem import GLM
 
 
 def fold_masks(problem: GLM, folds: Any, key: Array | None) -> tuple[Any, Any]:
-    """The samples to train and to test on, with a row for each fold."""
+    """How often to train and to test on each sample, with a row for each fold."""
     samples = len(problem.y)
     if isinstance(folds, tuple) and len(folds) == 2 and np.ndim(folds[0]) == 2:
         xp = np if is_plain_call(folds) else jnp
-        train, test = (xp.asarray(mask, bool) for mask in folds)
+        train, test = (xp.asarray(mask) for mask in folds)
         if not (train.shape == test.shape and len(test) >= 2 and test.shape[1] == samples):
             raise ValueError(
                 f"folds must be two masks of shape (at least 2, {samples}), but they have the "
                 f"shapes {train.shape} and {test.shape}."
             )
+        if xp is np and not all(x.dtype.kind in "biuf" and (x >= 0).all() for x in (train, test)):
+            raise ValueError("folds must be two masks, or two tables of non-negative counts.")
         return train, test
     given = np.asarray(folds)
     integers = given.dtype.kind in "iu"
@@ -40,6 +45,31 @@ def fold_masks(problem: GLM, folds: Any, key: Array | None) -> tuple[Any, Any]:
     return ~test, test
 
 
+def stranded(xp: Any, problem: GLM, counts: Any) -> Any:
+    """The samples of any outcome that a row of `counts` lacks, and without which it has no fit."""
+    outcomes = FAMILIES[problem.family].outcomes(xp.asarray(problem.y))
+    if not (problem._absorbs_shifts and outcomes.shape[1]):
+        return xp.zeros(counts.shape, bool)
+    if problem.sample_weight is not None:
+        outcomes = outcomes & (xp.asarray(problem.sample_weight)[:, None] > 0)
+    absent = ~xp.matmul(counts > 0, outcomes)
+    return xp.matmul(absent, outcomes.T)
+
+
+def describe_stranded(problem: GLM, rows: np.ndarray) -> str:
+    """In the caller's words, for the result of `stranded`."""
+    family, y = FAMILIES[problem.family], np.asarray(problem.y)[rows.any(axis=0)]
+    what = "every event" if family.ranks_samples else "every sample of one kind of response"
+    if family.has_labels:
+        names = (problem.names or Names()).classes
+        codes = np.unique(family.kinds(y)).astype(int).tolist()
+        what = f"every sample of the class {listed([names[k] if names else k for k in codes])}"
+    return (
+        f"The training sets of the folds {np.flatnonzero(rows.any(axis=1)).tolist()} lack {what}, "
+        "so they have no finite fit. There those samples are trained on, and not scored."
+    )
+
+
 def _drawn(problem: GLM, count: int, key: Array | None) -> Any:
     if not may_pad((problem, key)):
         return _drawn_by_jax(problem, count, jax.random.key(0) if key is None else key)
@@ -54,6 +84,6 @@ def _drawn_by_jax(problem: GLM, count: int, key: Array) -> Array:
 def _dealt(xp: Any, problem: GLM, count: int, ranks: Any) -> Any:
     """Deal out the samples by their `ranks`, class by class, and those without weight last."""
     y, weights = xp.asarray(problem.y), problem.sample_weight
-    classes = xp.argmax(y, axis=1) if y.ndim == 2 else (y > 0) & (problem.family != "gaussian")
+    classes = FAMILIES[problem.family].kinds(y)
     unused = xp.zeros(len(y)) if weights is None else xp.asarray(weights) == 0
     return xp.argsort(xp.lexsort((ranks, classes, unused))) % count

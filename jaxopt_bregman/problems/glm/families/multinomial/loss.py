@@ -13,10 +13,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...convex.geometry import exp_remainder, shifted_relative_entropy
-from ...convex.losses import MAX_APPROACH, LossHessian, divergence_share
-from ...numerics.algebra import dot, ratio
-from ...solvers.working_set.linear_model import Fit, LinearModel, pad
+from .....convex.geometry import exp_remainder, shifted_relative_entropy
+from .....convex.losses import MAX_APPROACH, LossHessian, divergence_share
+from .....numerics.algebra import dot, ratio
+from .....solvers.working_set.linear_model import Fit, LinearModel, pad
 
 
 class _Hessian(LossHessian):

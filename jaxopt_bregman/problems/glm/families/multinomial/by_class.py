@@ -12,9 +12,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...numerics.algebra import dot
-from ...numerics.matrices.implicit import ImplicitMatrix
-from ...numerics.matrices.queries import (
+from .....numerics.algebra import dot
+from .....numerics.matrices.implicit import ImplicitMatrix
+from .....numerics.matrices.queries import (
     Matrix,
     copy_limit,
     is_plain,
@@ -22,7 +22,7 @@ from ...numerics.matrices.queries import (
     sum_over_rows,
     take_columns,
 )
-from ...numerics.matrices.rough import rough_gram
+from .....numerics.matrices.rough import rough_gram
 
 _SAMPLED_ROWS = 64
 

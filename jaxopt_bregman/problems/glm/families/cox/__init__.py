@@ -1,0 +1,5 @@
+"""Cox's proportional hazards."""
+
+from .family import Cox
+
+__all__ = ["Cox"]

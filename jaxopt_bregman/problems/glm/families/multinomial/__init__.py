@@ -1,0 +1,5 @@
+"""The multinomial family."""
+
+from .family import Multinomial
+
+__all__ = ["Multinomial"]

@@ -1,0 +1,1 @@
+"""Refitting a GLM under other weights: cross-validation, the bootstrap, stability selection."""

@@ -1,0 +1,222 @@
+"""How much a fit owes to the particular samples: the bootstrap, and stability selection.
+
+A resample is the whole problem under other weights, so no rows are copied. The weights are made
+from a key, one draw at a time unless the draws are solved in batches.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from ....core.arrays import concrete
+from ....core.compilation import compiled, compiled_lightly, is_plain_call
+from ....core.grids import at_point, length_of
+from ....core.padding import may_pad
+from ....core.path import finished_walk, path, raise_or_warn_on_path, walk
+from ....core.problem import constant
+from ....core.request import Request, make_request
+from ....core.solution import Solution
+from ....core.solver import Solver
+from ..problem import GLM
+from .folds import stranded
+from .frequencies import Bootstrap, StabilitySelection
+from .refits import Refits, penalty_grids, require_glm, reweighted
+
+_POINTS = 10  # Of the default grid of stability selection.
+
+
+def bootstrap(
+    problem: GLM,
+    solver: Solver | None = None,
+    *,
+    draws: int = 200,
+    key: Array | None = None,
+    batched: bool | int = False,
+    tol: ArrayLike | None = None,
+    max_steps: int | Array | None = None,
+) -> Bootstrap:
+    """Fit a `GLM`, at its own penalty, to so many resamples of its rows.
+
+    Args:
+        key: For the draws. The default is a fixed one.
+        batched: Whether to solve all draws at once, or so many, with shared passes over the data.
+            That takes several times as long to compile, and pays on repeated calls for tall data.
+
+    The other arguments, and the errors and warnings, are those of `path`.
+    """
+    require_glm(problem)
+    request, grids = make_request(problem, solver, tol, max_steps), {"l1": problem.l1[None]}
+
+    def keep(fits: Solution) -> Solution:
+        return jax.tree.map(lambda x: x[0], fits)
+
+    fits = _refitted(problem, grids, request, _Draws.of(problem, draws, key, False), batched, keep)
+    return Bootstrap(
+        problem.captioned(fits), _share(_is_selected(problem, fits.params.coef), problem)
+    )
+
+
+def stability_selection(
+    problem: GLM,
+    solver: Solver | None = None,
+    *,
+    over: Mapping[str, Any] | None = None,
+    draws: int = 100,
+    key: Array | None = None,
+    batched: bool | int = False,
+    tol: ArrayLike | None = None,
+    max_steps: int | Array | None = None,
+) -> StabilitySelection:
+    """Run `path` on so many random halves of a `GLM`'s rows, and count what is selected.
+
+    Without `over`, the problem's own `l1` or `radius` is used. If it has neither, `l1` falls until
+    √(0.8·features) of the features have entered on a trial half. At a threshold of 0.9, about one
+    false selection is then expected at the most. The other arguments are those of `bootstrap`.
+    """
+    require_glm(problem)
+    request, halves = (
+        make_request(problem, solver, tol, max_steps),
+        _Draws.of(problem, draws, key, True),
+    )
+    grids = penalty_grids(
+        problem, _default_grid(problem, request, halves) if over is None else over
+    )
+
+    def keep(fits: Solution) -> tuple[Array, Array]:
+        return _is_selected(problem, fits.params.coef), fits.status == 0
+
+    chosen, converged = _refitted(problem, grids, request, halves, batched, keep)
+    xp = np if may_pad(chosen) else jnp
+    chosen, converged = xp.asarray(chosen), xp.asarray(converged).all(axis=0)
+    mean = _share(chosen.any(axis=1), problem).sum()
+    return StabilitySelection(
+        grids, _share(chosen, problem), mean, jnp.asarray(converged), problem.names
+    )
+
+
+class _Draws(eqx.Module):
+    """Resamples of the rows that have a weight: `halves` of them, or as many with replacement."""
+
+    key: Array
+    used: Array
+    count: int = eqx.field(static=True)
+    halves: bool = eqx.field(static=True)
+
+    @classmethod
+    def of(cls, problem: GLM, count: int, key: Array | None, halves: bool) -> "_Draws":
+        if not isinstance(count, int | np.integer) or count < 2:
+            raise ValueError(f"draws must be an integer of at least 2, but is {count!r}.")
+        weights = problem.sample_weight
+        used: Any = np.ones(len(problem.y), bool) if weights is None else weights > 0
+        return cls(jax.random.key(0) if key is None else key, used, int(count), halves)
+
+    def counts(self, problem: GLM, draw: Any) -> Any:
+        """How often each sample is in it. An outcome that it lacks is put back."""
+        own, data = _drawn(self.key, draw, self.used, self.halves), constant(problem)
+        xp = np if may_pad((own, data)) else jnp
+        return xp.where(stranded(xp, data, xp.asarray(own)[None])[0], 1, xp.asarray(own))
+
+
+@compiled_lightly
+def _drawn(key: Array, draw: Array, used: Array, halves: bool) -> Array:
+    numbers, size = jnp.arange(len(used), dtype=jnp.int32), jnp.sum(used, dtype=jnp.int32)
+    key = jax.random.fold_in(key, draw)
+    if halves:
+        order = jnp.lexsort((jax.random.bits(key, used.shape, jnp.uint32), ~used))
+        return jnp.zeros_like(numbers).at[order].set((numbers < size // 2).astype(jnp.int32))
+    places = jax.random.randint(key, used.shape, 0, size, jnp.int32)
+    times = jnp.zeros_like(numbers).at[places].add((numbers < size).astype(jnp.int32))
+    return jnp.where(used, times[jnp.cumsum(used, dtype=jnp.int32) - 1], 0)
+
+
+def _refitted(
+    problem: GLM,
+    grids: dict[str, Array],
+    request: Request,
+    draws: _Draws,
+    batched: bool | int,
+    keep: Callable[[Solution], Any],
+) -> Any:
+    """What is to be kept of each draw's path, with a leading axis for the draws."""
+    numbers = np.arange(draws.count, dtype=np.int32)
+    if batched:
+        return jax.vmap(keep)(_in_batches(problem, grids, request, draws, batched))
+    if not may_pad((problem, grids, request, draws)):
+        return jax.vmap(keep)(_in_one_loop(problem, grids, request, draws))
+    refits, kept = Refits(problem, grids, request), []
+    for k in numbers:
+        fits = refits.path(draws.counts(problem, k), f"In draw {k}: ", depth=1)
+        kept.append(keep(jax.device_get(refits.cropped(fits))))
+    return jax.device_put(jax.tree.map(lambda *each: np.stack(each), *kept))
+
+
+@compiled
+def _in_one_loop(
+    problem: GLM, grids: dict[str, Array], request: Request, draws: _Draws
+) -> Solution:
+    def fitted(draw: Array) -> Solution:
+        return walk(reweighted(problem, draws.counts(problem, draw)), grids, request)
+
+    return jax.lax.map(fitted, jnp.arange(draws.count, dtype=jnp.int32))
+
+
+def _in_batches(
+    problem: GLM, grids: dict[str, Array], request: Request, draws: _Draws, batched: bool | int
+) -> Solution:
+    over, points = {"sample_weight": _all_weights(problem, draws)}, []
+    options: dict[str, Any] = {"tol": request.options.tol, "max_steps": request.options.max_steps}
+    for k in range(length_of(grids)):
+        own = at_point(problem, {name: grid[k] for name, grid in grids.items()})
+        fits = path(own, request.solver, over=over, batched=batched, **options)
+        points.append(dataclasses.replace(fits, caption=None))
+    return jax.tree.map(lambda *each: jnp.stack(each, axis=1), *points)
+
+
+@compiled_lightly
+def _all_weights(problem: GLM, draws: _Draws) -> Array:
+    def weights(draw: Array) -> Any:
+        return reweighted(problem, draws.counts(problem, draw)).sample_weight
+
+    return jax.lax.map(weights, jnp.arange(draws.count, dtype=jnp.int32))
+
+
+def _default_grid(problem: GLM, request: Request, halves: _Draws) -> dict[str, Any]:
+    l1 = concrete(problem.l1)
+    if l1 is None or l1 > 0 or problem.radius is not None:
+        return {"l1": problem.l1[None]}
+    trial = constant(reweighted(problem, halves.counts(problem, np.int32(halves.count))))
+    if not is_plain_call(trial):
+        raise ValueError("Under jit or vmap, stability_selection needs an l1, a radius or `over`.")
+    free = 0 if problem.penalty_factor is None else np.sum(np.asarray(trial.penalty_factor) == 0)
+    grid, most = (
+        np.asarray(trial.l1_grid(_POINTS, min_ratio=0.1)),
+        math.sqrt(0.8 * trial.X.shape[1]),
+    )
+    top, over = grid[0], {}
+    for _ in range(3):  # Each trial has as many points as the result, and so shares its program.
+        fits = finished_walk(trial, over := {"l1": jax.device_put(grid)}, request)
+        raise_or_warn_on_path(trial, over, request, fits, "On the trial half: ", depth=1)
+        counts = _is_selected(problem, np.asarray(fits.params.coef)).sum(axis=1) - free
+        if counts[-1] >= most:
+            break
+        grid = grid / 10
+    last = over["l1"][np.argmax(np.append(counts[:-1], most) >= most)]
+    return {"l1": np.geomspace(top, last, _POINTS) if top > 0 else np.zeros(_POINTS)}
+
+
+def _is_selected(problem: GLM, coef: Any) -> Any:
+    if isinstance(coef, jax.Array) and may_pad(coef):
+        coef = np.asarray(coef)
+    return (coef != 0).any(axis=-1) if problem._classes else coef != 0
+
+
+def _share(chosen: Any, problem: GLM) -> Array:
+    return jnp.asarray(chosen.mean(axis=0, dtype=problem.dtype))
