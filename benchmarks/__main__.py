@@ -21,6 +21,7 @@ BENCHMARKS = {
     "glm": "glm.single",
     "glm-path": "glm.path",
     "glm-cv": "glm.cross_validation",
+    "glm-families": "glm.families",
     "glm-cold": "glm.cold",
     "glm-sparse": "glm.sparse",
     "pdhg-step": "pdhg_step",

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .certificate import Fits, certified
+from .certificate import Fits, certified, null_residual, pulls
 
 SHAPES = ((2000, 10000, 0.0), (2000, 10000, 0.9), (20000, 1000, 0.5))
 FRACTIONS = (0.3, 0.05)
@@ -21,17 +21,12 @@ class Case(NamedTuple):
     y: np.ndarray
     intercept: bool
     family: str = "logistic"
+    group_size: int = 1  # Of runs of adjacent columns.
 
     @property
     def l1_max(self) -> float:
         """The smallest penalty at which every coefficient is zero."""
-        if self.family == "multinomial":
-            target = np.eye(self.y.max() + 1)[self.y]
-            at_zero = 1 / target.shape[1]
-        else:
-            target, at_zero = (self.y > 0, 0.5) if self.family == "logistic" else (self.y, 0.0)
-        residual = target - (target.mean(axis=0) if self.intercept else at_zero)
-        return float(np.abs(self.X.T @ residual).max() / len(self.y))
+        return float(pulls(self, null_residual(self))[0])
 
     def accurate(self, l1: float, answer: tuple[np.ndarray, float]) -> bool:
         """Whether one pair (coef, intercept) passes the certificate."""
@@ -70,17 +65,24 @@ def path_task(name: str, case: Case, points: int, ratio: float = FRACTIONS[-1]) 
     return Task(name, case, case.l1_max * np.geomspace(1, ratio, points))
 
 
-def simulated_path(family: str, samples: int, features: int) -> Task:
+def simulated_path(family: str, samples: int, features: int, group_size: int = 1) -> Task:
     """AR(1) features at ρ = 0.5; half the sum of 20 evenly spaced columns, plus unit noise."""
     rng = np.random.default_rng(0)
     X = _features(rng, samples, features, 0.5)
     predictor = X[:, np.arange(20) * features // 20].sum(axis=1) / 2
     if family == "gaussian":
         y = predictor + rng.standard_normal(samples)
+    elif family == "cox":  # About a third are censored.
+        ends = rng.exponential(np.exp(-predictor)), rng.exponential(4, samples)
+        y = np.c_[np.minimum(*ends), ends[0] <= ends[1]]
+    elif family == "tweedie":  # A sum of exponential claims, of which many samples have none.
+        root = np.exp(predictor / 8)
+        y = root * rng.gamma(rng.poisson(root))
     else:
         y = np.sign(predictor + rng.logistic(size=samples))
     name, ratio = f"{family}, {samples} × {features}", 0.01 if samples < features else 0.001
-    return path_task(name, Case(X, y, True, family), POINTS, ratio)
+    name += f", groups of {group_size}" * (group_size > 1)
+    return path_task(name, Case(X, y, family != "cox", family, group_size), POINTS, ratio)
 
 
 def simulated_paths() -> Iterator[Task]:

@@ -21,6 +21,8 @@ x <- if (sparse) {
   matrix(read("x"), shape[1], shape[2])
 }
 y <- read("y")
+as_lifetimes <- function(y) matrix(y, ncol = 2, byrow = TRUE, dimnames = list(NULL, c("time", "status")))
+if (family == "cox") y <- as_lifetimes(y)
 folds <- read("folds")
 
 fit <- function(x, y, folds, lambda, thresh) {
@@ -40,7 +42,7 @@ flattened <- function(result) {
     return(result$cvm / 2) # From the deviance to the loss.
   }
   if (family != "multinomial") {
-    return(c(as.matrix(result$beta), result$a0))
+    return(c(as.matrix(result$beta), if (family == "cox") 0 * result$lambda else result$a0))
   }
   by_class <- do.call(rbind, lapply(result$beta, function(beta) c(as.matrix(beta))))
   c(by_class, result$a0)
@@ -49,7 +51,8 @@ flattened <- function(result) {
 # A tiny problem first, so that no timed run loads code.
 tiny <- matrix(sin((1:600)^2), 60)
 if (sparse) tiny <- Matrix::Matrix(tiny, sparse = TRUE)
-invisible(fit(tiny, rep(0:1, 30), if (!is.null(folds)) rep(1:3, 20), c(0.1, 0.05), 1e-4))
+labels <- if (family == "cox") as_lifetimes(rbind(1:60, 1)) else rep(0:1, 30)
+invisible(fit(tiny, labels, if (!is.null(folds)) rep(1:3, 20), c(0.1, 0.05), 1e-4))
 
 reply <- function(value) {
   cat(value, "\n")

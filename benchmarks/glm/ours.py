@@ -8,7 +8,7 @@ import numpy as np
 import jaxopt_bregman as jb
 
 from .cases import Task
-from .certificate import GAP, Fits
+from .certificate import GAP, POWER, Fits
 
 
 class Answer(NamedTuple):
@@ -21,8 +21,10 @@ class Answer(NamedTuple):
 
 def build(task: Task) -> jb.GLM:
     """The constructor, which copies or converts X."""
-    X, y, intercept, family = task.case
-    return jb.GLM(X, y, family=family, l1=task.grid[0], fit_intercept=intercept)
+    X, y, intercept, family, size = task.case
+    own = {"power": POWER} if family == "tweedie" else {}
+    own |= {"groups": np.arange(X.shape[1]) // size} if size > 1 else {}
+    return jb.GLM(X, y, family=family, l1=task.grid[0], fit_intercept=intercept, **own)
 
 
 def call(task: Task, tol: float = GAP) -> Answer:

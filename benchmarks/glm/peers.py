@@ -67,6 +67,7 @@ PEERS = {
         guess=1e-6,
         lead_ins=(4, 12, 0),
         threads=tuple(sorted({1, os.cpu_count() or 1})),
+        families=("gaussian", "logistic"),
     ),
     "glmnet": Peer(
         glmnet.start,
@@ -74,7 +75,7 @@ PEERS = {
         guess=1e-8,
         by_objective=True,
         lead_ins=(4, 12, 0),
-        families=("gaussian", "logistic", "multinomial"),
+        families=("gaussian", "logistic", "multinomial", "cox"),
     ),
     # Its guess errs on the loose side, since a first run that is stopped ends the search.
     "glum": Peer(
@@ -84,7 +85,7 @@ PEERS = {
         by_objective=True,
         lead_ins=(4, 0),
         limit=10.0,
-        families=("gaussian", "logistic"),
+        families=("gaussian", "logistic", "tweedie"),
     ),
 }
 

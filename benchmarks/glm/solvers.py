@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csc_matrix, issparse
 
 from .cases import Case, make_case
-from .certificate import Fits
+from .certificate import POWER, Fits
 
 # From penalties, a tolerance and a number of threads. Only adelie has a setting for the last.
 Fit = Callable[[np.ndarray, float, int], Fits]
@@ -54,16 +54,34 @@ def liblinear(case: Case) -> Fit:
 
 
 def adelie(case: Case) -> Fit:
-    """Its group-lasso path solver, with groups of one."""
+    """Its group-lasso path solver. For least squares on tall data, that on the covariance."""
     import adelie as ad
 
-    X, glm = by_columns(case.X), ad.glm.binomial((case.y > 0).astype(float))
+    X, (samples, features) = by_columns(case.X), case.X.shape
+    gaussian, groups = case.family == "gaussian", np.arange(0, features, case.group_size)
+    glm = ad.glm.gaussian(case.y) if gaussian else ad.glm.binomial((case.y > 0).astype(float))
+
+    def by_covariance(grid: np.ndarray, tol: float, threads: int) -> Fits:
+        mean, level = X.mean(axis=0) * case.intercept, case.y.mean() * case.intercept
+        moments = X.T @ X / samples - np.outer(mean, mean), case.y @ X / samples - level * mean
+        options = {"early_exit": False, "n_threads": threads, "progress_bar": False}
+        state = ad.gaussian_cov(
+            np.asfortranarray(moments[0]),
+            moments[1],
+            groups=groups,
+            lmda_path=grid,
+            tol=tol**2,
+            **options,
+        )
+        coef = state.betas.toarray()
+        return Fits(coef, level - coef @ mean)
 
     def fit(grid: np.ndarray, tol: float, threads: int) -> Fits:
         squared = tol**2  # Both of its tolerances bound squared changes.
         state = ad.grpnet(
             X,
             glm,
+            groups=groups,
             lmda_path=grid,
             intercept=case.intercept,
             tol=squared,
@@ -74,20 +92,23 @@ def adelie(case: Case) -> Fit:
         )
         return Fits(state.betas.toarray(), state.intercepts)
 
-    return fit
+    return by_covariance if gaussian and samples > features else fit
 
 
 def glum(case: Case) -> Fit:
     """Its coordinate descent inside iteratively reweighted least squares, with warm starts."""
-    from glum import GeneralizedLinearRegressor
+    from glum import GeneralizedLinearRegressor, TweedieDistribution
     from sklearn import config_context
 
     X, logistic = by_columns(case.X), case.family == "logistic"
     y = (case.y > 0).astype(float) if logistic else case.y
+    family = {"logistic": "binomial", "gaussian": "normal"}.get(
+        case.family, TweedieDistribution(POWER)
+    )
 
     def fit(grid: np.ndarray, tol: float, threads: int) -> Fits:
         model = GeneralizedLinearRegressor(
-            family="binomial" if logistic else "normal",
+            family=family,
             l1_ratio=1,
             alpha=list(grid),
             alpha_search=True,

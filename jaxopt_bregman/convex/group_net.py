@@ -6,7 +6,6 @@ With one entry in each group it is the elastic net. What belongs to a group is s
 entries, so that the methods which take an elastic net term by term take this too.
 """
 
-import dataclasses
 from collections.abc import Callable
 
 import equinox as eqx
@@ -100,8 +99,10 @@ class GroupNet(ElasticNet):
 
     def rearranged(self, rearrange: Callable[[Array], Array]) -> "GroupNet":
         plain = super().rearranged(rearrange)
-        groups = rearrange(self.groups)
-        return dataclasses.replace(self, l2=plain.l2, weights=plain.weights, groups=groups)
+        # Each group takes the number of its first entry, so that few entries have short sums.
+        old = rearrange(self.groups)
+        groups = jax.ops.segment_min(jnp.arange(len(old), dtype=old.dtype), old, self.count)[old]
+        return GroupNet(self.l1, plain.l2, plain.weights, groups=groups, count=len(old))
 
     def _norms(self, v: Array) -> Array:
         return root(self.totals(v * v))

@@ -13,7 +13,8 @@ from ...numerics.algebra import count, ratio
 from ...numerics.matrices.queries import column_shares, is_plain
 from ...numerics.matrices.rough import RoughCopy
 from .columns import Columns, all_columns, on_columns
-from .descent import Effort, Progress, Task, descend_window, report
+from .descent import Effort, Method, Progress, Task, descend_window, report
+from .group_spectral import GroupSpectral
 from .linear_model import Fit, LinearModel
 from .newton import newton_descent
 from .quasi_newton import QuasiNewton
@@ -88,7 +89,8 @@ def first_stage(
 ) -> tuple[Progress, Any]:
     """Choose one working set for all `tasks`, and work through them on it.
 
-    The support of a lasso is no larger than the rows, so it can do without the largest sets.
+    The support of a lasso has no more entries, or groups, than there are rows. So it can do without
+    the largest sets.
     """
     if workspace is not None:
         effort = Effort(fresh, jnp.zeros((), model.matrix.dtype), jnp.int32(0))
@@ -96,8 +98,9 @@ def first_stage(
 
     width, short = model.matrix.shape[1], tableau_size(model, on_path=False)
     sizes = sorted({short, width, *(k for k in gradient_sizes(model) if k > 2 * short)} - {0})
-    if is_lasso and not isinstance(model.penalty, GroupNet):
-        sizes = sizes[: 1 + sum(size < 1.25 * len(model.matrix) for size in sizes)]
+    if is_lasso:
+        likely = (8 if isinstance(model.penalty, GroupNet) else 1.25) * len(model.matrix)
+        sizes = sizes[: 1 + sum(size < likely for size in sizes)]
     pull = jax.vmap(pulls)(tasks.penalty, tasks.fit.x[:, :-1], tasks.fit.gradient)
     shares, first = column_shares(model.matrix), jnp.argmax(tasks.due)
     strongest = jnp.max(jnp.where(tasks.due[:, None], pull, 0), axis=0)
@@ -116,8 +119,11 @@ def first_stage(
         if columns.matrix.shape[1] == short:
             own, method = _workspace(model, columns, fit, copies=False)
             return own.descend(model.loss, method, tasks, effort)[0]
+        first_order: Method = spectral
+        if isinstance(penalty, GroupNet):
+            first_order = GroupSpectral.new(spectral, len(columns.spread))
         return descend_window(
-            columns, lambda *own: Subproblem(own[0], model.loss, own[1]), spectral, tasks, effort
+            columns, lambda *own: Subproblem(own[0], model.loss, own[1]), first_order, tasks, effort
         )[0]
 
     model = dataclasses.replace(model, penalty=penalty)
