@@ -33,6 +33,7 @@ nav:
       - plots.md
   - Families:
       - GLMs: glm.md
+      - survival.md
       - bands.md
       - maxent.md
       - games.md
@@ -54,6 +55,7 @@ nav:
       - papers.md
   - Reference:
       - api.md
+      - translating.md
       - benchmarks.md
       - extending.md
       - developing.md

@@ -100,3 +100,22 @@ def test_without_axes_a_figure_is_made():
     ax = plot.denoised([1, 3], [2, 2])
     assert ax.figure is pyplot.gcf() and ax.lines[1].get_ydata().tolist() == [2, 2]
     pyplot.close(ax.figure)
+
+
+def test_the_held_out_curve_has_its_error_bars_and_both_choices(ax):
+    grid, mean, error = (
+        np.array([1, 0.1, 0.01]),
+        np.array([0.6, 0.8, 0.7]),
+        np.array([0.3, 0.2, 0.1]),
+    )
+    fits = solution(jb.GLMParams(np.tri(3, k=-1), np.zeros(3)), mean)
+    result = jb.CrossValidation({"l1": grid}, fits, None, mean, error, 1, 0, np.ones(3, bool))
+    result.metric = "auc"
+    assert plot.cross_validation(result, ax=ax) is ax and ax.get_ylabel() == "held-out auc"
+    points, _, (bars,) = ax.containers[0]
+    np.testing.assert_allclose(points.get_xydata(), np.c_[grid, mean])
+    np.testing.assert_allclose(
+        np.array(bars.get_segments())[..., 1], np.c_[mean - error, mean + error]
+    )
+    assert [line.get_xdata()[0] for line in ax.lines[-2:]] == [0.1, 1]
+    assert "non-zero coefficients" in drawn_text(ax)

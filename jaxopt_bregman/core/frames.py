@@ -26,7 +26,9 @@ def columns_of(data: Any) -> dict[Hashable, np.ndarray]:
 
 def is_frame(data: Any) -> bool:
     """Whether it is a data frame of pandas or polars, or a mapping from names to columns."""
-    return isinstance(data, Mapping) or (hasattr(data, "columns") and hasattr(data, "dtypes"))
+    if isinstance(data, Mapping):
+        return not hasattr(data, "shape")  # SciPy's dictionary of keys is a mapping too.
+    return hasattr(data, "columns") and hasattr(data, "dtypes")
 
 
 def declared_levels(column: Any) -> list[Hashable] | None:

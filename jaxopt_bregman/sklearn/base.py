@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted, check_non_negative, valida
 from ..core.frames import is_frame
 from ..core.request import make_request
 from ..core.solution import Solution
-from ..core.solve import solve
+from ..core.solve import solve, solved
 from ..problems.glm import GLM
 from ..problems.glm.arguments import warn_of_row_order
 from ..problems.glm.encoding import Encoding
@@ -25,6 +25,7 @@ from ..problems.glm.selection.folds import fold_masks
 from ..problems.glm.selection.refits import penalty_grids
 from .grids import default_alphas
 
+_SHARPER = 1e-3
 _CHECKS: dict[str, Any] = {"accept_sparse": ("csr", "csc", "coo"), "dtype": np.float64}
 
 
@@ -163,7 +164,17 @@ class CrossValidated(LinearEstimator):
             )
             index = int(result.best_index if self.rule == "best" else result.one_se_index)
             self.alpha_, self.loss_path_ = float(self.alphas_[index]), np.array(result.losses).T
-            return self._fitted(problem, result.solution(index))
+            solution = result.solution(index)
+            if is_default and index >= self.alphas:
+                solution = self._sharpened(problem, solution)
+            return self._fitted(problem, solution)
+
+    def _sharpened(self, problem: GLM, solution: Solution) -> Solution:
+        """Below the usual grid the objective is flat, and the same gap says less of `coef_`."""
+        problem = dataclasses.replace(problem, **self._penalties(self.alpha_))
+        request = make_request(problem, None, _SHARPER * self.tol, self.max_iter, solution)
+        sharper = solved(problem, request)
+        return sharper if sharper.gap < solution.gap else solution
 
     def _grid(self, problem: GLM) -> np.ndarray:
         if not isinstance(self.alphas, numbers.Integral):

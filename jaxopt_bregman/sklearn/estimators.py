@@ -18,6 +18,7 @@ from ..core.solution import Solution
 from ..problems.glm import GLM
 from ..problems.glm.families import FAMILIES
 from ..problems.glm.families.cox.baseline import Baseline
+from ..problems.glm.names import Names
 from ..problems.glm.prediction import event_times, fitted_baseline, hazards
 from ..problems.glm.selection.concordance import concordance
 from .base import AtOnePenalty, CrossValidated, LinearEstimator
@@ -77,7 +78,7 @@ class _Regressor(RegressorMixin, LinearEstimator):
     def _fitted(self, problem: GLM, solution: Solution) -> Self:
         if self._is_survival:
             self._baseline = tuple(jax.device_get(fitted_baseline(problem, solution)))
-            self._strata = problem.strata is not None, problem.names and problem.names.strata
+            self._strata = problem.strata is not None, (problem.names or Names()).strata
             self.event_times_ = event_times(problem)
         return super()._fitted(problem, solution)
 
@@ -100,8 +101,8 @@ class _Regressor(RegressorMixin, LinearEstimator):
         """R², or for Cox the concordance over all pairs, whatever their strata."""
         if not self._is_survival:
             return super().score(X, y, sample_weight)
-        predictor = self._predictor(X)
-        weights = (
+        predictor: Any = self._predictor(X)
+        weights: Any = (
             np.ones(len(predictor)) if sample_weight is None else np.asarray(sample_weight, float)
         )
         with jax.enable_x64(True):
@@ -204,7 +205,7 @@ class GLMClassifierCV(_Classifier, CrossValidated):
 
     Args:
         alphas: Those to try; or their number, from the largest useful one down to `eps` times it.
-            That grid is stretched further down while its last point is the best.
+            That grid is extended further down while its last point is the best.
         eps: The smallest alpha over the largest, if `alphas` is a number.
         cv: Whatever scikit-learn takes as a splitter.
         rule: "best", or "one_se" for the largest alpha within one standard error of the best.

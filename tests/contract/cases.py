@@ -48,14 +48,14 @@ class Case:
         return jb.solve(self.build(**arrays), self.solver, **options)
 
 
-def glm_case(family, solver=None, extras=False, fit_intercept=True, **penalty):
-    fixed = {"family": family, "fit_intercept": fit_intercept}
+def glm_case(family, solver=None, extras=False, fit_intercept=True, fixed=None, **penalty):
+    fixed = {"family": family, "fit_intercept": fit_intercept, **(fixed or {})}
     return Case(
         functools.partial(jb.GLM, **fixed),
         functools.partial(glm.conic_optimum, **fixed),
         glm.sample(family, extras=extras) | penalty,
         solver,
-        discrete=("y",) if family == "logistic" else (),
+        discrete=("y",) if family in ("logistic", "binomial", "cox") else (),
     )
 
 
@@ -334,6 +334,15 @@ CASES = {
     "glm-gaussian-lasso-pdhg": glm_case("gaussian", jb.PDHG(), l1=0.1),
     "glm-logistic-ball-pdhg": glm_case("logistic", jb.PDHG(), fit_intercept=False, radius=1.0),
     "glm-multinomial-bounds": multinomial_case(),
+    "glm-binomial-groups": glm_case(
+        "binomial", extras=True, fixed={"groups": [0, 0, 1, 2, 2, 2]}, l1=0.04, l2=0.02
+    ),
+    "glm-gamma-standardised": glm_case(
+        "gamma", extras=True, fixed={"standardize": True}, l1=0.05, l2=0.02
+    ),
+    "glm-tweedie": glm_case("tweedie", l1=0.15, power=1.4),
+    "glm-negative-binomial": glm_case("negative_binomial", l1=0.08, dispersion=0.5),
+    "glm-cox": glm_case("cox", extras=True, fixed={"strata": np.arange(40) % 2}, l1=0.05),
     "glm-sparse": sparse_case(),
     "bands-kl": kl_case(),
     "bands-kl-block": kl_case(jb.BlockDescent()),

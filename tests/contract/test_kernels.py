@@ -25,6 +25,7 @@ assert np.all(getattr({call}, "converged", True))
 TALL, WIDE, LARGE = (20000, 200), (200, 20000), (2000, 10000)
 GAUSSIAN, LOGISTIC = "jb.GLM(X, y, family='gaussian')", "jb.GLM(X, y > 0)"
 CLASSES = "jb.GLM(X, np.digitize(y, [-1, 1]), family='multinomial')"
+COX = "jb.GLM(X, (-y, X[:, -1] < 1), family='cox', standardize=True)"
 SPARSE = "scipy.sparse.csr_array(X * (X > 1))"
 
 # Each cap is about a fifth above the count with JAX 0.10.
@@ -41,6 +42,12 @@ CALLS = {
     "path, multinomial": ((2000, 64), f"jb.path({CLASSES}, over=over)", 630),
     "cross-validation, many rows": ((200000, 20), f"jb.cross_validate({GAUSSIAN})", 490),
     "cross-validation, wide": (WIDE, f"jb.cross_validate({LOGISTIC}, over=over)", 630),
+    "path, Cox": ((5000, 500), f"jb.path({COX}, over=over)", 9999),
+    "path, groups": (
+        TALL,
+        "jb.path(jb.GLM(X, y > 0, groups=np.arange(200) // 5), over=over)",
+        9999,
+    ),
     "maximum entropy, l2": (TALL, "jb.solve(jb.MaxEnt(X, X[:50].mean(0), l2=0.1))", 370),
     "maximum entropy, l1": (TALL, "jb.solve(jb.MaxEnt(X, X[:50].mean(0), l1=0.1))", 620),
 }

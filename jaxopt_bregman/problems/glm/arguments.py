@@ -1,6 +1,7 @@
 """Reading those arguments of a GLM that may be frames, labels, or given by name."""
 
 import dataclasses
+import inspect
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -123,18 +124,26 @@ def read_strata(
 
 def warn_of_row_order(X: Any, **columns: Any) -> None:
     """Rows pair by position, which is seldom meant if an index has them in another order."""
-    if not hasattr(X, "reindex"):
+    if not hasattr(X, "iloc"):
         return
     for name, column in columns.items():
         for own in column if isinstance(column, tuple) else [column]:
-            if not hasattr(own, "reindex") or len(own) != len(X) or own.index.equals(X.index):
+            if not hasattr(own, "iloc") or len(own) != len(X) or own.index.equals(X.index):
                 continue
             if own.index.isin(X.index).all() and X.index.isin(own.index).all():
                 warnings.warn(
                     f"The indexes of X and {name} are in different orders. Rows are paired by "
                     f"position. To pair them by label, pass {name}.loc[X.index].",
-                    stacklevel=4,
+                    stacklevel=_callers_level(),
                 )
+
+
+def _callers_level() -> int:
+    """The `stacklevel` of the first frame outside the library, and Equinox's constructors."""
+    frame, level, inside = inspect.currentframe(), 0, (__name__.partition(".")[0], "equinox")
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in inside:
+        frame, level = frame.f_back, level + 1
+    return level
 
 
 def _is_text(y: Any) -> bool:

@@ -97,6 +97,6 @@ def _labelled(value: Any) -> Mapping | None:
     """A mapping, or a pandas Series whose index has been given labels, as a mapping."""
     if isinstance(value, Mapping):
         return value
-    if not (hasattr(value, "reindex") and value.ndim == 1):
+    if not (hasattr(value, "iloc") and value.ndim == 1):
         return None
     return None if list(value.index) == list(range(len(value))) else dict(value.items())

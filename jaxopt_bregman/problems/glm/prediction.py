@@ -70,7 +70,7 @@ def event_times(glm: Any) -> np.ndarray:
 
 def hazards(
     baseline: Baseline,
-    eta: Array,
+    eta: Any,
     times: Any,
     strata: Any,
     is_stratified: bool,

@@ -16,13 +16,11 @@ from ...convex.group_net import GroupNet
 from ...convex.penalties import ElasticNet
 from ...core.arrays import as_float, as_limits, as_scalar, as_shaped, as_spread, concrete
 from ...core.certificate import Finding
-from ...core.checks import Check, all_hold, enforce, entries, finite, non_negative
-from ...core.compilation import compiled, compiled_lightly
+from ...core.checks import Check, enforce, entries, finite, non_negative
+from ...core.compilation import compiled_lightly
 from ...core.grids import falling_factors
 from ...core.padding import Padding, may_pad, recast, with_fields
 from ...core.problem import Face, Problem, constant
-from ...core.request import make_request
-from ...core.running import run
 from ...core.solution import Solution, unwrapped
 from ...core.solver import Solver
 from ...core.status import Status
@@ -30,7 +28,6 @@ from ...numerics.algebra import dot, opaque_ones, ratio, root
 from ...numerics.matrices.queries import (
     Matrix,
     as_matrix,
-    balanced_product,
     finite_entries,
     may_copy,
     origin_of,
@@ -51,9 +48,9 @@ from .arguments import (
 from .bounded_elastic_net import BoundedElasticNet
 from .certificate import examine_fit, least_scale
 from .face import GLMFace
-from .families import FAMILIES, Family
+from .families import FAMILIES, family_of
 from .names import INTERCEPT, Names
-from .null_model import largest_pull
+from .null_model import largest_pull, traced_l1_max
 from .padding import glm_padding
 from .params import GLMParams
 from .prediction import Curves, event_times, fitted_baseline, hazards, linear_predictor
@@ -152,7 +149,7 @@ class GLM(Problem):
         strata: Any = None,
         names: Any = None,
     ) -> None:
-        own = _family(family, power=power, dispersion=dispersion)
+        own = family_of(family, power=power, dispersion=dispersion)
         self.family, self.standardize = family, bool(standardize)
         self.fit_intercept = bool(fit_intercept) and not own.ranks_samples
         warn_of_row_order(X, y=y, sample_weight=sample_weight, offset=offset, strata=strata)
@@ -285,7 +282,7 @@ class GLM(Problem):
             own = own.prepared()
             if (known := largest_pull(own)) is not None:
                 return jax.device_put(known)
-        largest = _l1_max(own)
+        largest = traced_l1_max(own)
         value = concrete(largest)
         if value is not None and not np.isfinite(value):
             data = constant(self)
@@ -513,34 +510,3 @@ class _PreparedGLM(GLM):
 @compiled_lightly
 def _worked_out(problem: GLM) -> tuple[Array | None, Any]:
     return problem._deviations(), problem._arrangement()
-
-
-def _family(name: str, **parameters: Any) -> Family:
-    if name not in FAMILIES:
-        raise ValueError(f"family must be one of {list(FAMILIES)}, but is {name!r}.")
-    for parameter, value in parameters.items():
-        (owner,) = (key for key, family in FAMILIES.items() if family.parameter == parameter)
-        if owner == name and value is None:
-            raise ValueError(f"family={name!r} needs a {parameter}.")
-        if owner != name and value is not None:
-            raise ValueError(f"{parameter} is only for family={owner!r}, but family is {name!r}.")
-    return FAMILIES[name]
-
-
-@compiled
-def _l1_max(problem: GLM) -> Array:
-    model = problem.linear_model()
-    fit = model.null_fit()
-    may_be_free = problem.standardize and not model.absorbs_shifts
-    if problem.penalty_factor is not None or problem.offset is not None or may_be_free:
-        # The unpenalised part has no closed form. Fit it under a penalty that keeps the rest out.
-        info = jnp.finfo(problem.dtype)
-        null = dataclasses.replace(problem, l1=info.max**0.5, radius=None)
-        request = make_request(null, tol=16 * info.eps)
-        x = problem.to_vector(run(null, request).params)
-        fit = model.fit_at(x, model.predict(x))
-    valid = all_hold(problem.checks())
-    gradient = balanced_product(fit.dual, model.matrix) if model.absorbs_shifts else fit.gradient
-    pull = model.penalty.dual_lengths(model.penalty.unblocked(gradient))
-    largest = jnp.max(ratio(pull, jnp.asarray(model.penalty.weights)))
-    return jnp.where(valid & jnp.all(jnp.isfinite(gradient)), largest, jnp.nan)

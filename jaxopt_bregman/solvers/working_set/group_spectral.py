@@ -4,14 +4,15 @@ The proximal steps find the groups that are not zero. On those the objective is 
 conjugate gradients need fewer and cheaper iterations than further proximal steps would.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ...convex.group_net import GroupNet
 from ...core.control_flow import select, when
-from ...numerics.algebra import count, ratio
+from ...numerics.algebra import ratio
 from .spectral import Spectral
 from .subproblem import Point, Subproblem, Trial
 
@@ -82,7 +83,7 @@ class GroupSpectral(NamedTuple):
 def _newton_move(problem: Subproblem, point: Point) -> Array:
     """The preconditioner has the loss's diagonal, and each group's own Hessian of the penalty."""
     columns, x, curvature = problem.columns, point.x, problem.loss.hessian(point.prediction)
-    penalty = columns.penalty
+    penalty = cast(GroupNet, columns.penalty)
     weights, ridge, lengths = penalty.weights, penalty.l2 * penalty.weights, penalty.lengths(x)
     active = columns.movable & ((lengths != 0) | ~penalty.kinked)
     unit = jnp.where(active, jnp.sqrt(columns.inverse_curvature), 0)

@@ -1,5 +1,7 @@
 """The families of a GLM. A new one is a file like gamma.py, and a row here."""
 
+from typing import Any
+
 from .binomial import Binomial
 from .cox import Cox
 from .family import Family
@@ -22,3 +24,16 @@ FAMILIES: dict[str, Family] = {
     "negative_binomial": NegativeBinomial(),
     "cox": Cox(),
 }
+
+
+def family_of(name: str, **parameters: Any) -> Family:
+    """The family of this name, which must have been given its own parameter and no other."""
+    if name not in FAMILIES:
+        raise ValueError(f"family must be one of {list(FAMILIES)}, but is {name!r}.")
+    for parameter, value in parameters.items():
+        (owner,) = (key for key, family in FAMILIES.items() if family.parameter == parameter)
+        if owner == name and value is None:
+            raise ValueError(f"family={name!r} needs a {parameter}.")
+        if owner != name and value is not None:
+            raise ValueError(f"{parameter} is only for family={owner!r}, but family is {name!r}.")
+    return FAMILIES[name]

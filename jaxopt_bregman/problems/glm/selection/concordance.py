@@ -4,6 +4,8 @@ Each is the weighted share of the comparable pairs that are in the right order, 
 It is NaN if there is no such pair. Neither forms the pairs.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -58,7 +60,7 @@ def _rising_pairs(ranks: Array, earlier: Array, later: Array) -> Array:
     each higher bit, the samples that agree in those are adjacent, and still in their order.
     """
 
-    def visit(now: tuple[Array, ...], bit: Array) -> tuple[tuple[Array, ...], Array]:
+    def visit(now: Any, bit: Array) -> tuple[Any, Array]:
         ranks, earlier, later = now
         high = (ranks >> bit) & 1
         before = running_sums(jnp.where(high == 0, earlier, 0), ranks >> (bit + 1))

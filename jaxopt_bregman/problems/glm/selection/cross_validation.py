@@ -16,6 +16,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from ....core.compilation import compiled, is_plain_call
+from ....core.grids import length_of
 from ....core.padding import may_pad, standard_length
 from ....core.path import walk
 from ....core.problem import constant
@@ -58,7 +59,7 @@ def cross_validate(
     """Run `path` with each fold left out, and score the fits on what was left out.
 
     Args:
-        over: The default grid is stretched downwards while its last point is the best. If the
+        over: The default grid is extended downwards while its last point is the best. If the
             least penalty of a given grid is the best, there is a warning.
         folds: Their number; or the fold of each sample, counted from 0; or a pair of masks or
             counts (train, test), each with a row for every fold. A number draws folds at random,
@@ -83,26 +84,38 @@ def validated(
     data = constant(problem)
     if not is_plain_call(constant((data, grids, request, folds))):
         folds = _completed(jnp, folds, stranded(jnp, data, folds[0]))
-        return _result(problem, grids, *_together(problem, grids, request, *folds, metric), metric)
+        return _result(problem, grids, *_together(problem, grids, request, folds, metric), metric)
     if (rows := stranded(np, data, folds[0])).any():
         warnings.warn(describe_stranded(data, rows), stacklevel=3)
         folds = _completed(np, folds, rows)
-    before = None
+    tried, before = (grids, *_one_by_one(problem, grids, request, folds, metric)), None
     for left in range(_MOST_EXTENSIONS * extends, -1, -1):
-        fits, scores = _one_by_one(problem, grids, request, *folds, metric)
-        result = _result(problem, grids, fits, scores, metric)
+        result = _result(problem, tried[0], tried[1], tried[2], metric)
         best = _best_at_the_end(constant(result))
         if best is None or (before is not None and abs(best - before) <= _FLAT * abs(best)):
             return result
         if left:
-            factors = (_STRETCH ** np.linspace(0, 1, len(result.mean))).astype(problem.dtype)
+            # As many points from the top again, so that the program and the warm starts serve.
+            factors = (_STRETCH ** np.linspace(0, 1, length_of(grids))).astype(problem.dtype)
             grids, before = {name: grid * factors for name, grid in grids.items()}, best
+            tried = _joined(tried, (grids, *_one_by_one(problem, grids, request, folds, metric)))
     warnings.warn(
         "The least penalty of the grid is the best, so a smaller one may be better still. Extend "
         "the grid, or fit without a penalty.",
         stacklevel=3,
     )
     return result
+
+
+def _joined(old: tuple, new: tuple) -> tuple:
+    """Grids, fits and scores, followed by those of the new points that lie below the old."""
+    last, values = (sum(np.asarray(constant(x)) for x in own[0].values()) for own in (old, new))
+    first, xp = int(np.sum(values >= last[-1] * (1 - 1e-4))), np if may_pad((old, new)) else jnp
+
+    def join(a: Any, b: Any) -> Any:
+        return xp.concatenate([a, xp.asarray(b)[first:]]) if np.ndim(a) else a
+
+    return jax.device_put(jax.tree.map(join, old, new))
 
 
 def _completed(xp: Any, folds: tuple[Any, Any], rows: Any) -> tuple[Any, Any]:
@@ -112,10 +125,10 @@ def _completed(xp: Any, folds: tuple[Any, Any], rows: Any) -> tuple[Any, Any]:
 
 
 def _one_by_one(
-    problem: GLM, grids: dict[str, Array], request: Request, train: Any, test: Any, metric: Any
+    problem: GLM, grids: dict[str, Array], request: Request, folds: Any, metric: Any
 ) -> tuple[Solution, list[Score]]:
     """Only one fold's coefficients are held at a time."""
-    refits, scores = Refits(problem, grids, request), []
+    refits, (train, test), scores = Refits(problem, grids, request), folds, []
     fits = refits.cropped(refits.path(np.ones(len(problem.y), bool), "", depth=2))
     data, test, rows = refits.data, refits.grown(test), None
     if is_plain(data.X) and not needs_all_rows(problem, metric):
@@ -139,13 +152,16 @@ def _one_by_one(
 
 @compiled
 def _together(
-    problem: GLM, grids: dict[str, Array], request: Request, train: Array, test: Array, metric: Any
+    problem: GLM, grids: dict[str, Array], request: Request, folds: Any, metric: Any
 ) -> tuple[Solution, Score]:
     """All paths in one loop, so that a caller's jit compiles the solver once."""
+    train, test = folds
     counts = jnp.concatenate([jnp.ones_like(train[:1]), train])
     runs = jax.lax.map(lambda own: walk(reweighted(problem, own), grids, request), counts)
     fits, rest = (jax.tree.map(operator.itemgetter(k), runs) for k in (0, slice(1, None)))
-    return fits, jax.lax.map(lambda own: scored(problem, *own, None, metric), (rest, train, test))
+    return fits, jax.lax.map(
+        lambda own: scored(problem, own[0], own[1], own[2], None, metric), (rest, train, test)
+    )
 
 
 def _held_out_rows(test: np.ndarray) -> np.ndarray | None:
@@ -160,12 +176,12 @@ def _held_out_rows(test: np.ndarray) -> np.ndarray | None:
 def _result(
     problem: GLM, grids: dict[str, Array], fits: Solution, scores: Any, metric: Any
 ) -> CrossValidation:
-    arguments, sign = (grids, fits.status, scores), -1 if more_is_better(metric) else 1
+    arguments = grids, fits.status, scores, -1 if more_is_better(metric) else 1
     if may_pad(arguments):
         with np.errstate(all="ignore"):
-            summary = jax.device_put(_summary(np, *jax.tree.map(np.asarray, arguments), sign))
+            summary = jax.device_put(_summary(np, *jax.tree.map(np.asarray, arguments)))
     else:
-        summary = _compiled_summary(*arguments, sign)
+        summary = _compiled_summary(*arguments)
     return CrossValidation.tree_unflatten(_name(metric), (grids, problem.captioned(fits), *summary))
 
 

@@ -69,12 +69,14 @@ class StabilitySelection(eqx.Module):
         over: The penalties that were tried.
         frequencies: A row for each of those, and a column for each feature.
         mean_selected: How many features a draw selects at any of the penalties, on average.
+        candidates: How many it could have. Both count groups, and leave out unpenalised features.
         converged: Whether every solve at a penalty did.
     """
 
     over: dict[str, Array]
     frequencies: Array
     mean_selected: Array
+    candidates: Array
     converged: Array
     caption: Names | None = eqx.field(static=True)
 
@@ -93,7 +95,7 @@ class StabilitySelection(eqx.Module):
         """A bound on the expected number of `selected` that are noise, if that is exchangeable."""
         if not 0.5 < threshold <= 1:
             raise ValueError(f"threshold must be above 0.5 and at most 1, but is {threshold!r}.")
-        return self.mean_selected**2 / ((2 * threshold - 1) * self.frequencies.shape[-1])
+        return self.mean_selected**2 / ((2 * threshold - 1) * self.candidates)
 
     def __repr__(self) -> str:
         table = concrete(self.frequencies) if eqx.is_array(self.frequencies) else None

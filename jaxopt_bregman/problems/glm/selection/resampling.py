@@ -20,7 +20,7 @@ from ....core.arrays import concrete
 from ....core.compilation import compiled, compiled_lightly, is_plain_call
 from ....core.grids import at_point, length_of
 from ....core.padding import may_pad
-from ....core.path import finished_walk, path, raise_or_warn_on_path, walk
+from ....core.path import finished_walk, path, walk
 from ....core.problem import constant
 from ....core.request import Request, make_request
 from ....core.solution import Solution
@@ -30,7 +30,7 @@ from .folds import stranded
 from .frequencies import Bootstrap, StabilitySelection
 from .refits import Refits, penalty_grids, require_glm, reweighted
 
-_POINTS = 10  # Of the default grid of stability selection.
+_POINTS = 30  # Of the default grid of stability selection.
 
 
 def bootstrap(
@@ -77,28 +77,37 @@ def stability_selection(
 ) -> StabilitySelection:
     """Run `path` on so many random halves of a `GLM`'s rows, and count what is selected.
 
-    Without `over`, the problem's own `l1` or `radius` is used. If it has neither, `l1` falls until
-    √(0.8·features) of the features have entered on a trial half. At a threshold of 0.9, about one
-    false selection is then expected at the most. The other arguments are those of `bootstrap`.
+    Without `over`, the problem's own `l1` or `radius` is used. If it has neither, each draw selects
+    the first √(0.8·features) to enter its path, or as many groups. At a threshold of 0.9, at most
+    one false selection is then expected. The other arguments are those of `bootstrap`.
     """
     require_glm(problem)
     request, halves = (
         make_request(problem, solver, tol, max_steps),
         _Draws.of(problem, draws, key, True),
     )
-    grids = penalty_grids(
-        problem, _default_grid(problem, request, halves) if over is None else over
-    )
+    shares, most = _shares(problem), np.inf
+    if over is None and problem.radius is None and concrete(problem.l1) == 0:
+        most = max(math.sqrt(0.8 * shares.sum()), 1)
+        over = _grid_reaching(problem, request, halves, shares, 2 * most)
+    grids = penalty_grids(problem, {"l1": problem.l1[None]} if over is None else over)
 
     def keep(fits: Solution) -> tuple[Array, Array]:
         return _is_selected(problem, fits.params.coef), fits.status == 0
 
     chosen, converged = _refitted(problem, grids, request, halves, batched, keep)
-    xp = np if may_pad(chosen) else jnp
+    xp = np if may_pad((chosen, shares)) else jnp
     chosen, converged = xp.asarray(chosen), xp.asarray(converged).all(axis=0)
-    mean = _share(chosen.any(axis=1), problem).sum()
+    if most < np.inf:  # A draw keeps the last selection at which few enough had entered.
+        entered = (xp.cumsum(chosen, axis=1) > 0).astype(shares.dtype) @ shares
+        last = xp.maximum(xp.sum(entered <= most + 1e-3, axis=1, keepdims=True) - 1, 0)
+        chosen = xp.take_along_axis(
+            chosen, xp.minimum(xp.arange(_POINTS)[None], last)[..., None], 1
+        )
+    mean = (chosen.any(axis=1).mean(axis=0, dtype=shares.dtype) * shares).sum()
+    summary = jax.tree.map(jnp.asarray, (mean, shares.sum(), converged))
     return StabilitySelection(
-        grids, _share(chosen, problem), mean, jnp.asarray(converged), problem.names
+        grids, _share(chosen, problem), summary[0], summary[1], summary[2], problem.names
     )
 
 
@@ -188,28 +197,38 @@ def _all_weights(problem: GLM, draws: _Draws) -> Array:
     return jax.lax.map(weights, jnp.arange(draws.count, dtype=jnp.int32))
 
 
-def _default_grid(problem: GLM, request: Request, halves: _Draws) -> dict[str, Any]:
-    l1 = concrete(problem.l1)
-    if l1 is None or l1 > 0 or problem.radius is not None:
-        return {"l1": problem.l1[None]}
+def _shares(problem: GLM) -> Any:
+    """What each feature counts for: its share of its group, or nothing if it is unpenalised."""
+    data = constant((problem.penalty_factor, problem.groups and problem.groups.codes))
+    xp, width = np if is_plain_call(data) else jnp, problem.X.shape[1]
+    shares = (xp.ones(width) if data[0] is None else xp.asarray(data[0]) > 0).astype(problem.dtype)
+    if data[1] is None:
+        return shares
+    codes = xp.asarray(data[1])
+    sizes = np.bincount(codes, shares) if xp is np else jnp.bincount(codes, shares, length=width)
+    return shares / xp.maximum(sizes[codes], 1).astype(problem.dtype)
+
+
+def _grid_reaching(
+    problem: GLM, request: Request, halves: _Draws, shares: Any, count: float
+) -> dict[str, Any]:
+    """From `l1_max` down to where so many candidates have entered, on a trial half."""
     trial = constant(reweighted(problem, halves.counts(problem, np.int32(halves.count))))
     if not is_plain_call(trial):
         raise ValueError("Under jit or vmap, stability_selection needs an l1, a radius or `over`.")
-    free = 0 if problem.penalty_factor is None else np.sum(np.asarray(trial.penalty_factor) == 0)
-    grid, most = (
-        np.asarray(trial.l1_grid(_POINTS, min_ratio=0.1)),
-        math.sqrt(0.8 * trial.X.shape[1]),
-    )
-    top, over = grid[0], {}
-    for _ in range(3):  # Each trial has as many points as the result, and so shares its program.
-        fits = finished_walk(trial, over := {"l1": jax.device_put(grid)}, request)
-        raise_or_warn_on_path(trial, over, request, fits, "On the trial half: ", depth=1)
-        counts = _is_selected(problem, np.asarray(fits.params.coef)).sum(axis=1) - free
-        if counts[-1] >= most:
+    top = float(trial.l1_max())
+    for decades in range(
+        1, 7
+    ):  # Each trial has as many points as the result, and shares its program.
+        grid = (top * np.logspace(0, -decades, _POINTS)).astype(problem.dtype)
+        fits = finished_walk(trial, {"l1": jax.device_put(grid)}, request)
+        enough = _is_selected(problem, fits.params.coef) @ shares >= min(count, shares.sum() - 0.5)
+        if enough.any():
             break
-        grid = grid / 10
-    last = over["l1"][np.argmax(np.append(counts[:-1], most) >= most)]
-    return {"l1": np.geomspace(top, last, _POINTS) if top > 0 else np.zeros(_POINTS)}
+    return {
+        "l1": top
+        * np.logspace(0, -decades * max(np.argmax(enough) or _POINTS, 2) / (_POINTS - 1), _POINTS)
+    }
 
 
 def _is_selected(problem: GLM, coef: Any) -> Any:
