@@ -10,6 +10,8 @@ import numpy as np
 from jax import Array
 from jax.typing import DTypeLike
 
+from .frames import columns_of, is_frame, numeric
+
 _ALIGNMENT = 64  # Bytes.
 _TILE = 256
 
@@ -111,6 +113,18 @@ def _copy_to_device(array: np.ndarray, dtype: np.dtype) -> Array:
     return jax.device_put(copy)
 
 
+def _vet_frame(name: str, frame: Any) -> None:
+    """Name any column that has text or missing values. Infinities can be right."""
+    whole = np.asarray(frame)
+    if whole.dtype.kind in "biu" or (whole.dtype.kind == "f" and not np.isnan(whole).any()):
+        return
+    for label, column in columns_of(frame).items():
+        try:
+            numeric(label, column, "Convert it to numbers, or drop it.", allow_infinite=True)
+        except ValueError as error:
+            raise ValueError(f"{name} must hold numbers, and no NaN. {error}") from None
+
+
 def _as_array(name: str, value: Any) -> Any:
     if isinstance(value, jax.Array):
         return value
@@ -118,6 +132,8 @@ def _as_array(name: str, value: Any) -> Any:
         raise ValueError(f"{name} is a sparse matrix, but this argument must be dense.")
     if isinstance(value, np.ma.MaskedArray):
         return np.ma.filled(value.astype(float), np.nan)
+    if hasattr(value, "columns") and is_frame(value):
+        _vet_frame(name, value)
     try:
         array = np.asarray(value)
         if array.dtype.kind in "OSU":

@@ -66,8 +66,27 @@ def in_order(name: str, values: Any, order: Any, axis: int = 0) -> Any:
     )
 
 
+def labels_along(values: Any) -> tuple[Hashable, ...] | None:
+    """The columns of a frame or the index of a pandas Series, unless they repeat or only count."""
+    found = getattr(values, "columns", None) if is_frame(values) else None
+    found = values.index if found is None and hasattr(values, "iloc") else found
+    own = () if found is None else tuple(found)
+    return None if len(set(own)) < len(own) or own == tuple(range(len(own))) else own
+
+
+def by_labels(values: Any, order: tuple[Hashable, ...] | None) -> Any:
+    """A frame or a Series in this `order`, if it has just these `labels_along`."""
+    own = labels_along(values)
+    if order is None or own is None or own == order or set(own) != set(order):
+        return values
+    return values[list(order)] if is_frame(values) else values.loc[list(order)]
+
+
 def numeric(
-    name: Hashable, column: np.ndarray, remedy: str = "List it in `categorical`, or drop it."
+    name: Hashable,
+    column: np.ndarray,
+    remedy: str = "List it in `categorical`, or drop it.",
+    allow_infinite: bool = False,
 ) -> np.ndarray:
     """A continuous covariate as finite numbers."""
     if holds_text(column) or column.dtype.kind in "mMc":
@@ -78,7 +97,7 @@ def numeric(
         values = column.astype(float)
     except TypeError:
         raise ValueError(f"Column {name!r} is not numeric. {remedy}") from None
-    _refuse(name, ~np.isfinite(values))
+    _refuse(name, np.isnan(values) if allow_infinite else ~np.isfinite(values))
     return values
 
 

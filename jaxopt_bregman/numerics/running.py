@@ -32,6 +32,19 @@ def running_maxima(values: Array, segments: Array | None = None) -> Array:
     return _blocked(values, segments, jnp.max, jnp.maximum, -jnp.inf)
 
 
+def running_log_sums(logs: Array, segments: Array | None = None, reverse: bool = False) -> Array:
+    """`running_sums` from and to logarithms, which is slower. `log_zero` stands for a zero."""
+    if reverse:
+        return running_log_sums(logs[::-1], None if segments is None else segments[::-1])[::-1]
+    segments = jnp.zeros(len(logs), jnp.int32) if segments is None else segments
+    return _blocked(logs, segments, jax.nn.logsumexp, jnp.logaddexp, log_zero(logs))
+
+
+def log_zero(like: Array) -> float:
+    """Unlike −inf, it leaves derivatives finite."""
+    return -(float(jnp.finfo(like.dtype).max) ** 0.5)
+
+
 def _blocked(
     values: Array, segments: Array, reduce: Callable[..., Array], join: Any, neutral: float
 ) -> Array:

@@ -19,6 +19,7 @@ from ..core.solve import solve, solved
 from ..problems.glm import GLM
 from ..problems.glm.arguments import warn_of_row_order
 from ..problems.glm.encoding import Encoding
+from ..problems.glm.families.cox.family import as_lifetimes
 from ..problems.glm.names import Names
 from ..problems.glm.selection.cross_validation import validated
 from ..problems.glm.selection.folds import fold_masks
@@ -64,8 +65,7 @@ class LinearEstimator(BaseEstimator):
         warn_of_row_order(X, y=y, sample_weight=sample_weight, strata=strata)
         encoding = Encoding.of(X, self.fit_intercept or self._is_survival) if is_frame(X) else None
         options = {"y_numeric": not is_classifier(self), "multi_output": self._is_survival}
-        if self._is_survival and isinstance(y, tuple):
-            y = np.stack(y, axis=1)
+        y = as_lifetimes(y) if self._is_survival else y
         given, X = X, X if encoding is None else encoding.matrix(X)
         X, y = validate_data(self, X, y, **_CHECKS, **options)
         validate_data(

@@ -39,7 +39,7 @@ def test_a_cox_model_with_strata_and_groups(cli, patients):
     options = {"groups": {"age": 0, "dose": 0}, "strata": list("ffmm") * 15, "standardize": True}
     problem = jb.GLM(*patients, family="cox", l1=0.02, **options)
     solution, baseline = jb.solve(problem, tol=1e-10), pd.DataFrame(ran.table("baseline"))
-    np.testing.assert_allclose(ran.table()["coefficient"], [0, *solution.params.coef], atol=1e-4)
+    np.testing.assert_allclose(ran.table()["coefficient"], solution.params.coef, atol=1e-4)
     for sex, own in baseline.groupby("stratum"):
         expected = problem.baseline_hazard(solution, own.time.to_numpy(), stratum=sex).values
         np.testing.assert_allclose(own.cumulative_hazard, expected, rtol=1e-3)

@@ -78,6 +78,7 @@ def _run(own: Section, job: Job) -> Report:
         )
     tables: dict[str, Any] = {"answer": table + _resampled(own, job, reported, centre, scale)}
     if family == "cox":
+        tables["answer"] = [(title, column[1:]) for title, column in tables["answer"]]
         tables["baseline"] = _baseline(problem, outcome.params, centre / scale)
 
     def draw(ax: Any) -> None:
@@ -116,10 +117,11 @@ def _resampled(own: Section, job: Job, problem: GLM, centre: Any, scale: Any) ->
 def _baseline(problem: GLM, params: Any, origin: np.ndarray) -> list[tuple[str, Any]]:
     """The cumulative hazard at each event, for features of zero in the units of the data."""
     strata, times, logs = jax.device_get(fitted_baseline(problem, params))
-    is_step = (times > -np.inf) & (
-        logs > np.append(np.where(np.diff(strata) == 0, logs[1:], -np.inf), -np.inf)
-    )
-    rows = np.flatnonzero(is_step)[np.lexsort((times[is_step], strata[is_step]))]
+    y, weights = np.asarray(problem.y), problem.sample_weight
+    died = y[:, 1] * (1 if weights is None else np.asarray(weights)) > 0
+    codes = np.zeros(len(y), int) if problem.strata is None else np.asarray(problem.strata)
+    places = {pair: k for k, pair in enumerate(zip(strata, times, strict=True))}
+    rows = [places[pair] for pair in sorted(set(zip(codes[died], y[died, 0], strict=True)))]
     columns = [
         ("time", times[rows]),
         ("cumulative_hazard", np.exp(logs[rows] - origin @ params.coef)),

@@ -56,8 +56,8 @@ def read_responses(y: Any, family: Family, names: Names) -> tuple[Any, Names]:
         return encoding.matrix(y), dataclasses.replace(
             names, classes=encoding.columns if named else None
         )
-    if not family.has_labels:
-        return read_column("y", y), dataclasses.replace(names, classes=None)
+    if not family.has_labels:  # The family says what is wrong with any text.
+        return y if _is_text(y) else read_column("y", y), dataclasses.replace(names, classes=None)
     if not _is_text(y):
         return read_column("y", y), names
     name, values = _name_of(y, "y"), np.asarray(y, object)

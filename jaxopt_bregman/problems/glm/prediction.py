@@ -1,5 +1,6 @@
 """What a fitted GLM says of samples: their linear predictor, and for Cox their hazards."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -16,6 +17,7 @@ from .arguments import read_column, read_strata, warn_of_row_order
 from .encoding import Encoding, Levels, listed
 from .families import FAMILIES
 from .families.cox.baseline import Baseline, baseline_of, cumulative_hazards
+from .selection.validation_curve import CrossValidation
 
 
 class Curves(NamedTuple):
@@ -25,9 +27,14 @@ class Curves(NamedTuple):
     values: Array
 
 
+def fit_of(answer: Any) -> Any:
+    """The `params` of a solution, or of the best one of a cross-validation."""
+    return unwrapped(answer.solution() if isinstance(answer, CrossValidation) else answer)
+
+
 def linear_predictor(glm: Any, params: Any, X: Any, offset: Any) -> Array:
     """X·coef + intercept + offset. Without X, on the problem's own samples."""
-    coef, intercept = unwrapped(params)
+    coef, intercept = fit_of(params)
     if X is None:
         X, offset = glm.X, glm.offset if offset is None else offset
     elif offset is None and glm.offset is not None:
@@ -47,6 +54,8 @@ def linear_predictor(glm: Any, params: Any, X: Any, offset: Any) -> Array:
 
 def _encoded(glm: Any, frame: Any) -> Any:
     encoding = glm.names and glm.names.encoding
+    if isinstance(frame, Mapping):  # It may hold a single row.
+        frame = {name: x if np.ndim(x) else [x] for name, x in frame.items()}
     if encoding is None or not encoding.has_levels:
         own = Encoding.of_numbers(list(getattr(frame, "columns", frame)))
         encoding = own if encoding is None or own.is_by_position else encoding
@@ -57,7 +66,7 @@ def fitted_baseline(glm: Any, params: Any) -> Baseline:
     """That of a Cox model."""
     if glm.family != "cox":
         raise ValueError(f"Only family='cox' has hazards and survival curves, not {glm.family!r}.")
-    return baseline_of(glm, glm.as_params(unwrapped(params)))
+    return baseline_of(glm, glm.as_params(fit_of(params)))
 
 
 def event_times(glm: Any) -> np.ndarray:

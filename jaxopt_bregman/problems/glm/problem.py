@@ -21,7 +21,7 @@ from ...core.compilation import compiled_lightly
 from ...core.grids import falling_factors
 from ...core.padding import Padding, may_pad, recast, with_fields
 from ...core.problem import Face, Problem, constant
-from ...core.solution import Solution, unwrapped
+from ...core.solution import Solution
 from ...core.solver import Solver
 from ...core.status import Status
 from ...numerics.algebra import dot, opaque_ones, ratio, root
@@ -53,7 +53,7 @@ from .names import INTERCEPT, Names
 from .null_model import largest_pull, traced_l1_max
 from .padding import glm_padding
 from .params import GLMParams
-from .prediction import Curves, event_times, fitted_baseline, hazards, linear_predictor
+from .prediction import Curves, event_times, fit_of, fitted_baseline, hazards, linear_predictor
 from .saddles import CoefficientSaddle, SimplexSaddle
 from .standardising import deviations
 
@@ -221,7 +221,7 @@ class GLM(Problem):
 
         Each has the axes of any path and of any classes.
         """
-        coef, intercept = (np.asarray(x) for x in unwrapped(params))
+        coef, intercept = (np.asarray(x) for x in fit_of(params))
         rows = np.moveaxis(coef, -1 - len(self._classes), 0)
         named = dict(zip(self.feature_names, rows, strict=True))
         return {INTERCEPT: intercept[()]} | named if self.fit_intercept else named
@@ -231,8 +231,9 @@ class GLM(Problem):
     ) -> Array:
         """The expected response, or for Cox the relative hazard. `linear` gives the predictor.
 
-        `params` may be a `Solution`; one from `path` gives a row per point. Without `X`, the
-        problem's own samples and offset are used. A frame's columns are matched by name.
+        `params` may be a `Solution`, or a `CrossValidation` for its best one. That of a `path`
+        gives a row per point. Without `X`, the problem's own samples and offset are used. A frame's
+        columns are matched by name.
         """
         eta = linear_predictor(self, params, X, offset)
         return eta if linear else FAMILIES[self.family].mean(eta)

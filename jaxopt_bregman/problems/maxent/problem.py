@@ -1,6 +1,6 @@
 """Regularised maximum entropy (Langlois, 2022, section 3.3)."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Any, ClassVar, Literal
 
 import equinox as eqx
@@ -20,8 +20,9 @@ from ...core.arrays import as_float, as_scalar, as_shaped, is_narrower
 from ...core.certificate import Finding, resolvable
 from ...core.checks import Check, entries, finite, non_negative
 from ...core.compilation import compiled
+from ...core.frames import by_labels, is_frame, labels_along
 from ...core.grids import falling_factors
-from ...core.padding import Padding, may_pad
+from ...core.padding import Padding, may_pad, with_fields
 from ...core.problem import Face, Problem, constant
 from ...core.solution import field_of
 from ...core.solver import Solver
@@ -59,6 +60,8 @@ class MaxEnt(Problem):
         l2: The ridge penalty.
         potential: Any `ConvexFunction` of the weights, such as `GroupL1` or `LInf`, in place of
             `l1`.
+        names: Those of the features. A frame gives its own. `targets`, `l1`, samples and new points
+            that have the same names are matched by them.
     """
 
     features: Matrix
@@ -67,6 +70,7 @@ class MaxEnt(Problem):
     l1: Float[Array, ""] | Float[Array, " features"]
     l2: Float[Array, ""]
     potential: ConvexFunction | None
+    names: tuple[Hashable, ...] | None = eqx.field(static=True)
 
     penalty_fields: ClassVar[frozenset[str]] = frozenset({"l1", "l2"})
 
@@ -79,9 +83,12 @@ class MaxEnt(Problem):
         l1: Any = 0.0,
         l2: ArrayLike = 0.0,
         potential: ConvexFunction | None = None,
+        names: Sequence[Hashable] | None = None,
     ) -> None:
         self.features = _as_features(features)
         (points, width), dtype = self.features.shape, self.features.dtype
+        self.names = labels_along(features) or (None if names is None else tuple(names))
+        targets, l1 = by_labels(targets, self.names), by_labels(l1, self.names)
         self.targets = as_shaped("targets", targets, (width,), dtype, "one per column of features")
         if is_narrower(targets, dtype):
             self.targets = _consistent(self.features, self.targets)
@@ -97,6 +104,13 @@ class MaxEnt(Problem):
         if potential is not None:
             self.potential = as_function("potential", potential, self.targets, dtype)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({"names": None} | state)
+
+    def prepared(self, varying: Collection[str] = ()) -> "MaxEnt":
+        """Without the names, which would key programs."""
+        return self if self.names is None else with_fields(self, names=None)
+
     @classmethod
     def from_samples(
         cls, features: Any, samples: Any, *, sample_weight: Any = None, **options: Any
@@ -106,6 +120,11 @@ class MaxEnt(Problem):
         `samples` is the index of each observed point, a boolean mask over the points, or a matrix
         with the features of each observation. The options are those of `MaxEnt`.
         """
+        if names := labels_along(features):
+            options, samples = (
+                options | {"names": names},
+                by_labels(samples, names) if is_frame(samples) else samples,
+            )
         features = _as_features(features)
         return cls(features, sample_means(features, samples, sample_weight), **options)
 
@@ -132,6 +151,10 @@ class MaxEnt(Problem):
             features, prior = self.features, own_prior if prior is None else prior
         elif prior is None and self.prior is not None:
             raise ValueError("prior is needed for the new points, since the model has one.")
+        features = by_labels(features, self.names)
+        if self.names and (given := labels_along(features)) and given != self.names:
+            odd = sorted(set(given) ^ set(self.names), key=str)
+            raise ValueError(f"features must have the fitted columns, but differs in {odd[:10]}.")
         features = as_matrix("features", features, self.dtype)
         if features.ndim != 2 or features.shape[1:] != self.targets.shape:
             raise ValueError(
@@ -172,7 +195,7 @@ class MaxEnt(Problem):
         if not may_pad(self):
             return _prior_misses(self)
         padding = self.padding(WorkingSet())
-        misses = _prior_misses(self if padding is None else padding.problem)
+        misses = _prior_misses(self if padding is None else padding.problem.prepared())
         return np.asarray(misses)[: len(self.targets)]
 
     @property

@@ -3,6 +3,7 @@
 import jax
 import numpy as np
 import pytest
+from scipy.stats import rankdata
 
 import jaxopt_bregman as jb
 from jaxopt_bregman.numerics.running import running_maxima, running_sums
@@ -89,6 +90,30 @@ def test_the_gap_of_any_point_is_true_also_where_risks_underflow():
     optimum, coef = conic_optimum(**data), np.asarray(jb.solve(jb.GLM(**data)).params.coef)
     problem = jb.GLM(**data | {"X": np.float32(data["X"])})
     for factor in (0.5, 0.99, 1.1, 5, 30, 1e3):
-        value, gap, _ = jb.certify(problem, (factor * coef, 0))
-        assert gap == np.inf or 0 < float(value) - optimum <= gap
+        value, gap, _ = map(float, jb.certify(problem, (factor * coef, 0)))
+        assert gap == np.inf or 0 < value - optimum <= gap
     assert gap == np.inf
+
+
+@pytest.mark.parametrize("origin", [1.7e9, -1.7e9])
+def test_times_that_float32_would_tie_keep_their_order(origin):
+    X, y = sample("cox").values()
+    with pytest.warns(UserWarning, match="float32 cannot tell the times"):
+        problem = jb.GLM(np.float32(X), (origin + y[:, 0], y[:, 1]), family="cox")
+    np.testing.assert_array_equal(rankdata(np.asarray(problem.y)[:, 0]), rankdata(y[:, 0]))
+    records = np.rec.fromarrays([y[:, 1] > 0, y[:, 0]], names=["died", "days"])
+    np.testing.assert_array_equal(jb.GLM(X, records, family="cox").y, y)
+
+
+def test_the_deviance_in_logarithms_reaches_beyond_the_range_of_float32():
+    X, y = sample("cox", 100).values()
+
+    def deviance(X, method):
+        loss = jb.GLM(X, y, family="cox", strata=np.arange(100) % 2).linear_model().loss
+        return getattr(loss, method)(40 * X[:, 0])
+
+    run = jax.jit(deviance, static_argnums=1)
+    assert run(np.float32(X), "deviance") == np.inf
+    assert float(run(np.float32(X), "deviance_in_logs")) == pytest.approx(
+        float(run(X, "deviance")), rel=1e-5
+    )

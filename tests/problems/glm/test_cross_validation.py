@@ -160,3 +160,15 @@ def test_the_cox_deviance_is_what_a_fold_adds_also_under_jit():
     expected = [(total(FOLDS >= 0, x) - total(rest, x)) / 15 for x in np.asarray(fits.params.coef)]
     for own in run(X), jax.jit(run)(X):
         np.testing.assert_allclose(own.losses[1], expected, rtol=1e-5)
+
+
+def test_a_score_is_maximised_folds_may_have_any_labels_and_the_result_serves_as_a_fit():
+    problem = jb.GLM(**DATA, family="gaussian")
+    own, squares = validated(folds=100 + 7 * FOLDS, metric=metrics.r2_score), validated(folds=FOLDS)
+    assert own.losses.shape == (4, 15) and own.best_index == own.mean.argmax() > 0
+    np.testing.assert_array_equal(problem.predict(squares), problem.predict(squares.solution()))
+    assert repr(squares).splitlines()[2].split()[:3] == [
+        "best",
+        str(squares.best_index),
+        f"{squares.best['l1']:.4g}",
+    ]

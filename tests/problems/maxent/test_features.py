@@ -71,3 +71,22 @@ def test_a_new_level_warns_and_has_no_indicator():
 def test_bad_tables_are_named(data, options, message):
     with pytest.raises(ValueError, match=message):
         jb.FeatureMap(data, **options)
+
+
+def test_a_frame_of_features_is_matched_by_name_and_its_faults_are_named():
+    sites = pd.DataFrame(
+        np.random.default_rng(0).normal(size=(30, 3)), columns=["rain", "heat", "soil"]
+    )
+    turned = sites.iloc[:, ::-1]
+    for problem in jb.MaxEnt(sites, turned[:9].mean()), jb.MaxEnt.from_samples(sites, turned[:9]):
+        np.testing.assert_allclose(problem.targets, sites[:9].mean())
+        np.testing.assert_allclose(
+            problem.predict(np.eye(3)[0], turned), problem.predict(np.eye(3)[0])
+        )
+    with pytest.raises(ValueError, match=r"differs in \['soil', 'wind'\]"):
+        problem.predict(np.eye(3)[0], sites.rename(columns={"soil": "wind"}))
+    for build in jb.MatrixGame, lambda frame: jb.MaxEnt(frame, np.zeros(3)):
+        with pytest.raises(ValueError, match=r"Column 'heat' is missing.* in 2 of its 30 rows"):
+            build(sites.assign(heat=sites.heat.where(sites.index > 1)))
+        with pytest.raises(ValueError, match="Column 'soil' is not numeric"):
+            build(sites.assign(soil="clay"))

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import DTypeLike
 
 from ....convex.function import at_most
 from ....convex.geometry import shifted_relative_entropy
@@ -67,6 +68,15 @@ class Binomial(OnePredictor):
 
     loss = BinomialLoss
     degenerate = "only zeros or only ones"
+
+    def responses(self, y: Any, samples: int, dtype: DTypeLike) -> Array:
+        try:
+            return super().responses(y, samples, dtype)
+        except ValueError as error:
+            raise ValueError(
+                f"{error} This family takes proportions, with the trials as sample_weight. For "
+                "labels, give family='logistic'."
+            ) from None
 
     def conditions(self, glm: Any) -> list[Check]:
         wanted = "a proportion from 0 to 1, with the number of trials as sample_weight"

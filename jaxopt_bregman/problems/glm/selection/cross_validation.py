@@ -30,6 +30,7 @@ from .folds import describe_stranded, fold_masks, stranded
 from .metrics import (
     Score,
     more_is_better,
+    name_of,
     needs_all_rows,
     require_metric,
     scored,
@@ -61,11 +62,12 @@ def cross_validate(
     Args:
         over: The default grid is extended downwards while its last point is the best. If the
             least penalty of a given grid is the best, there is a warning.
-        folds: Their number; or the fold of each sample, counted from 0; or a pair of masks or
+        folds: Their number; or a whole number for each sample's fold; or a pair of masks or
             counts (train, test), each with a row for every fold. A number draws folds at random,
             with the classes in even proportions.
         metric: "deviance", "mse", "mae", "error" (the share misclassified), "auc", "concordance",
-            or a loss `metric(y, predicted)`. That also gets `sample_weight` if there are weights.
+            or a loss `metric(y, predicted)`. That also gets `sample_weight` if there are weights,
+            and is maximised if its name ends in "_score".
         key: For the draw of the folds. The default is a fixed one.
 
     The other arguments, and the errors and warnings, are those of `path`.
@@ -109,7 +111,7 @@ def validated(
 
 def _joined(old: tuple, new: tuple) -> tuple:
     """Grids, fits and scores, followed by those of the new points that lie below the old."""
-    last, values = (sum(np.asarray(constant(x)) for x in own[0].values()) for own in (old, new))
+    last, values = (np.sum(list(constant(own[0]).values()), axis=0) for own in (old, new))
     first, xp = int(np.sum(values >= last[-1] * (1 - 1e-4))), np if may_pad((old, new)) else jnp
 
     def join(a: Any, b: Any) -> Any:
@@ -144,8 +146,8 @@ def _one_by_one(
         del own
     if not any(np.asarray(constant(score.weight)) for score in scores):
         raise ValueError(
-            f"No fold holds samples on which the metric {_name(metric)!r} has a value. Take fewer "
-            "folds, or another metric."
+            f"No fold holds samples on which the metric {name_of(metric)!r} has a value. Take "
+            "fewer folds, or another metric."
         )
     return fits, scores
 
@@ -182,11 +184,9 @@ def _result(
             summary = jax.device_put(_summary(np, *jax.tree.map(np.asarray, arguments)))
     else:
         summary = _compiled_summary(*arguments)
-    return CrossValidation.tree_unflatten(_name(metric), (grids, problem.captioned(fits), *summary))
-
-
-def _name(metric: Any) -> str:
-    return getattr(metric, "__name__", "loss") if callable(metric) else metric
+    return CrossValidation.tree_unflatten(
+        name_of(metric), (grids, problem.captioned(fits), *summary)
+    )
 
 
 def _summary(

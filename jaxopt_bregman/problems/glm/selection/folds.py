@@ -35,7 +35,8 @@ def fold_masks(problem: GLM, folds: Any, key: Array | None) -> tuple[Any, Any]:
     if integers and given.ndim == 0 and 2 <= given <= samples:
         count, labels = int(given), _drawn(problem, int(given), key)
     elif integers and given.shape == (samples,) and given.min() >= 0 and np.ptp(given) > 0:
-        count, labels = int(given.max()) + 1, given
+        distinct, labels = np.unique(given, return_inverse=True)
+        count = len(distinct)
     else:
         raise ValueError(
             f"folds must be a number from 2 to {samples}, or {samples} integers from 0 that name "

@@ -95,8 +95,15 @@ def require_metric(metric: Any, family: str) -> None:
 
 
 def more_is_better(metric: Any) -> bool:
-    """A function is always a loss."""
-    return metric in METRICS and METRICS[metric].ranks
+    """A function is a loss, unless its name ends as those of scikit-learn's scores do."""
+    return name_of(metric).endswith("_score") if callable(metric) else METRICS[metric].ranks
+
+
+def name_of(metric: Any) -> str:
+    """For a message or an axis."""
+    return (
+        getattr(getattr(metric, "func", metric), "__name__", "loss") if callable(metric) else metric
+    )
 
 
 def needs_all_rows(problem: GLM, metric: Any) -> bool:
@@ -156,7 +163,9 @@ def _added_deviance(problem: GLM, params: GLMParams, train: Array, test: Array) 
 
     def total(counts: Array) -> Array:
         own = reweighted(problem, counts)
-        return jnp.sum(_weights(own)) * jax.vmap(lambda x: _deviance(own, x))(params)
+        model = own.linear_model()
+        each = jax.vmap(lambda x: model.loss.deviance_in_logs(model.predict(own.to_vector(x))))
+        return jnp.sum(_weights(own)) * each(params)
 
     train, test = train.astype(problem.dtype), test.astype(problem.dtype)
     return -jnp.diff(jax.lax.map(total, jnp.stack([train + test, train])), axis=0)[0]

@@ -2,11 +2,15 @@
 
 from typing import Any, NamedTuple, Self
 
+import equinox as eqx
 import jax
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from ....core.compilation import is_plain_call
 from ....core.solution import Solution
+from ..names import aligned
 
 
 class _Fields(NamedTuple):
@@ -51,6 +55,21 @@ class CrossValidation(_Fields):
         """The fit on all samples at a point, by default the best."""
         index = self.best_index if index is None else index
         return jax.tree.map(lambda x: x[index], self.fits)
+
+    def __repr__(self) -> str:
+        if not (eqx.is_array(self.mean) and self.mean.ndim == 1 and is_plain_call(self)):
+            return super().__repr__()
+        own, rows = jax.device_get(self), []
+        grids = {name: grid for name, grid in own.over.items() if grid.ndim == 1}
+        for title, k in ("best", own.best_index), ("one_se", own.one_se_index):
+            numbers = *(grid[k] for grid in grids.values()), own.mean[k], own.standard_error[k]
+            size = np.count_nonzero(own.fits.params.coef[k])
+            rows.append([title, str(k), *(f"{x:.4g}" for x in numbers), str(size)])
+        counts = (
+            f"{len(own.losses)} folds, {own.converged.sum()} of {len(own.mean)} points converged"
+        )
+        titles = ["", "index", *grids, self.metric, "s.e.", "non-zero"]
+        return "\n".join([f"CrossValidation({counts})", *aligned([titles, *rows])])
 
     def _replace(self, **changes: Any) -> Self:  # type: ignore[override]
         return self.tree_unflatten(self.metric, super()._replace(**changes))

@@ -19,6 +19,7 @@ from jax import Array
 from .....convex.geometry import shifted_relative_entropy
 from .....convex.losses import MAX_APPROACH, divergence_share
 from .....numerics.algebra import count, dot, inner, ratio
+from .....numerics.running import log_zero, running_log_sums
 from .....solvers.working_set.linear_model import Fit, LinearModel
 from .hessian import CoxHessian
 from .risk_sets import RiskSets
@@ -113,11 +114,20 @@ class CoxLoss(eqx.Module):
         leads = jnp.stack([own - sets.maxima(own)[sets.ends], own + sets.maxima(-own)[sets.ends]])
         return jnp.where(self.events[None] > 0, leads, 0)
 
+    def deviance_in_logs(self, z: Array) -> Array:
+        """`deviance` where risks may underflow, as on samples that the fit has not seen."""
+        eta, log_totals = self._log_risks(z)
+        odds = (log_totals - _log(self.unit * self.deaths))[self.sets.ends] - eta
+        return jnp.sum(jnp.where(self.events > 0, self.events * odds, 0))
+
     def log_hazards(self, z: Array) -> Array:
         """By position, the logarithm of Breslow's cumulative hazard for a predictor of zero."""
-        hazards = self.sets.accumulated(self._hazards(self._risks(z)[2])) * self.unit
-        top = jax.lax.stop_gradient(self.sets.largest(self.sets.sorted(z + self.offset)))
-        return jnp.where(hazards == 0, -jnp.inf, jnp.log(jnp.where(hazards == 0, 1, hazards)) - top)
+        steps = _log(self.unit * self.deaths) - jnp.where(self.deaths > 0, self._log_risks(z)[1], 0)
+        return running_log_sums(steps, self.sets.starts, reverse=True)
+
+    def _log_risks(self, z: Array) -> tuple[Array, Array]:
+        eta = self.sets.sorted(z + self.offset)
+        return eta, running_log_sums(eta + _log(self.masses), self.sets.starts)
 
     def _risks(self, z: Array) -> tuple[Array, Array, Array]:
         """η less the largest in its stratum, the weighted exponentials, and their running sums."""
@@ -138,7 +148,9 @@ class CoxLoss(eqx.Module):
         """Σ events·(log(total risk/least) − η)."""
         eta, _, totals = self._risks(z)
         odds = jnp.where(self.deaths > 0, ratio(totals, least), 1)[self.sets.ends]
-        return jnp.sum(self.events * (jnp.where(odds == 0, jnp.inf, jnp.log(odds)) - eta))
+        lost = (odds == 0) & (self.events > 0)
+        terms = self.events * (jnp.log(jnp.where(odds == 0, 1, odds)) - eta)
+        return jnp.sum(jnp.where(lost, jnp.inf, terms))
 
 
 class CoxModel(LinearModel):
@@ -158,3 +170,7 @@ class CoxModel(LinearModel):
 
     def loss_gap(self, fit: Fit, dual: Array, shift: Array | None, factor: Array) -> Array:
         return self.loss.gap(fit.prediction, shift, factor)
+
+
+def _log(x: Array) -> Array:
+    return jnp.where(x > 0, jnp.log(jnp.where(x > 0, x, 1)), log_zero(x))
