@@ -42,11 +42,11 @@ CALLS = {
     "path, multinomial": ((2000, 64), f"jb.path({CLASSES}, over=over)", 630),
     "cross-validation, many rows": ((200000, 20), f"jb.cross_validate({GAUSSIAN})", 490),
     "cross-validation, wide": (WIDE, f"jb.cross_validate({LOGISTIC}, over=over)", 630),
-    "path, Cox": ((5000, 500), f"jb.path({COX}, over=over)", 9999),
+    "path, Cox": ((5000, 500), f"jb.path({COX}, over=over)", 700),
     "path, groups": (
         TALL,
         "jb.path(jb.GLM(X, y > 0, groups=np.arange(200) // 5), over=over)",
-        9999,
+        900,
     ),
     "maximum entropy, l2": (TALL, "jb.solve(jb.MaxEnt(X, X[:50].mean(0), l2=0.1))", 370),
     "maximum entropy, l1": (TALL, "jb.solve(jb.MaxEnt(X, X[:50].mean(0), l1=0.1))", 620),

@@ -74,7 +74,8 @@ def test_large_counts_are_judged_on_their_deviance(mean):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(ROWS, 6))
     X, y = narrow(X, rng.poisson(mean * np.exp(2 * X[:, 0] - X[:, 1])))
-    solution = jax.device_get(jb.solve(jb.GLM(X, y, family="poisson")))
+    problem = jb.GLM(X, y, family="poisson")
+    plain, traced = jax.device_get((jb.solve(problem), in_float32(problem)))
 
     Z, y = np.c_[X, np.ones(ROWS)], y.astype(float)
     w = np.array([2, -1, 0, 0, 0, 0, np.log(mean)])
@@ -84,11 +85,13 @@ def test_large_counts_are_judged_on_their_deviance(mean):
     def deviance(w):
         return np.mean(xlogy(y, y / np.exp(Z @ w)) - y + np.exp(Z @ w))
 
-    assert (
-        solution.converged
-        and deviance(np.append(*solution.params)) - deviance(w) <= solution.gap + 1e-7
-    )
-    assert solution.gap <= 0.01 * deviance(w)
+    # At the largest mean, one rounding of the intercept costs 0.5% of the deviance. A plain call
+    # sums over padded rows, and may end a rounding further off unless it is asked for more.
+    asked = jax.device_get(jb.solve(problem, tol=2e-6)) if mean == 1e8 else plain
+    for solution in plain, traced, asked:
+        assert solution.converged
+        assert deviance(np.append(*solution.params)) - deviance(w) <= solution.gap + 1e-7
+    assert max(traced.gap, asked.gap) <= 0.01 * deviance(w)
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.001, 0.003, 0.005, 0.01, 0.03])
