@@ -16,28 +16,31 @@ _BLOCK = 16
 _LAST_BLOCK = 64  # So few entries are not worth another level of kernels.
 
 
-def running_sums(values: Array, segments: Array | None = None, reverse: bool = False) -> Array:
+Carry = Callable[[Array, Any, Any], Array]
+"""What a value counts for at a later entry, from the value and the labels of the two entries."""
+
+
+def running_sums(values: Array, segments: Array) -> Array:
     """The cumulative sums of a vector. Equal `segments` must be adjacent."""
-    if segments is None:
-        return jax.lax.cumsum(values, reverse=reverse)
-    if reverse:
-        return running_sums(values[::-1], segments[::-1])[::-1]
-    return _blocked(values, segments, jnp.sum, jnp.add, 0)
+    return carried_sums(values, segments, _within(0))
+
+
+def carried_sums(values: Array, labels: Any, carry: Carry) -> Array:
+    """Cumulative sums in which `carry` is linear, and gives the same in one hop as in two."""
+    return _blocked(values, labels, carry, jnp.sum, jnp.add, 0)
 
 
 def running_maxima(values: Array, segments: Array | None = None) -> Array:
-    """Likewise the cumulative maxima."""
+    """The cumulative maxima."""
     if segments is None:
         return jax.lax.cummax(values)
-    return _blocked(values, segments, jnp.max, jnp.maximum, -jnp.inf)
+    return _blocked(values, segments, _within(-jnp.inf), jnp.max, jnp.maximum, -jnp.inf)
 
 
-def running_log_sums(logs: Array, segments: Array | None = None, reverse: bool = False) -> Array:
+def running_log_sums(logs: Array, segments: Array) -> Array:
     """`running_sums` from and to logarithms, which is slower. `log_zero` stands for a zero."""
-    if reverse:
-        return running_log_sums(logs[::-1], None if segments is None else segments[::-1])[::-1]
-    segments = jnp.zeros(len(logs), jnp.int32) if segments is None else segments
-    return _blocked(logs, segments, jax.nn.logsumexp, jnp.logaddexp, log_zero(logs))
+    zero = log_zero(logs)
+    return _blocked(logs, segments, _within(zero), jax.nn.logsumexp, jnp.logaddexp, zero)
 
 
 def log_zero(like: Array) -> float:
@@ -45,18 +48,27 @@ def log_zero(like: Array) -> float:
     return -(float(jnp.finfo(like.dtype).max) ** 0.5)
 
 
+def _within(neutral: float) -> Carry:
+    return lambda values, own, later: jnp.where(own == later, values, neutral)
+
+
 def _blocked(
-    values: Array, segments: Array, reduce: Callable[..., Array], join: Any, neutral: float
+    values: Array, labels: Any, carry: Carry, reduce: Any, join: Any, neutral: float
 ) -> Array:
     length = len(values)
     size = length if length <= _LAST_BLOCK else _BLOCK
-    values, segments = (
-        jnp.pad(x, (0, -length % size)).reshape(-1, size) for x in (values, segments)
+    values, labels = jax.tree.map(
+        lambda x: jnp.pad(x, (0, -length % size)).reshape(-1, size), (values, labels)
     )
-    counted = (segments[:, :, None] == segments[:, None]) & np.tri(size, dtype=bool)[None]
-    within = reduce(jnp.where(counted, values[:, None], neutral), axis=2)
+
+    def at(*index: Any) -> Any:
+        return jax.tree.map(lambda x: x[index], labels)
+
+    every = slice(None)
+    terms = carry(values[:, None], at(every, None), at(every, every, None))
+    within = reduce(jnp.where(np.tri(size, dtype=bool)[None], terms, neutral), axis=2)
     if len(within) > 1:
-        carried = _blocked(within[:-1, -1], segments[:-1, -1], reduce, join, neutral)
-        before = jnp.where(segments[1:] == segments[:-1, -1:], carried[:, None], neutral)
+        ends = _blocked(within[:-1, -1], at(slice(-1), -1), carry, reduce, join, neutral)
+        before = carry(ends[:, None], at(slice(-1), slice(-1, None)), at(slice(1, None)))
         within = jnp.concatenate([within[:1], join(within[1:], before)])
     return within.ravel()[:length]

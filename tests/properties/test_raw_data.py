@@ -52,9 +52,10 @@ def test_well_posed_problems_converge(solved):
     [
         pytest.param("saddle-linear-programme", 10823, id="time stamps at a degenerate vertex"),
         pytest.param("projection-euclidean", 11252, id="a power that binds only once corrected"),
+        pytest.param("glm-cox", 20214, id="an income whose risk dwarfs all others"),
     ],
 )
-def test_rare_ways_for_rounding_to_hide_a_constraint(name, seed):
+def test_rare_ways_for_rounding_to_mislead(name, seed):
     assert not list(trials.trial(CASES[name], seed, "float32", plain=False).faults())
 
 

@@ -9,6 +9,7 @@ import jaxopt_bregman as jb
 from jaxopt_bregman.numerics.running import running_maxima, running_sums
 from tests.conic import assert_brackets
 from tests.problems.glm.reference import conic_optimum, sample
+from tests.soak.judges.losses import PartialLikelihood
 
 WARDS = np.array(["north", "south", "west"])[np.arange(40) % 3]
 
@@ -85,14 +86,13 @@ def test_a_column_that_marks_strata_is_idle_and_one_that_marks_survivors_is_unbo
 
 
 @pytest.mark.exhaustive
-def test_the_gap_of_any_point_is_true_also_where_risks_underflow():
+def test_the_gap_of_any_point_is_true():
     data = sample("cox") | {"family": "cox", "l1": 0.02}
     optimum, coef = conic_optimum(**data), np.asarray(jb.solve(jb.GLM(**data)).params.coef)
     problem = jb.GLM(**data | {"X": np.float32(data["X"])})
     for factor in (0.5, 0.99, 1.1, 5, 30, 1e3):
         value, gap, _ = map(float, jb.certify(problem, (factor * coef, 0)))
-        assert gap == np.inf or 0 < value - optimum <= gap
-    assert gap == np.inf
+        assert 0 < value - optimum <= gap < np.inf
 
 
 @pytest.mark.parametrize("origin", [1.7e9, -1.7e9])
@@ -105,15 +105,27 @@ def test_times_that_float32_would_tie_keep_their_order(origin):
     np.testing.assert_array_equal(jb.GLM(X, records, family="cox").y, y)
 
 
-def test_the_deviance_in_logarithms_reaches_beyond_the_range_of_float32():
+@pytest.mark.parametrize("strata", [np.zeros(100, int), np.arange(100) % 2])
+def test_risks_may_span_far_more_than_the_range_of_float32(strata):
     X, y = sample("cox", 100).values()
+    z = np.float32(3 * X[:, 0] - 200 * np.log(y[:, 0]))
+    terms, slopes = PartialLikelihood(y, strata)(z.astype(float))
 
-    def deviance(X, method):
-        loss = jb.GLM(X, y, family="cox", strata=np.arange(100) % 2).linear_model().loss
-        return getattr(loss, method)(40 * X[:, 0])
+    @jax.jit
+    def own(X):
+        loss = (
+            jb.GLM(X, y, family="cox", strata=strata if strata.any() else None).linear_model().loss
+        )
+        hessian = loss.hessian(z)
+        return (
+            loss.value(z),
+            loss.gradient(z),
+            hessian.gram(X, X[0], None),
+            jax.vmap(hessian.times)(X.T) @ X,
+        )
 
-    run = jax.jit(deviance, static_argnums=1)
-    assert run(np.float32(X), "deviance") == np.inf
-    assert float(run(np.float32(X), "deviance_in_logs")) == pytest.approx(
-        float(run(X, "deviance")), rel=1e-5
-    )
+    value, gradient, *grams = jax.device_get(own(np.float32(X)))
+    root = PartialLikelihood(y, strata).root(z, X)
+    assert np.ptp(z) > 500 and value == pytest.approx(terms.sum(), rel=1e-5)
+    np.testing.assert_allclose(gradient, slopes, atol=1e-6)
+    np.testing.assert_allclose(grams, [root.T @ root] * 2, atol=1e-4)

@@ -136,14 +136,17 @@ class PowerVariance(Separable):
         self.y, self.power, self.typical = y, power, float(y.mean() ** (2 - power) / len(y))
 
     def __call__(self, z):
-        p, mu = self.power, np.exp(z)
-        own = z if p == 2 else mu ** (2 - p) / (2 - p)
-        terms = np.append(own, self.y * mu ** (1 - p) / (p - 1))
-        return terms / len(z), (mu - self.y) * mu ** (1 - p) / len(z)
+        p, (up, down) = self.power, self._parts(z)
+        terms = np.append(z if p == 2 else up / (2 - p), down / (p - 1))
+        return terms / len(z), (up - down) / len(z)
 
     def bends(self, z):
-        p, mu = self.power, np.exp(z)
-        return ((2 - p) * mu + (p - 1) * self.y) * mu ** (1 - p) / len(z)
+        p, (up, down) = self.power, self._parts(z)
+        return ((2 - p) * up + (p - 1) * down) / len(z)
+
+    def _parts(self, z):
+        down = np.where(self.y > 0, self.y * np.exp((1 - self.power) * z), 0)
+        return np.exp((2 - self.power) * z), down
 
 
 class PartialLikelihood:

@@ -163,9 +163,7 @@ def _added_deviance(problem: GLM, params: GLMParams, train: Array, test: Array) 
 
     def total(counts: Array) -> Array:
         own = reweighted(problem, counts)
-        model = own.linear_model()
-        each = jax.vmap(lambda x: model.loss.deviance_in_logs(model.predict(own.to_vector(x))))
-        return jnp.sum(_weights(own)) * each(params)
+        return jnp.sum(_weights(own)) * jax.vmap(lambda x: _deviance(own, x))(params)
 
     train, test = train.astype(problem.dtype), test.astype(problem.dtype)
     return -jnp.diff(jax.lax.map(total, jnp.stack([train + test, train])), axis=0)[0]

@@ -12,7 +12,6 @@ The loss has those methods of `Loss` that a `LinearModel` calls. Each takes time
 from typing import ClassVar
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -22,6 +21,7 @@ from .....numerics.algebra import count, dot, inner, ratio
 from .....numerics.running import log_zero, running_log_sums
 from .....solvers.working_set.linear_model import Fit, LinearModel
 from .hessian import CoxHessian
+from .levels import Levels
 from .risk_sets import RiskSets
 
 
@@ -70,9 +70,9 @@ class CoxLoss(eqx.Module):
 
     def hessian(self, z: Array) -> CoxHessian:
         """The Hessian of `value`."""
-        _, risks, totals = self._risks(z)
-        expected = self._expected(risks, totals)[self.sets.places]
-        return CoxHessian(expected, self.sets, risks, totals, self.deaths)
+        _, levels, risks, totals = self._risks(z)
+        expected = self._expected(levels, risks, totals)[self.sets.places]
+        return CoxHessian(expected, self.sets, levels, risks, totals, self.deaths)
 
     def divergence(self, z: Array, move: Array) -> Array:
         """A bound on value(z + move) − value(z) − ⟨gradient(z), move⟩."""
@@ -90,7 +90,7 @@ class CoxLoss(eqx.Module):
         q = s·p·(1 + u) + (1 − s)·e. The events' terms of KL(q ‖ p) are taken as they are. The
         others are at most (q − p)²/p, which sums to s²·Var(u) + (1 − s)² over the whole set.
         """
-        (eta, risks, totals), ends, dying = self._risks(z), self.sets.ends, self.events > 0
+        (eta, _, risks, totals), ends, dying = self._risks(z), self.sets.ends, self.events > 0
         p, deaths = ratio(risks, totals[ends]), self.deaths[ends]
         u, whole = jnp.zeros_like(p), (1 - s) ** 2 * jnp.sum(self.deaths)
         if shift is not None:
@@ -114,43 +114,27 @@ class CoxLoss(eqx.Module):
         leads = jnp.stack([own - sets.maxima(own)[sets.ends], own + sets.maxima(-own)[sets.ends]])
         return jnp.where(self.events[None] > 0, leads, 0)
 
-    def deviance_in_logs(self, z: Array) -> Array:
-        """`deviance` where risks may underflow, as on samples that the fit has not seen."""
-        eta, log_totals = self._log_risks(z)
-        odds = (log_totals - _log(self.unit * self.deaths))[self.sets.ends] - eta
-        return jnp.sum(jnp.where(self.events > 0, self.events * odds, 0))
-
     def log_hazards(self, z: Array) -> Array:
         """By position, the logarithm of Breslow's cumulative hazard for a predictor of zero."""
-        steps = _log(self.unit * self.deaths) - jnp.where(self.deaths > 0, self._log_risks(z)[1], 0)
-        return running_log_sums(steps, self.sets.starts, reverse=True)
+        starts = jnp.zeros_like(self.sets.ends) if self.sets.starts is None else self.sets.starts
+        totals = running_log_sums(self.sets.sorted(z + self.offset) + _log(self.masses), starts)
+        steps = _log(self.unit * self.deaths) - jnp.where(self.deaths > 0, totals, 0)
+        return running_log_sums(steps[::-1], starts[::-1])[::-1]
 
-    def _log_risks(self, z: Array) -> tuple[Array, Array]:
-        eta = self.sets.sorted(z + self.offset)
-        return eta, running_log_sums(eta + _log(self.masses), self.sets.starts)
-
-    def _risks(self, z: Array) -> tuple[Array, Array, Array]:
-        """η less the largest in its stratum, the weighted exponentials, and their running sums."""
-        eta = self.sets.sorted(z + self.offset)
-        eta = jnp.where(self.sets.at_risk, eta - jax.lax.stop_gradient(self.sets.largest(eta)), 0)
+    def _risks(self, z: Array) -> tuple[Array, Levels, Array, Array]:
+        """η, the weighted exponentials and their sums over risk sets, in the levels' units."""
+        levels, eta = Levels.of(self.sets, self.sets.sorted(z + self.offset))
         risks = self.masses * jnp.exp(eta)
-        totals, info = self.sets.sums(risks), jnp.finfo(eta.dtype)
-        # A sum that may have lost terms to underflow counts as zero, which makes the loss infinite.
-        return eta, risks, jnp.where(totals < self.unit * (info.tiny / info.eps), 0, totals)
+        return eta, levels, risks, levels.sums(risks)
 
-    def _hazards(self, totals: Array) -> Array:
-        return jnp.where(self.deaths > 0, ratio(self.deaths, totals, jnp.inf), 0)
-
-    def _expected(self, risks: Array, totals: Array) -> Array:
-        return risks * self.sets.accumulated(self._hazards(totals))
+    def _expected(self, levels: Levels, risks: Array, totals: Array) -> Array:
+        return risks * levels.accumulated(ratio(self.deaths, totals))
 
     def _over_events(self, z: Array, least: Array) -> Array:
         """Σ events·(log(total risk/least) − η)."""
-        eta, _, totals = self._risks(z)
+        eta, *_, totals = self._risks(z)
         odds = jnp.where(self.deaths > 0, ratio(totals, least), 1)[self.sets.ends]
-        lost = (odds == 0) & (self.events > 0)
-        terms = self.events * (jnp.log(jnp.where(odds == 0, 1, odds)) - eta)
-        return jnp.sum(jnp.where(lost, jnp.inf, terms))
+        return jnp.sum(self.events * (jnp.log(odds) - eta))
 
 
 class CoxModel(LinearModel):

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .....numerics.running import running_maxima, running_sums
+from .....numerics.running import running_maxima
 
 
 class RiskSets(NamedTuple):
@@ -40,24 +40,19 @@ class RiskSets(NamedTuple):
         events = (
             jnp.zeros_like(numbers).at[ends].max((used & (y[:, 1] > 0))[order].astype(ends.dtype))
         )
-        at_risk = used[order] & (running_sums(events.astype(y.dtype), starts, reverse=True) > 0)
+        later = running_maxima(
+            events[::-1].astype(y.dtype), None if starts is None else starts[::-1]
+        )
+        at_risk = used[order] & (later[::-1] > 0)
         return cls(order, jnp.zeros_like(order).at[order].set(numbers), ends, starts, at_risk)
 
     def sorted(self, values: Array) -> Array:
         """By position, with zeros for the samples that are never at risk."""
         return jnp.where(self.at_risk, values[self.order], 0)
 
-    def sums(self, values: Array) -> Array:
-        """At the end of each risk set, the sum over it."""
-        return running_sums(values, self.starts)
-
     def maxima(self, values: Array) -> Array:
-        """Likewise the maximum."""
+        """At the end of each risk set, the maximum over it."""
         return running_maxima(jnp.where(self.at_risk, values, -jnp.inf), self.starts)
-
-    def accumulated(self, values: Array) -> Array:
-        """The transpose of `sums`: for each position, the sum over the risk sets that hold it."""
-        return running_sums(values, self.starts, reverse=True)
 
     def largest(self, values: Array) -> Array:
         """For each position, the maximum over its stratum."""
