@@ -176,6 +176,9 @@ def _respect(model: LinearModel, fit: Fit, penalty: ElasticNet, loose: Array) ->
         # The equalities must hold as well as a sum over the samples can be computed at all.
         size = jnp.abs(theta) + jnp.abs(corrected)
         rounding = eps * pad(magnitudes(size, columns.matrix), jnp.sum(size))
+        if model.absorbs_shifts and not model.has_intercept:
+            # No step corrects the rounding in the sum of θ, and centring passes it on.
+            rounding += pad(jnp.abs(columns.centre)) * rounding[-1]
         residual = pad(dot(corrected, columns.matrix), jnp.sum(corrected)) - wanted
         binding = pad(columns.indices < columns.width, model.has_intercept)
         roundings = 8 + model.num_predictions**0.5 / 2

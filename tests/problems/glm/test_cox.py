@@ -9,6 +9,8 @@ import jaxopt_bregman as jb
 from jaxopt_bregman.numerics.running import running_maxima, running_sums
 from tests.conic import assert_brackets
 from tests.problems.glm.reference import conic_optimum, sample
+from tests.soak import trials
+from tests.soak.cases import CASES
 from tests.soak.judges.losses import PartialLikelihood
 
 WARDS = np.array(["north", "south", "west"])[np.arange(40) % 3]
@@ -129,3 +131,10 @@ def test_risks_may_span_far_more_than_the_range_of_float32(strata):
     assert np.ptp(z) > 500 and value == pytest.approx(terms.sum(), rel=1e-5)
     np.testing.assert_allclose(gradient, slopes, atol=1e-6)
     np.testing.assert_allclose(grams, [root.T @ root] * 2, atol=1e-4)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("seed", [20012, 20512, 20902])
+def test_an_unpenalised_level_with_a_single_death_is_certified(seed):
+    trial = trials.trial(CASES["glm-cox"], seed, "float64", plain=False)
+    assert trial.kind.startswith("rare") and trial.verdicts[0] == (True, "", "", False)
