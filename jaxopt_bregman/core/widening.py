@@ -120,13 +120,18 @@ def _is_closure(part: Any) -> bool:
 
 
 def _joined(first: Solution, second: Solution) -> History:
-    """The history of the second run, in place of the last entry of the first."""
+    """The history of the second run, in place of the last entry of the first.
+
+    It ends with the certificate of the rounded params, which are the ones returned.
+    """
     assert first.history is not None and second.history is not None
     kept = int(np.count_nonzero(np.asarray(first.history.steps) >= 0)) - 1
     steps = np.asarray(second.history.steps)
+    last = np.arange(len(steps)) == np.count_nonzero(steps >= 0) - 1
+    ends = zip((second.value, second.gap, second.infeasibility), second.history[1:], strict=True)
     later: tuple[Any, ...] = (
         np.where(steps >= 0, steps + int(first.num_steps), -1),
-        *second.history[1:],
+        *(np.where(last, np.asarray(end), np.asarray(log)) for end, log in ends),
     )
     parts = zip(first.history, later, strict=True)
     size = max(len(first.history.steps), kept + np.count_nonzero(steps >= 0))
