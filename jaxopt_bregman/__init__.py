@@ -66,6 +66,7 @@ from .problems.hamilton_jacobi.posterior import (
     posterior_regularizer,
 )
 from .problems.hamilton_jacobi.solvers.accelerated_dual import AcceleratedDual
+from .problems.hamilton_jacobi.solvers.taut_string import TautString
 from .problems.information.capacity import (
     AffineUncertainty,
     CapacityParams,
@@ -83,6 +84,10 @@ from .problems.information.solvers.barrier_newton import BarrierNewton
 from .problems.information.solvers.blahut_arimoto import BlahutArimoto
 from .problems.information.solvers.spectral_newton import SpectralNewton
 from .problems.maxent import FeatureMap, MaxEnt, MaxEntParams
+from .problems.minimize import Minimize, MinimizeParams
+from .problems.minimize.solvers.optax_solver import OptaxSolver
+from .problems.minimize.solvers.proximal_gradient import ProximalGradient
+from .problems.minimize.solvers.proximal_newton import ProximalNewton
 from .problems.projection import (
     BregmanProjection,
     Calibration,
@@ -179,10 +184,13 @@ __all__ = [
     "MaxEnt",
     "MaxEntParams",
     "MinMax",
+    "Minimize",
+    "MinimizeParams",
     "Minimum",
     "MirrorProx",
     "Mixture",
     "NegativeEntropy",
+    "OptaxSolver",
     "PDHGWithNewton",
     "PathFollowing",
     "Posterior",
@@ -191,6 +199,8 @@ __all__ = [
     "ProjectionParams",
     "ProportionalFitting",
     "ProximalBlockDescent",
+    "ProximalGradient",
+    "ProximalNewton",
     "RateDistortion",
     "RateDistortionParams",
     "ReducedNewton",
@@ -208,6 +218,7 @@ __all__ = [
     "SquaredNorm",
     "StabilitySelection",
     "Status",
+    "TautString",
     "Tilted",
     "TotalVariation",
     "TotalVariationDistance",

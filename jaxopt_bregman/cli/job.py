@@ -10,6 +10,7 @@ import numpy as np
 from ..core.outcome import raise_or_warn
 from ..core.path import path
 from ..core.problem import Problem
+from ..core.relay import name_of
 from ..core.request import make_request
 from ..core.solution import Solution
 from ..core.solve import solved
@@ -99,7 +100,7 @@ class Job:
 
     def outcome(self, problem: Problem, options: dict[str, Any], solution: Solution) -> Outcome:
         """That of a single solve."""
-        solver = type(options.get("solver") or problem.default_solver()).__name__
+        solver = name_of(options.get("solver") or problem.default_solver())
         tol = problem.default_tol if options["tol"] is None else options["tol"]
         return Outcome(solution, Status(int(solution.status)), solver, tol)
 

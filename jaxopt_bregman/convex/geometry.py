@@ -114,6 +114,14 @@ class Product(Geometry):
         return total(blockwise(Geometry, lambda g, *pair: g.divergence(*pair), self.blocks, a, b))
 
 
+def is_euclidean(geometry: Geometry) -> bool:
+    """Whether it is, in all of its blocks."""
+    if not isinstance(geometry, Product):
+        return isinstance(geometry, Euclidean)
+    blocks = jax.tree.leaves(geometry, lambda x: x is not geometry and isinstance(x, Geometry))
+    return all(map(is_euclidean, blocks))
+
+
 def blockwise(kind: type, apply: Callable[..., Any], parts: PyTree, *trees: PyTree) -> PyTree:
     """Map over a pytree whose leaves are of this `kind`, and the matching blocks of `trees`."""
     return jax.tree.map(apply, parts, *trees, is_leaf=lambda part: isinstance(part, kind))

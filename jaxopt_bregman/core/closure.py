@@ -82,7 +82,7 @@ class Closure(eqx.Module):
 
     @property
     def can_widen(self) -> bool:
-        """Whether it is plain arithmetic. Loops and custom rules have their precision built in."""
+        """Whether it is plain arithmetic. Loops have their precision built in."""
         return _is_arithmetic(self.program.jaxpr)
 
     def widened(self) -> "Closure":
@@ -107,16 +107,53 @@ def _wide(value: Any) -> Any:
     return np.dtype(np.float64) if isinstance(value, np.dtype) and value == np.float32 else value
 
 
-def _is_arithmetic(jaxpr: core.Jaxpr) -> bool:
+def _is_arithmetic(jaxpr: core.Jaxpr, depth: int = _RULE_DEPTH) -> bool:
     def plain(eqn: core.JaxprEqn) -> bool:
         if eqn.primitive.name == "jit":
-            return _is_arithmetic(eqn.params["jaxpr"].jaxpr)
+            return _is_arithmetic(eqn.params["jaxpr"].jaxpr, depth)
+        if eqn.primitive.name == "custom_jvp_call":
+            return _is_arithmetic(eqn.params["call_jaxpr"].jaxpr, depth) and (
+                not depth or _has_arithmetic_rule(eqn, depth - 1)
+            )
         nested = any(
             isinstance(x, core.Jaxpr | core.ClosedJaxpr) for x in jax.tree.leaves(eqn.params)
         )
         return not nested and not any(word in eqn.primitive.name for word in _TYPED)
 
     return all(map(plain, jaxpr.eqns))
+
+
+def _has_arithmetic_rule(eqn: core.JaxprEqn, depth: int) -> bool:
+    if eqn.params["num_consts"] or not all(x.aval.dtype.kind == "f" for x in eqn.invars):  # type: ignore[attr-defined]
+        return False
+    try:
+        return _is_arithmetic(_whole_rule(eqn)[0], depth)
+    except Exception:  # A rule that cannot be traced cannot be widened.
+        return False
+
+
+def _whole_rule(eqn: core.JaxprEqn) -> tuple[core.Jaxpr, list[Any], list[bool]]:
+    """A `custom_jvp` rule with every tangent, its constants, and which results have none."""
+    return eqn.params["jvp_jaxpr_fun"].call_wrapped(*[False] * len(eqn.invars))
+
+
+def _wide_with_rule(eqn: core.JaxprEqn) -> Callable[..., list[Array]]:
+    """A function such as `logaddexp`, whose derivative would be wrong without its rule."""
+
+    @jax.custom_jvp
+    def function(*arguments: Array) -> list[Array]:
+        own = eqn.params["call_jaxpr"]
+        return _run_wide(own.jaxpr, [*own.consts, *arguments])
+
+    @function.defjvp
+    def _(primals: tuple, tangents: tuple) -> tuple[list[Array], list[Array]]:
+        rule, constants, still = _whole_rule(eqn)
+        results = _run_wide(rule, [*constants, *primals, *tangents])
+        values, changes = results[: len(still)], iter(results[len(still) :])
+        pairs = zip(values, still, strict=True)
+        return values, [jnp.zeros_like(x) if zero else next(changes) for x, zero in pairs]
+
+    return function
 
 
 def _run_wide(jaxpr: core.Jaxpr, inputs: list[Any]) -> list[Array]:
@@ -132,6 +169,8 @@ def _run_wide(jaxpr: core.Jaxpr, inputs: list[Any]) -> list[Array]:
             results = _run_wide(
                 eqn.params["jaxpr"].jaxpr, [*eqn.params["jaxpr"].consts, *arguments]
             )
+        elif eqn.primitive.name == "custom_jvp_call":
+            results = _wide_with_rule(eqn)(*arguments)
         else:
             results = eqn.primitive.bind(*arguments, **{k: _wide(x) for k, x in eqn.params.items()})
             results = results if eqn.primitive.multiple_results else [results]

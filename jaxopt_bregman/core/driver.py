@@ -153,6 +153,8 @@ def _record(run: Run, params: PyTree, finding: Finding, solver: Solver, wanted: 
     progressed = (moving & solver.value_shows_progress) | (error < _PROGRESS * best_error)
     progressed &= ~wanted  # Such a point may be worse, and then the next would seem to gain.
     keep = (error <= best_error) & (jnp.isfinite(new.value) | (run.rounds == 0))
+    if solver.stays_feasible:  # A lower value refutes an estimate that was too hopeful.
+        keep |= new.value + finding.noise < run.best.value - run.best_estimate - rounding
     keep |= finding.unbounded | finding.infeasible | wanted
     history = run.history
     if history is not None:
@@ -173,9 +175,7 @@ def _record(run: Run, params: PyTree, finding: Finding, solver: Solver, wanted: 
 def _status_after(run: Run, finding: Finding, solver: Solver, options: Options) -> Array:
     """The status after a certificate; the first rule that applies wins."""
     new = finding.certificate
-    # A slow method's gap oscillates on a longer scale, so patience grows with the run.
-    idle = run.rounds - 1 - run.last_progress
-    stalled = idle >= solver.patience + run.last_progress // 4
+    stalled = solver.is_stalled(run.rounds, run.last_progress)
     spent = run.steps >= options.max_steps
     rules = {
         Status.INCONSISTENT: finding.contradicted,

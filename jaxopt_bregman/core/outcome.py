@@ -6,6 +6,7 @@ from typing import Any
 from .checks import enforce
 from .meshes import with_auto_axes
 from .problem import Problem, constant
+from .relay import name_of
 from .request import Request
 from .solution import Solution
 from .status import ConvergenceWarning, InfeasibleError, Status, is_refusal
@@ -21,7 +22,7 @@ def raise_or_warn(
         with_auto_axes(_refuse, problem, request, solution.params, status, context)
     advice = problem.advice(status, solution.params)
     warnings.warn(
-        f"{context}{type(request.solver).__name__} ended with status {status.name} after "
+        f"{context}{name_of(request.solver)} ended with status {status.name} after "
         f"{solution.num_steps} steps in {problem.dtype}, at a gap of {solution.gap:.2g} "
         f"on a scale of {solution.scale:.2g} (tol={request.options.tol:.2g}). {advice}",
         ConvergenceWarning,

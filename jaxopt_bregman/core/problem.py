@@ -94,6 +94,10 @@ class Problem(eqx.Module):
         """Called once float32 data have been cast up: restore identities that rounding broke."""
         return self
 
+    def may_be_proven(self) -> bool:
+        """For concrete data: False if no precision would give a finite gap."""
+        return True
+
     def sensitivity(self, params: PyTree) -> Array | float:
         """How far the optimum moves per relative change of the data, if that can be dangerous."""
         return 0.0

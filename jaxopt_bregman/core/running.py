@@ -1,6 +1,7 @@
 """One solve: in stretches if the call is plain, and as one program under jit or vmap."""
 
 import dataclasses
+from typing import Any
 
 import jax
 import numpy as np
@@ -12,8 +13,10 @@ from .implicit import differentiable
 from .lean import lean_request
 from .problem import Problem, constant
 from .progress import Report
+from .relay import Relay
 from .request import Request
 from .solution import History, Solution
+from .status import Status, has_answer
 from .stretches import LONGEST, Task, stretches
 
 
@@ -41,8 +44,26 @@ def run(problem: Problem, request: Request) -> Solution:
 
 def run_lean_first(problem: Problem, request: Request) -> Solution:
     """`run` for a plain call, which compiles the rare stages only if it comes to one."""
+    if isinstance(request.solver, Relay):
+        return _in_turn(problem, request, request.solver)
     solution = _in_stretches(problem, lean_request(problem, request))
     return _in_stretches(problem, request) if np.asarray(solution.status) == DEFERRED else solution
+
+
+def _in_turn(problem: Problem, request: Request, relay: Relay) -> Solution:
+    """The second method starts as soon as the first has stalled or had its steps."""
+    most = np.asarray(request.options.max_steps)
+    own = request.with_options(max_steps=np.asarray(min(most, relay.after), most.dtype))
+    first = run_lean_first(problem, dataclasses.replace(own, solver=relay.first))
+    status, steps = np.asarray(first.status), np.asarray(first.num_steps)
+    if status == Status.CONVERGED or not has_answer(status) or steps >= most:  # type: ignore[arg-type]
+        return first
+    own = request.with_options(max_steps=np.asarray(most - steps))
+    own = dataclasses.replace(own, solver=relay.second, init=first.params)
+    second = run_lean_first(problem, own)
+    history = None if first.history is None else joined_history(first, second)
+    total = jax.device_put(steps + np.asarray(second.num_steps))
+    return dataclasses.replace(second, num_steps=total, history=history)
 
 
 def with_derivatives(problem: Problem, solution: Solution) -> Solution:
@@ -74,3 +95,23 @@ def _in_stretches(problem: Problem, request: Request) -> Solution:
     parts.append([np.full(blank, -1 if x.dtype.kind == "i" else np.nan, x.dtype) for x in parts[0]])
     history = History(*jax.device_put([np.concatenate(x) for x in zip(*parts, strict=True)]))
     return dataclasses.replace(solution, history=history)
+
+
+def joined_history(first: Solution, second: Solution) -> History:
+    """The history of the second run, in place of the last entry of the first.
+
+    It ends with the certificate of the params that are returned, which may have been rounded.
+    """
+    assert first.history is not None and second.history is not None
+    kept = int(np.count_nonzero(np.asarray(first.history.steps) >= 0)) - 1
+    steps = np.asarray(second.history.steps)
+    last = np.arange(len(steps)) == np.count_nonzero(steps >= 0) - 1
+    ends = zip((second.value, second.gap, second.infeasibility), second.history[1:], strict=True)
+    later: tuple[Any, ...] = (
+        np.where(steps >= 0, steps + int(first.num_steps), -1),
+        *(np.where(last, np.asarray(end), np.asarray(log)) for end, log in ends),
+    )
+    parts = zip(first.history, later, strict=True)
+    size = max(len(first.history.steps), kept + np.count_nonzero(steps >= 0))
+    logs: Any = (np.append(np.asarray(a)[:kept], b)[:size].astype(a.dtype) for a, b in parts)
+    return jax.device_put(History(*logs))

@@ -37,6 +37,9 @@ class Solver(eqx.Module):
     value_shows_progress: ClassVar[bool] = True
     """Whether a value that still moves counts as progress, as a falling gap always does."""
 
+    stays_feasible: ClassVar[bool] = False
+    """Whether it minimises, and every value that it reports is that of a feasible point."""
+
     compiles_lightly: ClassVar[bool] = False
     """Whether it runs as fast if XLA optimises little and hoists nothing out of its loops."""
 
@@ -68,6 +71,11 @@ class Solver(eqx.Module):
         """The best answer in `state`, examined. Override it to reuse products held in the state."""
         params = self.params(problem, state)
         return params, problem.examine(params)
+
+    def is_stalled(self, rounds: Array, last_progress: Array) -> Array:
+        """Whether to give up after so many certificates, given the last that showed progress."""
+        # A slow method's gap oscillates on a longer scale, so patience grows with the run.
+        return rounds - 1 - last_progress >= self.patience + last_progress // 4
 
     def resume(self, problem: Any, state: Any, changed: frozenset[str]) -> Any:
         """Carry `state` over to the next problem of a path, or return None to `init` afresh.

@@ -21,8 +21,8 @@ from .compilation import compiled_lightly
 from .padding import may_pad
 from .problem import Problem
 from .request import Request
-from .running import run_lean_first
-from .solution import History, Solution
+from .running import joined_history, run_lean_first
+from .solution import Solution
 from .status import Status, has_answer
 
 _EPS = float(np.finfo(np.float32).eps)
@@ -38,7 +38,8 @@ def may_finish(problem: Problem, request: Request, status: Array | np.ndarray) -
     possible = all(x.can_widen for x in jax.tree.leaves(problem, _is_closure) if _is_closure(x))
     possible &= jax.default_backend() in _PLATFORMS_WITH_FLOAT64
     possible &= float(request.options.tol) >= 8 * _EPS  # Or float32 could not show it.
-    return np.isin(codes, _PRECISION_LIMITED) & possible
+    limited = np.isin(codes, _PRECISION_LIMITED) & possible
+    return limited & (limited.any() and problem.may_be_proven())
 
 
 def finished(problem: Problem, request: Request, first: Solution) -> Solution:
@@ -58,7 +59,7 @@ def finished(problem: Problem, request: Request, first: Solution) -> Solution:
     if not better:
         return first
     if first.history is not None:
-        second = dataclasses.replace(second, history=_joined(first, second))
+        second = dataclasses.replace(second, history=joined_history(first, second))
     return second
 
 
@@ -117,23 +118,3 @@ def _cast(tree: PyTree, dtype: Any) -> PyTree:
 
 def _is_closure(part: Any) -> bool:
     return isinstance(part, Closure)
-
-
-def _joined(first: Solution, second: Solution) -> History:
-    """The history of the second run, in place of the last entry of the first.
-
-    It ends with the certificate of the rounded params, which are the ones returned.
-    """
-    assert first.history is not None and second.history is not None
-    kept = int(np.count_nonzero(np.asarray(first.history.steps) >= 0)) - 1
-    steps = np.asarray(second.history.steps)
-    last = np.arange(len(steps)) == np.count_nonzero(steps >= 0) - 1
-    ends = zip((second.value, second.gap, second.infeasibility), second.history[1:], strict=True)
-    later: tuple[Any, ...] = (
-        np.where(steps >= 0, steps + int(first.num_steps), -1),
-        *(np.where(last, np.asarray(end), np.asarray(log)) for end, log in ends),
-    )
-    parts = zip(first.history, later, strict=True)
-    size = max(len(first.history.steps), kept + np.count_nonzero(steps >= 0))
-    logs: Any = (np.append(np.asarray(a)[:kept], b)[:size].astype(a.dtype) for a, b in parts)
-    return jax.device_put(History(*logs))

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from ...core.padding import Padding, grown, recast
+from ...core.relay import leader
 from ...core.solver import Solver
 from ...numerics.dense_shapes import dense_shape, repeated
 from ...numerics.matrices.queries import is_plain, may_copy
@@ -33,6 +34,7 @@ class Units(NamedTuple):
 
 def padding(problem: Any, solver: Solver, kind: type) -> Padding | None:
     """For the two default solvers. A game that is not to grow is still told what is known of it."""
+    solver = leader(solver)
     if type(solver) not in (PathFollowing, PDHG):
         return None
     payoff, temperature = problem.payoff, problem.temperature

@@ -18,9 +18,10 @@ from ...core.compilation import compiled
 from ...core.grids import falling_factors
 from ...core.padding import Padding, may_pad
 from ...core.problem import Face, Problem
+from ...core.relay import Relay
 from ...core.solver import Solver
 from ...numerics.algebra import ratio
-from ...numerics.matrices.queries import Matrix, as_matrix, finite_entries
+from ...numerics.matrices.queries import Matrix, as_matrix, finite_entries, is_plain
 from ...solvers.pdhg import PDHG
 from ...solvers.pdhg.saddle import Saddle
 from .certificate import examine
@@ -35,6 +36,7 @@ from .units import known_half_range
 
 # Newton steps are the default up to this many actions of one player, and this many payoffs.
 _FEW_ACTIONS, _FEW_PAYOFFS = 256, 2**20
+_MOST_PAYOFFS = 2**25  # Up to so many, they finish what PDHG is slow at.
 
 
 class MatrixGame(Problem):
@@ -79,7 +81,12 @@ class MatrixGame(Problem):
     def default_solver(self) -> Solver:
         if min(self.payoff.shape) <= _FEW_ACTIONS and self.payoff.size <= _FEW_PAYOFFS:
             return PathFollowing()
-        return PDHG(euclidean=None, check_every=2)
+        first_order, fewer = PDHG(euclidean=None, check_every=2), min(self.payoff.shape)
+        if not is_plain(self.payoff) or self.payoff.size > _MOST_PAYOFFS:
+            return first_order
+        # By then PDHG has taken about as long as the Newton method needs. A power of two lets
+        # similar sizes share a program.
+        return Relay(first_order, PathFollowing(), after=max(1 << fewer.bit_length(), 512))
 
     def padding(self, solver: Solver) -> Padding | None:
         """With actions that nobody may play, and with what the data settle in advance."""

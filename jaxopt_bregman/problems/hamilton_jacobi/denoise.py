@@ -18,6 +18,7 @@ from ...core.certificate import Finding, resolvable
 from ...core.checks import Check, finite, positive
 from ...core.polish import polished, wants_polish
 from ...core.problem import Face
+from ...core.relay import Relay
 from ...core.solution import Solution
 from ...core.solver import Solver
 from ...core.status import Status
@@ -26,6 +27,7 @@ from .certificate import examine_denoised
 from .denoise_face import DenoiseFace
 from .lax_oleinik import LaxOleinik, as_minimisable, as_point
 from .solvers.accelerated_dual import AcceleratedDual
+from .solvers.taut_string import TautString
 
 
 class DenoiseParams(NamedTuple):
@@ -93,6 +95,8 @@ class Denoise(LaxOleinik):
         return own + prior_checks("prior", self.prior)
 
     def default_solver(self) -> Solver:
+        if TautString.fits(self):
+            return Relay(TautString(), AcceleratedDual(), after=2)
         return AcceleratedDual()
 
     def advice(self, status: Status, params: DenoiseParams) -> str:

@@ -5,7 +5,6 @@ import math
 from typing import Any
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
@@ -13,7 +12,7 @@ from jaxtyping import PyTree
 from ...convex.extent import Extent
 from ...convex.fenchel.problem import HasFenchel, Outline
 from ...convex.function import ConvexFunction, starting_point
-from ...convex.geometry import Entropy, Euclidean, Geometry, Product
+from ...convex.geometry import Entropy, is_euclidean
 from ...convex.transforms import InEuclidean
 from ...convex.validation import spaces
 from ...core.certificate import Finding
@@ -73,7 +72,7 @@ class FenchelSaddle(Saddle):
     def balance(self, norm: Array) -> Array | float:
         if self.outline and Extent.SMOOTH in (self.outline.h.own, self.outline.g.conjugate):
             return 1.0  # A strongly convex player sets the steps.
-        if not all(_is_euclidean(f.geometry) for f in (self.g, self.h_star)):
+        if not all(is_euclidean(f.geometry) for f in (self.g, self.h_star)):
             return 1.0
         g, h, operator = self.problem.fenchel()
         origin = self.problem.start(None)[0]
@@ -101,10 +100,3 @@ class FenchelSaddle(Saddle):
 def takes_outline(problem: Any) -> bool:
     """Whether its own class says so. A subclass may have another saddle or certificate."""
     return "_takes_outline" in vars(type(problem))
-
-
-def _is_euclidean(geometry: Geometry) -> bool:
-    if not isinstance(geometry, Product):
-        return isinstance(geometry, Euclidean)
-    blocks = jax.tree.leaves(geometry, lambda x: x is not geometry and isinstance(x, Geometry))
-    return all(map(_is_euclidean, blocks))

@@ -9,24 +9,18 @@ Hessian comes from the Jacobian of each prox, so a Newton step is blind to nearl
 The steps S and T follow the units of the data, entry by entry where a function allows that.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.flatten_util import ravel_pytree
 from jax.scipy.linalg import solve_triangular
-from jaxtyping import PyTree
 
+from ...convex.entrywise import pooled, prox_by_entry
 from ...convex.extent import extents
 from ...convex.fenchel.problem import FenchelProblem
 from ...convex.fenchel.side import Flat, flat
-from ...convex.function import Conjugate, ConvexFunction, Zero
-from ...convex.geometry import blockwise
-from ...convex.losses import LogisticLoss
-from ...convex.penalties import L1, ElasticNet, SquaredNorm
-from ...convex.sets import Box
-from ...convex.transforms import SeparableSum, Shifted, Tilted
 from ...convex.validation import spaces
 from ...core.control_flow import select
 from ...numerics.algebra import dot, inner, ratio
@@ -67,9 +61,9 @@ def newton_round(parts: FenchelProblem, old: Multipliers) -> Multipliers:
     matrix = jax.vmap(lambda x: flat(parts.operator.apply(as_x(x))), 0, 1)(identity)
 
     def equilibrate(_: Array, factors: tuple[Array, Array]) -> tuple[Array, Array]:
-        sums = flat(_pooled(parts.g, as_x(dot(factors[0], jnp.abs(matrix)))))
+        sums = flat(pooled(parts.g, as_x(dot(factors[0], jnp.abs(matrix)))))
         columns = ratio(len(matrix) ** 0.5, sums, factors[1])
-        sums = flat(_pooled(parts.h, as_y(dot(jnp.abs(matrix), columns))))
+        sums = flat(pooled(parts.h, as_y(dot(jnp.abs(matrix), columns))))
         return ratio(n / len(matrix) ** 0.5, sums, factors[0]), columns
 
     ones = jnp.ones_like(old.y), jnp.ones_like(zero)
@@ -83,7 +77,7 @@ def newton_round(parts: FenchelProblem, old: Multipliers) -> Multipliers:
     size_z = jnp.maximum(size_z, eps**0.5 * size_x)
     balance = jnp.where(size_z > 0, ratio(size_z, size_y, old.balance), old.balance / _SEARCH)
     # An entry of x that is far larger than its effect on A·x has as much less of a multiplier.
-    excess = flat(_pooled(parts.g, as_x(ratio(jnp.abs(old.x) / columns, size_z))))
+    excess = flat(pooled(parts.g, as_x(ratio(jnp.abs(old.x) / columns, size_z))))
     weights = jnp.concatenate([1 / (columns * jnp.maximum(excess, 1)), rows])
     weights /= jnp.sqrt(old.share * balance)
     steps, multipliers = weights**-2, jnp.concatenate([old.s, old.y])
@@ -92,8 +86,10 @@ def newton_round(parts: FenchelProblem, old: Multipliers) -> Multipliers:
     damped = jnp.vstack([stacked, jnp.sqrt(eps / balance) * identity])
 
     def nearest(u: Array) -> Array:
-        g = _prox(parts.g, as_x(u[:n]), as_x(steps[:n]))
-        return jnp.concatenate([flat(g), flat(_prox(parts.h, as_y(u[n:]), as_y(steps[n:])))])
+        g = prox_by_entry(parts.g, as_x(u[:n]), as_x(steps[:n]))
+        return jnp.concatenate(
+            [flat(g), flat(prox_by_entry(parts.h, as_y(u[n:]), as_y(steps[n:])))]
+        )
 
     def residual(u: Array) -> Array:
         return weights * (u - nearest(u))
@@ -137,28 +133,3 @@ def newton_round(parts: FenchelProblem, old: Multipliers) -> Multipliers:
     y = Flat(parts.h.dual(), as_y, extents(parts.h).conjugate).brought_in(slopes[n:])
     new = Multipliers(x, slopes[:n], y, near[:n], near[n:], balance, share)
     return select(jnp.all(jnp.isfinite(flat(new))), new, old._replace(share=share))
-
-
-def _acts_by_entry(f: Any) -> bool:
-    """Whether its prox is known to take a step for each entry. That of a subclass may not."""
-    if type(f) in (Shifted, Tilted, Conjugate):
-        return _acts_by_entry(f.function)
-    known = Zero, Box, L1, SquaredNorm, ElasticNet, LogisticLoss
-    return type(f) in known and getattr(f, "radius", None) is None
-
-
-def _pooled(f: ConvexFunction, sizes: PyTree) -> PyTree:
-    """The sizes, made equal among entries that must share a step."""
-    if isinstance(f, SeparableSum):
-        return blockwise(ConvexFunction, _pooled, f.terms, sizes)
-    if isinstance(sizes, Array) and _acts_by_entry(f):
-        return sizes
-    mean = jnp.mean(flat(sizes))
-    return jax.tree.map(lambda x: jnp.full_like(x, mean), sizes)
-
-
-def _prox(f: ConvexFunction, u: PyTree, steps: PyTree) -> PyTree:
-    """With steps that have been `_pooled`."""
-    if isinstance(f, SeparableSum):
-        return blockwise(ConvexFunction, _prox, f.terms, u, steps)
-    return f.prox(u, steps if isinstance(u, Array) and _acts_by_entry(f) else flat(steps)[0])
