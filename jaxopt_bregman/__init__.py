@@ -103,6 +103,8 @@ from .problems.projection.divergences import KL, Alpha, BoundedLogit, ItakuraSai
 from .problems.projection.solvers.dual_newton import DualNewton
 from .problems.projection.solvers.proportional_fitting import ProportionalFitting
 from .problems.projection.solvers.row_action import PrimalDualRowAction, RowAction
+from .problems.restoration import Convolution, Mask, Restore, RestoreParams
+from .problems.restoration.admm import ADMM
 from .problems.saddle_point import MinMax, SaddleParams, SaddlePoint
 from .saved import load_result
 from .solvers.mirror_prox import MirrorProx
@@ -114,6 +116,7 @@ _aliases.install()
 __version__ = "0.1.0"
 
 __all__ = [
+    "ADMM",
     "GLM",
     "KL",
     "L1",
@@ -146,6 +149,7 @@ __all__ = [
     "Conjugate",
     "ConvergenceWarning",
     "ConvexFunction",
+    "Convolution",
     "CrossValidation",
     "Denoise",
     "DenoiseParams",
@@ -178,6 +182,7 @@ __all__ = [
     "LeastFavorablePair",
     "LinearOperator",
     "LogisticLoss",
+    "Mask",
     "MatrixGame",
     "MatrixOperator",
     "MatrixScaling",
@@ -204,6 +209,8 @@ __all__ = [
     "RateDistortion",
     "RateDistortionParams",
     "ReducedNewton",
+    "Restore",
+    "RestoreParams",
     "RowAction",
     "SaddleParams",
     "SaddlePoint",

@@ -1,6 +1,7 @@
 """One solve: in stretches if the call is plain, and as one program under jit or vmap."""
 
 import dataclasses
+import math
 from typing import Any
 
 import jax
@@ -61,9 +62,19 @@ def _in_turn(problem: Problem, request: Request, relay: Relay) -> Solution:
     own = request.with_options(max_steps=np.asarray(most - steps))
     own = dataclasses.replace(own, solver=relay.second, init=first.params)
     second = run_lean_first(problem, own)
+    if _excess(first) < _excess(second) and has_answer(np.asarray(second.status)):  # type: ignore[arg-type]
+        second = dataclasses.replace(
+            first, status=second.status, num_steps=second.num_steps, history=second.history
+        )
     history = None if first.history is None else joined_history(first, second)
     total = jax.device_put(steps + np.asarray(second.num_steps))
     return dataclasses.replace(second, num_steps=total, history=history)
+
+
+def _excess(solution: Solution) -> float:
+    """The tolerance that it meets."""
+    gap, scale, infeasibility = map(float, (solution.gap, solution.scale, solution.infeasibility))
+    return max(gap and gap / max(scale, math.ulp(0)), infeasibility)
 
 
 def with_derivatives(problem: Problem, solution: Solution) -> Solution:

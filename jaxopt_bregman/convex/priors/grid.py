@@ -81,6 +81,10 @@ class EdgeNorm(ConvexFunction):
     def contains(self, y: Edges) -> Array:
         """Whether y is in the dual ball."""
 
+    @abc.abstractmethod
+    def shrinkage(self, y: Edges) -> Array:
+        """The largest factor, up to one, that brings y into the dual ball."""
+
     def conjugate(self, y: Edges) -> Array:
         return indicator(self.contains(y), y[0])
 
@@ -132,6 +136,11 @@ class EachEdge(EdgeNorm):
         inside = [jnp.all(at_most(abs(part), w)) for part, w in zip(y, self.weights, strict=True)]
         return jnp.all(jnp.stack(inside))
 
+    def shrinkage(self, y: Edges) -> Array:
+        pairs = zip(y, self.weights, strict=True)
+        factors = [jnp.min(ratio(w, jnp.abs(part), 1), initial=1) for part, w in pairs]
+        return functools.reduce(jnp.minimum, factors)
+
 
 class EachPixel(EdgeNorm):
     """Σ weights·‖the edges that leave a pixel‖, over all channels if their axis is given."""
@@ -157,6 +166,9 @@ class EachPixel(EdgeNorm):
 
     def contains(self, y: Edges) -> Array:
         return jnp.all(at_most(self._squares(y), self.weights**2))
+
+    def shrinkage(self, y: Edges) -> Array:
+        return jnp.min(ratio(self.weights, root(self._squares(y)), 1), initial=1)
 
     def _squares(self, x: Edges) -> Array:
         squares = _pooled([part * part for part in x], self.axes, jnp.add)
