@@ -42,7 +42,9 @@ nav:
       - scaling.md
       - capacity.md
       - denoising.md
+      - restoration.md
       - posterior.md
+      - minimize.md
       - saddle_point.md
   - In depth:
       - solvers.md

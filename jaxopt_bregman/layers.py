@@ -16,6 +16,7 @@ from jax import Array
 from jaxtyping import PyTree
 
 from .convex.priors.total_variation import TotalVariation
+from .convex.validation import as_operator
 from .core.arrays import as_float, as_limits, as_shaped, as_spread, concrete
 from .core.checks import each_array, positive, vetted
 from .core.compilation import compiled
@@ -25,13 +26,22 @@ from .core.solve import solve
 from .core.solver import Solver
 from .core.status import has_answer
 from .numerics.matrices.queries import origin_of
+from .numerics.operators import LinearOperator
 from .problems.games import MatrixGame
 from .problems.hamilton_jacobi import Denoise
 from .problems.projection import BregmanProjection, MatrixScaling
 from .problems.projection.divergences import LogKL
 from .problems.projection.host import broadcast, may_use_numpy
+from .problems.restoration import Restore
 
-__all__ = ["Argmin", "ConstrainedSoftmax", "DoublyStochastic", "Equilibrium", "TVDenoiser"]
+__all__ = [
+    "Argmin",
+    "ConstrainedSoftmax",
+    "DoublyStochastic",
+    "Equilibrium",
+    "TVDenoiser",
+    "TVRestorer",
+]
 
 _LARGE = 32  # For a logarithm.
 
@@ -274,3 +284,39 @@ class TVDenoiser(_Layer):
 
     def _default_tol(self, problem: Problem) -> float:
         return 1e-6 if problem.dtype == jnp.float64 else 1e-5
+
+
+class TVRestorer(TVDenoiser):
+    """A layer from data to their `Restore` estimate under total variation, at t = 1.
+
+    Args:
+        operator: That of `Restore`. Its floats, such as a kernel, have gradients too.
+        weights: As for `TVDenoiser`.
+        noise: "gaussian" or "poisson".
+        bounds: A pair (lo, hi) of numbers or None. They are not trained.
+        **options: The other arguments of `TotalVariation`, and `solver`, `tol` and `max_steps`.
+    """
+
+    operator: LinearOperator
+    noise: str = eqx.field(static=True)
+    bounds: tuple[float, ...] | None = eqx.field(static=True)
+
+    def __init__(
+        self,
+        operator: Any,
+        weights: Any = 1.0,
+        *,
+        noise: str = "gaussian",
+        bounds: Any = None,
+        **options: Any,
+    ) -> None:
+        super().__init__(weights, **options)
+        self.operator, self.noise = as_operator("operator", operator), noise
+        self.bounds = None if bounds is None else tuple(map(float, as_limits("bounds", bounds)))
+
+    def problem(self, observed: Any) -> Problem:  # type: ignore[override]
+        prior = TotalVariation(self.weights, **dict(self.options))
+        return Restore(observed, self.operator, prior, t=1, noise=self.noise, bounds=self.bounds)
+
+    def _default_tol(self, problem: Problem) -> float:
+        return problem.default_tol

@@ -27,6 +27,7 @@ from .problems.information.capacity import CapacityParams
 from .problems.information.rate_distortion import RateDistortionParams
 from .problems.maxent import MaxEntParams
 from .problems.projection import ProjectionParams, ScalingParams, YoungParams
+from .problems.restoration import RestoreParams
 from .problems.saddle_point import SaddleParams
 
 FORMAT_VERSION = 1
@@ -45,6 +46,7 @@ _RECORDS: dict[str, Any] = {
     "posterior": Posterior,
     "projection": ProjectionParams,
     "rate-distortion": RateDistortionParams,
+    "restore": RestoreParams,
     "saddle-point": SaddleParams,
     "scaling": ScalingParams,
     "young": YoungParams,

@@ -93,6 +93,13 @@ def test_an_image_and_its_estimate_share_one_scale(ax):
     np.testing.assert_allclose(shown[:, -3:], observed / 10)
 
 
+def test_missing_pixels_are_blank_and_leave_the_scale_alone(ax):
+    observed, known = np.array([[0, np.nan], [99, 2]]), np.array([[1, 1], [0, 1]])
+    shown = plot.restored(observed, [[0, 1], [4, 2]], known=known, ax=ax).images[0].get_array()
+    np.testing.assert_allclose(shown[:, :2], [[0, 1], [1, 0.5]])
+    np.testing.assert_allclose(shown[:, -2:], [[0, 0.25], [1, 0.5]])
+
+
 def test_without_axes_a_figure_is_made():
     from matplotlib import pyplot
 

@@ -41,9 +41,8 @@ UNCERTAINTIES = _kinds(
     *(jb.AffineUncertainty, jb.HullUncertainty, jb.FiniteUncertainty),
     *(jb.IntervalUncertainty, jb.KLUncertainty),
 )
-SOLVERS = _kinds(
-    *(x for x in vars(jb).values() if inspect.isclass(x) and jb.Solver in x.__mro__[1:])
-)
+_SOLVERS = [x for x in vars(jb).values() if inspect.isclass(x) and jb.Solver in x.__mro__[1:]]
+SOLVERS = _kinds(*(x for x in _SOLVERS if x is not jb.OptaxSolver))  # It takes a Python object.
 
 _INNER = {"function": FUNCTIONS, "within": FUNCTIONS}
 _LISTS = "pieces", "components"

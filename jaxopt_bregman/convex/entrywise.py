@@ -84,6 +84,9 @@ class Rescaled(ConvexFunction):
         steps = times(units, scale(step, units))
         return over(prox_by_entry(self.function, times(units, x), steps), units)
 
+    def dual(self) -> ConvexFunction:
+        return Rescaled(self.function.dual(), jax.tree.map(jnp.reciprocal, self.units))
+
     @property
     def modulus(self) -> Real:
         return self.function.modulus * jnp.min(ravel_pytree(self.units)[0]) ** 2

@@ -3,7 +3,7 @@
 Names are drawn as they are written, never as mathematics. This needs the `plot` extra.
 """
 
-from .answers import bands, denoised, strategies, weights
+from .answers import bands, denoised, restored, strategies, weights
 from .curves import capacity_curve, convergence, cross_validation, path
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "cross_validation",
     "denoised",
     "path",
+    "restored",
     "strategies",
     "weights",
 ]

@@ -106,11 +106,32 @@ def denoised(observed: Any, estimate: Any, *, ax: "Axes | None" = None) -> Axes:
     `estimate` is an array, a `Solution` of `Denoise`, or a `Posterior`. A last axis of three holds
     colours. Of a volume, the middle slice is shown.
     """
+    return _compared(canvas(ax), *_pair(observed, estimate))
+
+
+def restored(observed: Any, estimate: Any, *, known: Any = None, ax: "Axes | None" = None) -> Axes:
+    """As `denoised`, for a `Solution` of `Restore` whose estimate has the shape of the data.
+
+    Pixels that are NaN, or not `known`, are left blank and do not count towards the scale.
+    """
+    before, after = _pair(observed, estimate)
+    if known is not None:
+        known = np.asarray(known, bool)
+        known = known[..., None] if known.shape == before.shape[:-1] else known
+        before = np.where(known, before, np.nan)
+    return _compared(canvas(ax), before, after)
+
+
+def _pair(observed: Any, estimate: Any) -> tuple[np.ndarray, np.ndarray]:
     estimate = unwrapped(estimate)
     estimate = estimate[0] if hasattr(estimate, "_fields") else estimate
-    ax, before, after = canvas(ax), np.asarray(observed, float), np.asarray(estimate, float)
+    before, after = np.asarray(observed, float), np.asarray(estimate, float)
     if before.shape != after.shape:
         raise ValueError(f"observed has shape {before.shape}, but estimate has {after.shape}.")
+    return before, after
+
+
+def _compared(ax: Axes, before: np.ndarray, after: np.ndarray) -> Axes:
     pair = np.stack([np.atleast_1d(before.squeeze()), np.atleast_1d(after.squeeze())])
     if pair.ndim == 2:
         ax.plot(pair[0], ".", color="0.6", label="observed")
@@ -119,7 +140,8 @@ def denoised(observed: Any, estimate: Any, *, ax: "Axes | None" = None) -> Axes:
         return ax
     while pair.ndim > 3 + (pair.shape[-1] == 3):
         pair = pair[:, pair.shape[1] // 2]
-    pair = (pair - pair.min()) / (np.ptp(pair) or 1)
+    low, high = np.nanmin(pair), np.nanmax(pair)
+    pair = np.nan_to_num((pair - low) / (high - low or 1), nan=1)
     width = pair.shape[2]
     seam = np.ones_like(pair[0][:, : max(1, width // 32)])
     ax.imshow(np.hstack([pair[0], seam, pair[1]]), cmap="gray", vmin=0, vmax=1)

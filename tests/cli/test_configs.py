@@ -107,6 +107,16 @@ def cleaner_image(ran):
     assert np.std(np.asarray(Image.open(ran.folder / "answer.png")) - truth) < 6  # From 15.
 
 
+def sharper_image(ran):
+    i, j = np.mgrid[:48, :48]
+    disc, bar = (i - 16) ** 2 + (j - 17) ** 2 < 100, (abs(i - 34) < 8) & (abs(j - 31) < 11)
+    truth = 40 + 170.0 * disc + 110.0 * bar
+    before, after = (
+        np.asarray(Image.open(x)) for x in ("data/blurred.png", ran.folder / "answer.png")
+    )
+    assert np.std(after - truth) < np.std(before - truth) / 2
+
+
 def saddle_point(ran):
     assert ran.table()["x"] == pytest.approx([1, 2], abs=1e-3)
     return 30 - 7
@@ -117,6 +127,7 @@ CHECKS = {
     **{f.__name__.replace("_", "-"): f for f in (glm, bands, maxent, game, projection, young)},
     **{f.__name__.replace("_", "-"): f for f in (calibration, scaling, capacity, rate_distortion)},
     "denoise": cleaner_image,
+    "restore": sharper_image,
     "posterior": cleaner_image,
     "hamilton-jacobi": lambda ran: 5 - 1 - 1.5,
     "saddle-point": saddle_point,
@@ -176,6 +187,14 @@ def test_a_messy_table_and_every_other_form_of_the_data_give_one_model(cli):
         *("standardize=true", "l1=0.03", "tol=1e-8"),
     )
     assert ran.table()["coefficient"] == pytest.approx(clean.table()["coefficient"], abs=1e-9)
+
+
+@pytest.mark.exhaustive
+def test_a_gap_in_a_signal_is_filled_from_its_neighbours(cli):
+    config = "[restore]\nobserved = [5, 5, 99, 5, 1]\nprior = 'TotalVariation'\nt = 0.001"
+    ran = cli(config, "known=[1, 1, 0, 1, 1]")
+    assert ran.table()["estimate"] == pytest.approx([5, 5, 5, 5, 1], abs=0.01), ran.err
+    assert "either a kernel" in cli(config, out="neither").err
 
 
 def test_labels_are_matched_whatever_their_order_and_case(cli):

@@ -5,8 +5,10 @@ import functools
 from collections.abc import Callable
 
 import cvxpy as cp
+import jax
 import jax.numpy as jnp
 import numpy as np
+import optax
 from jax.experimental.sparse import BCOO
 
 import jaxopt_bregman as jb
@@ -18,6 +20,7 @@ from tests.problems.hamilton_jacobi import reference as denoising
 from tests.problems.information import reference as capacity
 from tests.problems.maxent import reference as maxent
 from tests.problems.projection import reference as projection
+from tests.problems.restoration import reference as restoration
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -328,6 +331,47 @@ def hamilton_jacobi_case():
     return Case(build, oracle, data | {"operator": np.random.default_rng(0).normal(size=(6, 3))})
 
 
+def minimize_case(solver=None):
+    """A softplus loss with a ridge, under a lasso on one block and a box on the other."""
+
+    def build(f, weights, upper):
+        def loss(x):
+            entries = jnp.append(x["sparse"], x["boxed"])
+            return jnp.mean(jax.nn.softplus(f @ entries)) + entries @ entries / 20
+
+        g = {"sparse": jb.L1(weights), "boxed": jb.Box(-1.0, upper)}
+        like = jax.tree.map(jnp.zeros_like, {"sparse": weights, "boxed": upper})
+        return jb.Minimize(loss, g, like=like, modulus=0.1)
+
+    def oracle(f, weights, upper):
+        x = cp.Variable(5)
+        objective = cp.mean(cp.logistic(f @ x)) + cp.sum_squares(x) / 20 + weights @ cp.abs(x[:3])
+        return solve_conic(cp.Minimize(objective), [x[3:] >= -1, x[3:] <= upper])
+
+    f = np.random.default_rng(0).normal(size=(12, 5)) + np.array([1.0, 0, -1, -1, -0.5])
+    return Case(
+        build, oracle, {"f": f, "weights": np.full(3, 0.1), "upper": np.array([0.1, 2])}, solver
+    )
+
+
+def restore_case(observed, kernel, isotropic, noise="gaussian", **bounds):
+    """The data are such that the dual is unique."""
+
+    def build(observed, kernel, t, **bounds):
+        prior, blur = jb.TotalVariation(isotropic=isotropic), jb.Convolution(kernel)
+        return jb.Restore(
+            observed, blur, prior, t=t, noise=noise, **{k: tuple(x) for k, x in bounds.items()}
+        )
+
+    def oracle(observed, kernel, t, **bounds):
+        prior = functools.partial(restoration.variation, shape=observed.shape, isotropic=isotropic)
+        matrix = restoration.blur_matrix(kernel, observed.shape)
+        return restoration.minimum(observed, matrix, prior, t, noise, **bounds)
+
+    data = {"observed": observed, "kernel": kernel, "t": np.array(0.2)} | bounds
+    return Case(build, oracle, data, float64_tol=1e-4)
+
+
 CASES = {
     "glm-logistic-net": glm_case("logistic", extras=True, l1=0.04, l2=0.02),
     "glm-poisson-ball": glm_case("poisson", extras=True, radius=1.2),
@@ -387,6 +431,18 @@ CASES = {
         denoising.blocks(3, 4), np.linspace(0.5, 1, 12).reshape(3, 4), isotropic=True
     ),
     "denoise-signal-pdhg": variation_case(denoising.blocks(9), np.linspace(0.5, 1.5, 9), jb.PDHG()),
+    "denoise-signal": variation_case(denoising.blocks(9), np.linspace(0.5, 1.5, 9)),
     "denoise-truncated": truncated_case(),
     "hamilton-jacobi": hamilton_jacobi_case(),
+    "minimize": minimize_case(),
+    "minimize-newton": minimize_case(jb.ProximalNewton()),
+    "minimize-optax": minimize_case(jb.OptaxSolver(optax.sgd(0.3, momentum=0.6))),
+    "restore-blur": restore_case(denoising.blocks(3, 4), np.array([[0.1, 0.7, 0.2]]), True),
+    "restore-counts": restore_case(
+        np.array([3.0, 1, 2, 9, 14, 11, 4, 5]),
+        np.array([0.2, 0.7, 0.1]),
+        False,
+        "poisson",
+        bounds=np.array([0.5, 9]),
+    ),
 }

@@ -16,6 +16,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy.sparse
+from scipy import ndimage
 from scipy.optimize import linprog, minimize
 from scipy.special import entr, expit, kl_div, logsumexp, softmax
 
@@ -24,6 +25,7 @@ from tests.conic import ACCURACY, solve_conic
 from tests.problems.bands import reference as bands
 from tests.problems.information import reference as information
 from tests.problems.maxent import reference as maxent
+from tests.problems.restoration import reference as restoration
 
 
 class Large(NamedTuple):
@@ -244,6 +246,48 @@ def enclosing_ball(rng):
     return Large(partial(jb.MinMax, f, jb.Box(-1, 1), jb.Simplex(), like=like), optimum)
 
 
+def own_function(rng):
+    A, b = rng.normal(size=(300, 400)) / 17, rng.normal(size=300)
+
+    def smooth(w):
+        return np.logaddexp(0, A @ w - b).sum() + w @ w / 20, expit(A @ w - b) @ A + w / 10
+
+    def f(w):
+        return jnp.sum(jax.nn.softplus(A @ w - b)) + w @ w / 20
+
+    build = partial(jb.Minimize, f, jb.L1(0.2), like=np.zeros(400))
+    return Large(build, partial(l1_minimum, smooth, np.full(400, 0.2)))
+
+
+def signal(rng, size=5000):
+    observed, u = (
+        np.repeat(rng.normal(size=10), size // 10) + rng.normal(size=size),
+        cp.Variable(size),
+    )
+    objective = cp.Minimize(cp.sum_squares(u - observed) / 20 + cp.tv(u))
+    return Large(
+        partial(jb.Denoise, observed, jb.TotalVariation(), t=10),
+        partial(solve_conic, objective, []),
+    )
+
+
+def blurred(rng, shape=(66, 64)):
+    """The kernel is large enough for the FFT, and has few entries for the oracle's sake."""
+    kernel, clean = np.zeros((5, 7)), np.kron(rng.random((6, 4)), np.ones((11, 16)))
+    kernel[2, 3], kernel[0, 1], kernel[3, 6] = 0.7, 0.2, 0.1
+    observed = ndimage.convolve(clean, kernel) + 0.05 * rng.normal(size=shape)
+
+    def optimum():
+        matrix = scipy.sparse.csr_array(restoration.blur_matrix(kernel, shape))
+        return restoration.minimum(
+            observed, matrix, partial(restoration.variation, shape=shape), 0.05
+        )
+
+    return Large(
+        partial(jb.Restore, observed, jb.Convolution(kernel), jb.TotalVariation(), t=0.05), optimum
+    )
+
+
 _RECIPES = {
     "glm-wide": wide_logistic,
     "glm-sparse": sparse_poisson,
@@ -281,6 +325,9 @@ _RECIPES = {
     "hamilton-jacobi": front,
     "hamilton-jacobi-narrow": partial(front, rows=2000, size=40),
     "min-max": enclosing_ball,
+    "minimize": own_function,
+    "denoise-signal": signal,
+    "restore": blurred,
 }
 NAMES = list(_RECIPES)
 

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 import pytest
 
+from jaxopt_bregman.core.relay import leader, name_of
 from tests.conic import assert_brackets
 from tests.contract import large
 from tests.contract.cases import CASES
@@ -18,7 +19,7 @@ pytestmark = pytest.mark.exhaustive
 
 
 def with_default_solver(problem):
-    return type(problem).__name__, type(problem.default_solver()).__name__
+    return type(problem).__name__, name_of(leader(problem.default_solver()))
 
 
 def test_every_default_solver_has_a_problem_too_large_for_quick_compilation():

@@ -13,6 +13,7 @@ from jax.flatten_util import ravel_pytree
 
 import jaxopt_bregman as jb
 from jaxopt_bregman.core import stretches
+from jaxopt_bregman.core.relay import Relay
 from tests.compilations import compilations
 from tests.conic import assert_brackets
 from tests.contract.cases import CASES
@@ -32,6 +33,8 @@ QUICK = (
     "min-max",
     "denoise-isotropic",
     "hamilton-jacobi",
+    "minimize",
+    "restore-blur",
 )
 
 # For tests that compile programs of their own, `make test` takes only these cases.
@@ -109,8 +112,10 @@ def finite_difference(case, direction, step=1e-5):
 def test_every_solver_has_a_case_and_every_problem_a_quick_one_with_its_default():
     problems = {name: case.build(**case.arrays()) for name, case in CASES.items()}
     solvers = [CASES[name].solver or x.default_solver() for name, x in problems.items()]
+    solvers = [x.first if isinstance(x, Relay) else x for x in solvers]
     classes = [x for x in vars(jb).values() if isinstance(x, type)]
-    assert set(map(type, solvers)) == {x for x in classes if jb.Solver in x.__mro__[1:]}
+    public = {next(x for x in type(solver).__mro__ if x in classes) for solver in solvers}
+    assert public == {x for x in classes if jb.Solver in x.__mro__[1:]}
     defaults = {type(problems[name]) for name in QUICK if CASES[name].solver is None}
     assert defaults == {x for x in classes if jb.Problem in x.__mro__[1:]}
 
@@ -246,7 +251,14 @@ def test_float32_has_derivatives_too_in_a_batch_that_shares_arguments(name):
 
 
 # A derivative does not depend on the solver, and each of these has the problem of another case.
-SAME_PROBLEM = "bands-kl-block", "bands-closure-proximal", "young-primal-dual"
+SAME_PROBLEM = (
+    "bands-kl-block",
+    "bands-closure-proximal",
+    "young-primal-dual",
+    "denoise-signal",
+    "minimize-newton",
+    "minimize-optax",
+)
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if name not in SAME_PROBLEM])

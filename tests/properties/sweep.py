@@ -34,10 +34,10 @@ class Family:
     def converging(self):
         """The least share of the scaled problems that must be solved.
 
-        This keeps a solver that never claims anything from passing. The steps of a first-order
-        method depend on the units, so it may end unfinished more often, as long as it says so.
+        This keeps a solver that never claims anything from passing. Blahut–Arimoto can need far
+        more steps than it is given here, so it may end unfinished more often, if it says so.
         """
-        return 0.5 if self.max_steps == FIRST_ORDER else 0.9
+        return 0.5 if isinstance(self.solver, jb.BlahutArimoto) else 0.9
 
 
 class Run(NamedTuple):

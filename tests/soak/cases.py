@@ -8,6 +8,7 @@ from tests.soak.families import (
     bands,
     games,
     information,
+    inverse,
     models,
     programmes,
     projections,
@@ -15,5 +16,5 @@ from tests.soak.families import (
     tables,
 )
 
-FAMILIES = models, programmes, projections, tables, bands, games, information, signals
+FAMILIES = models, programmes, projections, tables, bands, games, information, signals, inverse
 CASES = {case.name: case for family in FAMILIES for case in family.CASES}

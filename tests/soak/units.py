@@ -119,6 +119,17 @@ def image(rng, observed, t):
     return Converted(arrays, k, _rescaled("estimate", k, shift))
 
 
+def blurred(rng, observed, kernel, t):
+    (k, gain), shift = unit(rng, 2), _shift(rng, observed)
+    arrays = {"observed": k * (observed + shift), "kernel": gain * kernel, "t": k * gain * t}
+    return Converted(arrays, k / gain, _rescaled("estimate", k / gain, shift / kernel.sum()))
+
+
+def mixture(rng, densities, counts):
+    k = unit(rng)
+    return Converted({"counts": k * counts}, k)
+
+
 def denoiser(rng, observed, log_weight):
     arrays, k, back = image(rng, observed, np.exp(log_weight))
     return Converted(
@@ -175,6 +186,9 @@ LAWS = {
     "denoise-signal": image,
     "denoise-image": image,
     "denoise-isotropic": image,
+    "restore-signal": blurred,
+    "minimize-lasso": regression,
+    "minimize-mixture": mixture,
     "layer-tv": denoiser,
     "hamilton-jacobi-front": front,
     "hamilton-jacobi-fit": deviations,

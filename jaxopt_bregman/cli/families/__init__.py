@@ -14,6 +14,7 @@ FAMILIES = {
     "capacity": channels.CAPACITY,
     "rate-distortion": channels.RATE_DISTORTION,
     "denoise": denoising.DENOISE,
+    "restore": denoising.RESTORE,
     "posterior": denoising.POSTERIOR,
     "hamilton-jacobi": saddles.HAMILTON_JACOBI,
     "saddle-point": saddles.SADDLE_POINT,

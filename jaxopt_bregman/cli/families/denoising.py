@@ -1,4 +1,4 @@
-"""[denoise] and [posterior]: the peak and the mean of a posterior."""
+"""[denoise], [restore] and [posterior]: the peak and the mean of a posterior."""
 
 import warnings
 from typing import Any
@@ -10,6 +10,7 @@ from ... import plot
 from ...core.status import ConvergenceWarning, Status
 from ...problems.hamilton_jacobi import Denoise
 from ...problems.hamilton_jacobi.posterior import posterior_mean
+from ...problems.restoration import Convolution, Mask, Restore
 from ..config import Section
 from ..job import SOLVE_KEYS, Family, Job
 from ..parts import PRIORS, assembled, part
@@ -35,6 +36,33 @@ def _denoise(own: Section, job: Job) -> Report:
     return _report(outcome, given, {"estimate": outcome.params.estimate}, {})
 
 
+def _restore(own: Section, job: Job) -> Report:
+    given, prior = _read(own, job)
+    options = {"noise": own.text("noise", "gaussian"), "bounds": own.pair("bounds")}
+    operator = _operator(own, job, given.values.ndim)
+    outcome = job.solve(
+        assembled(Restore, given.values, operator, prior, t=job.number(own, "t"), **options)
+    )
+    return _report(outcome, given, {"estimate": outcome.params.estimate}, {}, plot.restored)
+
+
+def _operator(own: Section, job: Job, axes: int) -> Convolution | Mask:
+    if ("kernel" in own) == ("known" in own):
+        raise ValueError(f"{own.name} needs either a kernel, to deblur, or known, to inpaint.")
+    key = "kernel" if "kernel" in own else "known"
+    read = job.inputs.array(own, key)
+    values = read.values.ravel() if axes == 1 and 1 in read.values.shape else read.values
+    if key == "known":
+        own.without(["boundary", "normalize"], "without a kernel")
+        # A picture of a mask is white where the pixels are known.
+        return Mask(values if read.depth is None else values > 0)
+    if own.flag("normalize", False):
+        if not values.sum() > 0:
+            raise ValueError(f"{own.at('normalize')} needs a kernel whose sum is positive.")
+        values = values / values.sum()
+    return Convolution(values, own.text("boundary", "reflect"))
+
+
 def _posterior(own: Section, job: Job) -> Report:
     job.settings.without(SOLVE_KEYS, "for a posterior mean, which is an integral")
     given, prior = _read(own, job)
@@ -58,7 +86,9 @@ def _posterior(own: Section, job: Job) -> Report:
     return _report(Outcome(result, status), given, fields, answer)
 
 
-def _report(outcome: Outcome, given: Labelled, fields: dict[str, Any], more: Any) -> Report:
+def _report(
+    outcome: Outcome, given: Labelled, fields: dict[str, Any], more: Any, draw: Any = plot.denoised
+) -> Report:
     observed, estimate = given.values, next(iter(fields.values()))
     answer = {
         "shape": " × ".join(map(str, observed.shape)) or "a number",
@@ -75,7 +105,7 @@ def _report(outcome: Outcome, given: Labelled, fields: dict[str, Any], more: Any
         outcome,
         answer,
         tables,
-        lambda ax: plot.denoised(observed, estimate, ax=ax),
+        lambda ax: draw(observed, estimate, ax=ax),
         image=None if given.depth is None else _as_pixels(estimate, given.depth),
     )
 
@@ -93,6 +123,12 @@ def _rms(values: np.ndarray) -> float:
 
 
 DENOISE = Family("denoising an image or a signal", ("observed", "prior", "t"), _denoise, ("t",))
+RESTORE = Family(
+    "deblurring or inpainting an image or a signal",
+    ("observed", "kernel", "boundary", "normalize", "known", "prior", "t", "noise", "bounds"),
+    _restore,
+    ("t",),
+)
 POSTERIOR = Family(
     "the posterior mean, with its uncertainty",
     ("observed", "prior", "t", "epsilon", "seed", "num_steps"),

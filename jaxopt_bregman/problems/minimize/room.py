@@ -66,9 +66,17 @@ class Horizon(NamedTuple):
 
 
 def room_at(
-    objective: Objective, horizon: Horizon | None, at: Tangent, steps: Array, tol: Array
+    objective: Objective,
+    horizon: Horizon | None,
+    at: Tangent,
+    steps: Array,
+    tol: Array,
+    doubt: Array | None = None,
 ) -> Room:
-    """For a point near the solution, where the inverse of f's curvature is about `steps`."""
+    """For a point near the solution, where the inverse of f's curvature is about `steps`.
+
+    If the rounding of each entry of the gradient is known as `doubt`, it gets room for that too.
+    """
     if horizon is None:
         return Room()
     penalty = objective.penalty.value(at.x)
@@ -79,4 +87,9 @@ def room_at(
     reach = inner(rays, jnp.where(horizon.rays == 0, 0, at.x - horizon.ends))
     # The tilt itself moves x, which must not cost more than it is allowed either.
     size = jnp.minimum(ratio(allowed, reach), jnp.sqrt(allowed / at.x.size) / _MOST)
-    return Room(1 - jnp.where(horizon.shrinks, shrinkage, 0), size * rays)
+    tilt = size * rays
+    if doubt is not None:
+        outwards = jnp.where(horizon.shrinks & (horizon.rays == 0), jnp.sign(at.x), horizon.rays)
+        affordable = inner(doubt, jnp.abs(at.x)) <= allowed
+        tilt += jnp.where(affordable, outwards * doubt, 0)
+    return Room(1 - jnp.where(horizon.shrinks, shrinkage, 0), tilt)

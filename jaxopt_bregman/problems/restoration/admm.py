@@ -32,6 +32,7 @@ from .scene import Scene
 _RELAXATION = 1.8
 _REPAIRS = 16  # Steps on the multipliers.
 _TRUST = 3e-3  # In them, what a change of p costs beside one of q, if A is a convolution.
+_STIFFEST = 100.0  # Where M is not exact, a convolution's penalty over that on D·u at most.
 _SETTLED = 3  # A value stands still if a round changes it by less than so many tolerances.
 _WIDEST = 1e6  # The factor by which the penalty on D·u may differ from its first guess.
 
@@ -58,6 +59,7 @@ class _State(NamedTuple):
     penalty: Array  # ρ for D·u.
     first_penalty: Array
     gains: Array  # A bound on AᵀA at each frequency.
+    exact: Array  # Whether that is AᵀA itself.
     plan: Any  # Of a convolution.
     steps: Array
     review: Array  # The step at which the penalty is next adapted.
@@ -85,10 +87,13 @@ class ADMM(Solver):
         return super().fits(problem) and problem.has_scene
 
     def init(self, problem: Any, params: PyTree = None, *, tol: Array | float | None = None) -> Any:
-        scene, plan = problem.scene(), None
+        scene, plan, exact = problem.scene(), None, jnp.bool_(False)
         if isinstance(scene.operator, Convolution):
             gains, like = scene.operator.squared_gains(), scene.operator.input_zeros()
-            plan = scene.operator.planned(like.shape, like.dtype)
+            plan, exact = (
+                scene.operator.planned(like.shape, like.dtype),
+                scene.operator.is_diagonal(),
+            )
         else:
             gains = scene.operator.norm() ** 2
         (u, (p, q)), guess = problem.start(params), problem.guess(jnp.max(gains))
@@ -110,7 +115,17 @@ class ADMM(Solver):
             (jnp.int32(0), jnp.int32(self.check_every)),
         )
         return _State(
-            u, _Multipliers(p, q, r), answer, never, penalty, penalty, gains, plan, *counts, tol
+            u,
+            _Multipliers(p, q, r),
+            answer,
+            never,
+            penalty,
+            penalty,
+            gains,
+            exact,
+            plan,
+            *counts,
+            tol,
         )
 
     def step(self, problem: Any, state: _State) -> _State:
@@ -184,8 +199,11 @@ class _Metric(NamedTuple):
     @classmethod
     def for_steps(cls, scene: Scene, state: _State) -> "_Metric":
         data, largest = scene.noise.curvature(), jnp.max(state.gains)
-        if state.plan is None:  # A large penalty would also hold back what A does not see.
-            data = jnp.minimum(data, ratio(state.penalty, largest, data))
+        # A large penalty also holds back the directions in which M overrates A.
+        most = 1.0 if state.plan is None else _STIFFEST
+        data = jnp.where(
+            state.exact, data, jnp.minimum(data, ratio(most * state.penalty, largest, data))
+        )
         return cls.of(scene, state, data, jnp.minimum(state.penalty, data * largest) / 2)
 
     @classmethod

@@ -95,6 +95,14 @@ class Convolution(LinearOperator):
         shares = (part * ratio(part, size) for part, size in zip(parts, sizes, strict=True))
         return sum(sizes) * functools.reduce(jnp.add, shares)
 
+    def is_diagonal(self) -> Array:
+        """Whether `squared_gains` are exact, to a thousandth of the largest entry of the kernel."""
+        kernel = self._centred()
+        skews = [jnp.abs(kernel - jnp.flip(kernel, axis)) for axis in range(kernel.ndim)]
+        return (jnp.max(jnp.stack(skews)) <= jnp.max(jnp.abs(kernel)) / 1000) | (
+            self.boundary == "wrap"
+        )
+
     def _wrapped_gains(self, shape: tuple[int, ...]) -> Array:
         axes = tuple(axis for axis, size in enumerate(self.kernel.shape) if size > 1)
         spectrum = jnp.fft.fftn(self.kernel, [shape[axis] for axis in axes], axes)

@@ -64,6 +64,7 @@ class Restore(Problem):
 
     small_size: ClassVar[int] = 4096  # Unoptimised stencils are slow, and there are many steps.
     _takes_outline: ClassVar[bool] = True
+    wants_equilibrating: ClassVar[bool] = True
 
     def __init__(
         self,

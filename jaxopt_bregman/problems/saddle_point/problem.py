@@ -39,6 +39,7 @@ class SaddlePoint(Problem):
     operator: LinearOperator
 
     _takes_outline: ClassVar[bool] = True
+    wants_equilibrating: ClassVar[bool] = True
 
     def __init__(self, g: Any, h: Any, operator: Any) -> None:
         self.g, self.h, self.operator = FenchelProblem.of(g, h, operator)
@@ -59,8 +60,8 @@ class SaddlePoint(Problem):
             return "No x in the domain of g has A·x in the domain of h."
         if status in (Status.OUT_OF_STEPS, Status.STALLED):
             return (
-                f"{status.advice} Columns of very different sizes, or far from centred, slow the "
-                "method: centre and scale them. If the gap stays infinite, no solution may exist."
+                f"{status.advice} Columns that are nearly parallel, or far from centred, slow the "
+                "method: centre them. If the gap stays infinite, no solution may exist."
             )
         return status.advice
 

@@ -5,10 +5,12 @@ import math
 from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
+from ...convex.entrywise import Rescaled, has_several_steps, over, times
 from ...convex.extent import Extent
 from ...convex.fenchel.problem import HasFenchel, Outline
 from ...convex.function import ConvexFunction, starting_point
@@ -18,6 +20,7 @@ from ...convex.validation import spaces
 from ...core.certificate import Finding
 from ...numerics.algebra import Real
 from ...numerics.operators import LinearOperator, MatrixOperator
+from .equilibration import Equilibrated, Units, equilibrate
 from .saddle import Saddle
 from .units import dual_over_primal
 
@@ -39,6 +42,7 @@ class FenchelSaddle(Saddle):
     linear_map: LinearOperator
     within: Real = math.inf
     outline: Outline | None = eqx.field(default=None, static=True)
+    units: Units | None = None  # Then the three parts are those of x and y divided by them.
 
     @classmethod
     def of(cls, problem: HasFenchel, euclidean: bool | None) -> "FenchelSaddle":
@@ -69,22 +73,45 @@ class FenchelSaddle(Saddle):
         first, second = (dense and isinstance(f.geometry, Entropy) for f in (self.g, self.h_star))
         return self.operator.norm(1 if first else 2, math.inf if second else 2)
 
+    def equilibrate(self) -> Units | None:
+        sides = self.g, self.h_star
+        possible = all(is_euclidean(f.geometry) for f in sides) and any(
+            map(has_several_steps, sides)
+        )
+        wanted = getattr(self.problem, "wants_equilibrating", False)
+        return equilibrate(*sides, self.operator) if possible and wanted else None
+
+    def in_units(self, units: Units) -> Saddle:
+        g, h_star = Rescaled(self.g, units.primal), Rescaled(self.h_star, units.dual)
+        operator = Equilibrated(self.operator, units)
+        return dataclasses.replace(self, g=g, h_star=h_star, linear_map=operator, units=units)
+
     def balance(self, norm: Array) -> Array | float:
         if self.outline and Extent.SMOOTH in (self.outline.h.own, self.outline.g.conjugate):
             return 1.0  # A strongly convex player sets the steps.
         if not all(is_euclidean(f.geometry) for f in (self.g, self.h_star)):
             return 1.0
-        g, h, operator = self.problem.fenchel()
-        origin = self.problem.start(None)[0]
-        x = operator.input_zeros() if origin is None else origin
-        return dual_over_primal(g, h, (x, operator.apply(x)), norm)
+        g, h, _ = self.problem.fenchel()
+        if self.units is not None:
+            g, h = self.g, Rescaled(h, jax.tree.map(jnp.reciprocal, self.units.dual))
+        origin = self._start(None)[0]
+        x = self.operator.input_zeros() if origin is None else origin
+        return dual_over_primal(g, h, (x, self.operator.apply(x)), norm)
 
     def start(self, params: Any) -> tuple[PyTree, PyTree]:
-        zeros, (x, y) = spaces(self.operator), self.problem.start(params)
+        zeros, (x, y) = spaces(self.operator), self._start(params)
         return starting_point(self.g, zeros[0], x), starting_point(self.h_star, zeros[1], y)
 
     def params(self, x: PyTree, y: PyTree) -> Any:
-        return self.problem.params_at(x, y)
+        return self.problem.params_at(
+            *((x, y) if self.units is None else map(times, self.units, (x, y)))
+        )
+
+    def _start(self, params: Any) -> tuple[PyTree, ...]:
+        pair = self.problem.start(params)
+        if self.units is None:
+            return pair
+        return tuple(x if x is None else over(x, u) for x, u in zip(pair, self.units, strict=True))
 
     def aiming_at(self, tol: Array) -> Saddle:
         within = jnp.maximum(tol, _EXHAUSTED * jnp.finfo(tol.dtype).eps)

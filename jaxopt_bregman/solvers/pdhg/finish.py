@@ -9,6 +9,7 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 from jaxtyping import PyTree
 
+from ...convex.entrywise import times
 from ...convex.fenchel.problem import FenchelProblem, Outline
 from ...convex.fenchel.side import flat
 from ...convex.validation import spaces
@@ -18,6 +19,7 @@ from ...core.control_flow import select, when
 from ...core.solver import Solver
 from ...numerics.algebra import scale
 from ...numerics.operators import LinearOperator
+from .equilibration import looks_equilibrated
 from .fenchel_saddle import takes_outline
 from .forecast import looks_easy
 from .newton import Multipliers, newton_round
@@ -105,12 +107,13 @@ class PDHGWithNewton(Solver):
         # PDHG examines two candidates. The Newton method's is one, and its own take turns.
         own, odd = state.first_order, self._round(state.first_order) % 2 == 1
 
-        def offered(player: Any, answer: Array) -> Any:
-            mean = ravel_pytree(player.mean)[1](answer)
+        def offered(player: Any, answer: Array, unit: PyTree) -> Any:
+            mean = ravel_pytree(player.mean)[1](answer if unit is None else answer / flat(unit))
             both = player._replace(point=select(odd, player.mean, player.point), mean=mean)
             return select(self._joined(own), both, player)
 
-        primal, dual = map(offered, own[:2], _ordered(own, state.newton.answer, state.newton.y))
+        answers = _ordered(own, state.newton.answer, state.newton.y)
+        primal, dual = map(offered, own[:2], answers, own.units or (None, None))
         return self._first_order.propose(problem, own._replace(primal=primal, dual=dual))
 
     def lean_form(self, problem: Any) -> Solver:
@@ -119,9 +122,10 @@ class PDHGWithNewton(Solver):
             return self
         parts = problem.fenchel()
         outline = Outline.of(parts, lean=True)
+        alike = looks_equilibrated(parts.operator)
         if looks_easy(parts.operator, outline):
-            return _BeforeNewton(outline=outline)
-        return _WithOutline(outline._replace(lean=False))
+            return _BeforeNewton(outline=outline, is_equilibrated=alike)
+        return _WithOutline(outline._replace(lean=False), alike)
 
     @property
     def _first_order(self) -> PDHG:
@@ -138,10 +142,11 @@ class _WithOutline(PDHGWithNewton):
     """It has every stage that the outline allows, and so never defers."""
 
     outline: Outline = eqx.field(static=True)
+    is_equilibrated: bool = eqx.field(static=True)
 
     @property
     def _first_order(self) -> PDHG:
-        return _Outlined(outline=self.outline)
+        return _Outlined(outline=self.outline, is_equilibrated=self.is_equilibrated)
 
 
 class _BeforeNewton(_OnMatrix):
@@ -156,7 +161,9 @@ class _BeforeNewton(_OnMatrix):
 
 
 def _taken_over(state: PDHGState) -> Multipliers:
-    return Multipliers.at(*_ordered(state, flat(state.primal.point), flat(state.dual.point)))
+    points = state.primal.point, state.dual.point
+    x, y = points if state.units is None else map(times, state.units, points)
+    return Multipliers.at(*_ordered(state, flat(x), flat(y)))
 
 
 def _is_wide(state: PDHGState) -> bool:

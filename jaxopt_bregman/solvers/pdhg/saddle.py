@@ -54,6 +54,14 @@ class Saddle(eqx.Module):
         """The same problem in variables that suit the adaptive method better."""
         return self
 
+    def equilibrate(self) -> Any:
+        """Units for x and y that are costly enough to be kept in the state, if there are any."""
+        return None
+
+    def in_units(self, units: Any) -> "Saddle":
+        """The same problem, in variables that have those units."""
+        raise NotImplementedError
+
     def balance(self, norm: Array) -> Array | float:
         """The leader's size over the follower's, as far as it can be guessed before any step."""
         return 1.0

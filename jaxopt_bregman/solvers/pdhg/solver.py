@@ -24,6 +24,7 @@ from ...core.solver import Solver
 from ...numerics.algebra import scale
 from ...numerics.operators import MatrixOperator
 from .candidates import best_candidate
+from .equilibration import looks_equilibrated
 from .fenchel_saddle import FenchelSaddle, takes_outline
 from .player import Player, Role, move
 from .restart import Epoch, consider_restart
@@ -57,6 +58,7 @@ class PDHGState(NamedTuple):
     steps: Array
     epoch: Epoch
     tol: Array
+    units: Any = None  # Those of the players' points, if the saddle has been equilibrated.
 
 
 class PDHG(Solver):
@@ -72,8 +74,8 @@ class PDHG(Solver):
     Cite Langlois (2022, chapter 2), and Applegate et al. (2021) for the restarts.
 
     Args:
-        adaptive: Use a running operator norm, restarts and rebalancing. False is the method as
-            published.
+        adaptive: Use a running operator norm, restarts and rebalancing, and equilibrate a
+            `SaddlePoint`. False is the method as published.
         euclidean: Use the Euclidean geometry on both sides, which is linear PDHG. None lets
             the problem choose from its values.
         check_every: The steps between two certificates.
@@ -102,10 +104,18 @@ class PDHG(Solver):
         saddle = problem.saddle(self.euclidean)
         return saddle.preconditioned() if self.adaptive else saddle
 
+    @property
+    def _equilibrates(self) -> bool:
+        return self.adaptive
+
+    def _in_units(self, problem: HasSaddle, units: Any) -> Saddle:
+        return self._saddle(problem) if units is None else self._saddle(problem).in_units(units)
+
     def init(
         self, problem: HasSaddle, params: PyTree = None, *, tol: Array | float | None = None
     ) -> PDHGState:
-        saddle = self._saddle(problem)
+        units = self._saddle(problem).equilibrate() if self._equilibrates else None
+        saddle = self._in_units(problem, units)
         norm = saddle.norm()
         norm = jnp.where(norm == 0, 1, norm)  # Without coupling any step will do.
         roles, players = _roles(saddle), []
@@ -119,10 +129,16 @@ class PDHG(Solver):
         zero, never = jnp.zeros_like(norm), jnp.full_like(norm, jnp.inf)
         epoch = Epoch(jnp.int32(0), never, never, schedule.balance)
         tol = jnp.asarray(0 if tol is None else tol, norm.dtype)
-        return PDHGState(players[0], players[1], schedule, norm, zero, jnp.int32(0), epoch, tol)
+        return PDHGState(
+            players[0], players[1], schedule, norm, zero, jnp.int32(0), epoch, tol, units
+        )
 
     def step(self, problem: HasSaddle, state: PDHGState) -> PDHGState:
-        saddle, schedule, cap = self._saddle(problem), state.schedule, state.global_norm
+        saddle, schedule, cap = (
+            self._in_units(problem, state.units),
+            state.schedule,
+            state.global_norm,
+        )
         roles = _turns(saddle, *_roles(saddle))
         leader, follower = _turns(saddle, state.primal, state.dual)
         if self.adaptive:
@@ -151,13 +167,15 @@ class PDHG(Solver):
                 lambda: (jnp.bool_(False), players, schedule, epoch),
             )
             weight = jnp.where(restarted, 0, weight)
-        return PDHGState(*_turns(saddle, *players), schedule, cap, weight, steps, epoch, state.tol)
+        return PDHGState(
+            *_turns(saddle, *players), schedule, cap, weight, steps, epoch, state.tol, state.units
+        )
 
     def params(self, problem: HasSaddle, state: PDHGState) -> PyTree:
-        return self._saddle(problem).params(state.primal.point, state.dual.point)
+        return self._in_units(problem, state.units).params(state.primal.point, state.dual.point)
 
     def propose(self, problem: HasSaddle, state: PDHGState) -> tuple[PyTree, Finding]:
-        saddle = self._saddle(problem).aiming_at(state.tol)
+        saddle = self._in_units(problem, state.units).aiming_at(state.tol)
         mean_is_due = state.steps % _CHECK_MEAN_EVERY < self.check_every
         players = state.primal, state.dual
         return best_candidate(problem, saddle, _roles(saddle), players, state.tol, mean_is_due)
@@ -173,6 +191,7 @@ class PDHG(Solver):
             euclidean=self.euclidean,
             check_every=self.check_every,
             outline=Outline.of(parts, lean=True),
+            is_equilibrated=looks_equilibrated(parts.operator),
         )
 
 
@@ -180,6 +199,11 @@ class _Outlined(PDHG):
     """For a problem whose saddle is a `FenchelSaddle` with this outline."""
 
     outline: Outline = eqx.field(static=True, kw_only=True)
+    is_equilibrated: bool = eqx.field(static=True, kw_only=True)
+
+    @property
+    def _equilibrates(self) -> bool:
+        return self.adaptive and not self.is_equilibrated
 
     def _saddle(self, problem: Any) -> Saddle:
         saddle = FenchelSaddle.of(problem, self.euclidean)

@@ -133,7 +133,7 @@ def test_a_larger_game_takes_few_newton_steps_at_any_temperature():
 @pytest.mark.exhaustive
 def test_the_default_needs_a_fifth_of_the_published_steps_on_a_large_game():
     game = jb.MatrixGame(sample(500, 500), temperature=0.1)
-    assert game.default_solver() == FOR_LARGE_GAMES
+    assert game.default_solver().first == FOR_LARGE_GAMES
     default = jb.solve(game, tol=1e-8)
     published = jb.solve(game, jb.PDHG(adaptive=False, check_every=2), tol=1e-8)
     assert 5 * default.num_steps <= published.num_steps

@@ -185,3 +185,23 @@ def test_an_offset_does_not_make_the_value_count_as_zero(dtype, offset):
     problem = jb.SaddlePoint(jb.Shifted(jb.SquaredNorm(), y), jb.L1(5.0), differences)
     solution = jax.jit(jb.solve)(problem)
     assert solution.scale <= 10.01 * solution.value and solution.gap <= 0.02 * solution.value
+
+
+@pytest.mark.exhaustive
+def test_the_units_of_rows_and_columns_hardly_change_the_steps_of_pdhg():
+    rng = np.random.default_rng(0)
+    A, x = rng.normal(size=(6, 12)), np.append(rng.uniform(0.5, 1, 6), np.zeros(6))
+    c = rng.normal(size=6) @ A + (x == 0) * rng.uniform(0.5, 1, 12)
+
+    def solve(rows, columns):
+        g, b = jb.Tilted(jb.Box(0, np.inf), c * columns), rows * (A @ x)
+        return jb.solve(jb.SaddlePoint(g, jb.Box(b, b), rows[:, None] * A * columns), jb.PDHG())
+
+    plain = solve(np.ones(6), np.ones(12))
+    one_row, all_apart = (
+        (np.append(1000, np.ones(5)), np.ones(12)),
+        np.split(10 ** rng.uniform(-4, 4, 18), [6]),
+    )
+    for solution in solve(*one_row), solve(*all_apart):
+        assert abs(solution.value - c @ x) <= solution.gap
+        assert solution.num_steps <= 4 * plain.num_steps

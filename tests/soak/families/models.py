@@ -3,6 +3,7 @@
 import dataclasses
 from functools import partial
 
+import jax.numpy as jnp
 import numpy as np
 
 import jaxopt_bregman as jb
@@ -274,6 +275,13 @@ def judge_regression(eps, A, b, weight=0.0):
     return Truth(found.low, high, True, condition, lambda p: _objective(loss, A, weight, 0, p.x))
 
 
+def solve_own_lasso(A, b, weight):
+    def f(x):
+        return jnp.sum((A @ x - b) ** 2) / 2
+
+    return jb.solve(jb.Minimize(f, jb.L1(weight), like=np.zeros(A.shape[1], A.dtype)))
+
+
 def regression(name, penalised):
     draw = partial(draw_regression, penalised=penalised)
     return Case(name, draw, solve_regression, judge_regression)
@@ -286,4 +294,10 @@ CASES = [
     Case("maxent", draw_maxent, lambda **arrays: jb.solve(jb.MaxEnt(**arrays)), judge_maxent),
     regression("saddle-least-squares", penalised=False),
     regression("saddle-lasso", penalised=True),
+    Case(
+        "minimize-lasso",
+        partial(draw_regression, penalised=True),
+        solve_own_lasso,
+        judge_regression,
+    ),
 ]

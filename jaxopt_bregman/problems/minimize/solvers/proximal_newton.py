@@ -62,7 +62,10 @@ class ProximalNewton(Solver):
     def step(self, problem: Any, state: _State) -> _State:
         objective, at = problem.objective(), state.at
         hessian, units = _equilibrated(objective, at, _hessian(objective, at.x))
-        room = room_at(objective, state.horizon, at, units**2, state.tol)
+        doubt = (
+            4 * jnp.finfo(units.dtype).eps * dot(jnp.abs(hessian), jnp.abs(at.x) / units) / units
+        )
+        room = room_at(objective, state.horizon, at, units**2, state.tol, doubt)
         target = _model_minimiser(objective, room, at, hessian, units)
         move = (target - at.x) / units
         new = _searched(objective, room, at, target, inner(move, dot(hessian, move)))
