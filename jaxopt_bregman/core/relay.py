@@ -33,6 +33,7 @@ class Relay(Solver):
     first: Solver
     second: Solver
     after: int = eqx.field(static=True)
+    is_fallback: bool = eqx.field(static=True, default=False)  # If so, `second` is the weaker.
 
     def fits(self, problem: Any) -> bool:  # type: ignore[override]
         return self.first.fits(problem) and self.second.fits(problem)
@@ -97,6 +98,11 @@ class Relay(Solver):
 def leader(solver: Solver) -> Solver:
     """The method that takes the first step."""
     return solver.first if isinstance(solver, Relay) else solver
+
+
+def strongest(solver: Solver) -> Solver:
+    """The method for a problem that has proved hard already."""
+    return solver.second if isinstance(solver, Relay) and not solver.is_fallback else solver
 
 
 def name_of(solver: Solver) -> str:

@@ -20,6 +20,7 @@ from .closure import Closure
 from .compilation import compiled_lightly
 from .padding import may_pad
 from .problem import Problem
+from .relay import strongest
 from .request import Request
 from .running import joined_history, run_lean_first
 from .solution import Solution
@@ -48,7 +49,9 @@ def finished(problem: Problem, request: Request, first: Solution) -> Solution:
         return first
     left = np.asarray(request.options.max_steps) - np.asarray(first.num_steps)
     start = first.params if np.isfinite(first.value) else None
-    request = dataclasses.replace(request.with_options(max_steps=left), init=start)
+    request = dataclasses.replace(
+        request.with_options(max_steps=left), init=start, solver=strongest(request.solver)
+    )
     with jax.enable_x64(True), jax.numpy_dtype_promotion("standard"):
         wide, again = _cast((problem, request), np.float64)
         if wide.dtype != np.float64:  # A user's operator insists on its precision.

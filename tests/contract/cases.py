@@ -439,10 +439,10 @@ CASES = {
     "minimize-optax": minimize_case(jb.OptaxSolver(optax.sgd(0.3, momentum=0.6))),
     "restore-blur": restore_case(denoising.blocks(3, 4), np.array([[0.1, 0.7, 0.2]]), True),
     "restore-counts": restore_case(
-        np.array([3.0, 1, 2, 9, 14, 11, 4, 5]),
+        np.array([3.0, 1, 2, 6, 19, 7, 4, 5]),
         np.array([0.2, 0.7, 0.1]),
         False,
         "poisson",
-        bounds=np.array([0.5, 9]),
+        bounds=np.array([0.5, 13]),
     ),
 }

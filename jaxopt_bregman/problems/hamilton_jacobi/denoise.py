@@ -96,7 +96,7 @@ class Denoise(LaxOleinik):
 
     def default_solver(self) -> Solver:
         if TautString.fits(self):
-            return Relay(TautString(), AcceleratedDual(), after=2)
+            return Relay(TautString(), AcceleratedDual(), after=2, is_fallback=True)
         return AcceleratedDual()
 
     def advice(self, status: Status, params: DenoiseParams) -> str:

@@ -72,7 +72,8 @@ def as_penalty(g: Any, like: PyTree) -> ConvexFunction:
             return _OfAllEntries(part)
         return Zero() if part is None else part
 
-    terms, structure = jax.tree.flatten(g, is_term)
+    terms = jax.tree.leaves(g, is_term)
+    structure: Any = jax.tree.structure(g, is_term)
     if all(map(is_term, terms)):
         try:
             blocks = structure.flatten_up_to(like)

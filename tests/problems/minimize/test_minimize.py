@@ -96,7 +96,7 @@ def test_the_d_optimal_design_for_a_parabola_has_three_equal_weights():
 def test_a_poisson_likelihood_starts_inside_the_orthant():
     counts = np.array([3.0, 0, 7, 1])
     problem = jb.Minimize(
-        lambda x: jnp.sum(2 * x - counts * jnp.log(x + (counts == 0))),
+        lambda x: jnp.sum(2 * x - counts * jnp.log(x + 1.0 * (counts == 0))),
         jb.Box(0, np.inf),
         like=0 * counts,
     )
@@ -160,7 +160,8 @@ def test_without_a_g_the_iterates_are_those_of_optax():
     adam, x = optax.adam(0.05), jnp.zeros(6)
     state = adam.init(x)
     for _ in range(8):
-        update, state = adam.update(jax.grad(squares)(x), state)
+        with jax.numpy_dtype_promotion("standard"):
+            update, state = adam.update(jax.grad(squares)(x), state)
         x += update
     problem = jb.Minimize(squares, like=ZERO, modulus=LEAST_CURVATURE)
     np.testing.assert_allclose(jb.solve(problem, jb.OptaxSolver(adam), max_steps=8).params.x, x)

@@ -103,7 +103,7 @@ def test_a_colour_photograph_is_deblurred_in_float32():
     prior = jb.TotalVariation(isotropic=True, channel_axis=-1, couple_channels=True)
     solution = jb.solve(jb.Restore(observed, jb.Convolution(kernel), prior, t=0.02))
     assert solution.params.estimate.dtype == np.float32
-    assert np.std(solution.params.estimate - clean) < np.std(observed - clean) / 2
+    assert np.std(np.asarray(solution.params.estimate) - clean) < np.std(observed - clean) / 2
 
 
 @pytest.mark.exhaustive
@@ -117,7 +117,7 @@ def test_the_layer_has_the_gradients_of_finite_differences():
         for h in (1e-5, -1e-5)
     )
     slope = sum(jax.tree.leaves(jax.tree.map(np.vdot, loss(layer)[1], way)))
-    assert slope == pytest.approx((ahead - behind) / 2e-5, rel=1e-3)
+    assert slope == pytest.approx(float(ahead - behind) / 2e-5, rel=1e-3)
 
 
 @pytest.mark.parametrize(

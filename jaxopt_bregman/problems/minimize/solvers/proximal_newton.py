@@ -112,7 +112,7 @@ def _model_minimiser(
     def residual(offset: Array) -> Array:
         return offset - (stepped(offset) - at.x) / units
 
-    def descend(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+    def descend(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
         offset, gained, _, count = carry
         here, jacobian = jax.linearize(residual, offset)
         move = -jnp.linalg.solve(jax.vmap(jacobian, 1, 1)(identity) + eps * identity, here)
