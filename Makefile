@@ -49,12 +49,13 @@ lint: $(VENV)/.has-lint
 	$(BIN)/mypy
 
 # The two OpenBLAS variables, where a machine sets them, slow the NumPy-based peers.
-bench: $(VENV)/.has-bench $(VENV)-adelie/.ready
+bench: $(VENV)/.has-bench $(VENV)-adelie/.ready $(VENV)-scico/.ready
+	-$(BIN)/python -m pip install --quiet --disable-pip-version-check prox_tv  # It needs LAPACKE.
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE ADELIE_PYTHON=$(VENV)-adelie/bin/python \
-		$(BIN)/python -m benchmarks $(ARGS)
+		SCICO_PYTHON=$(VENV)-scico/bin/python $(BIN)/python -m benchmarks $(ARGS)
 
 clean:
-	rm -rf $(VENV) $(VENV)-adelie $(VENV)-oldest $(VENV)-newest out site
+	rm -rf $(VENV) $(VENV)-adelie $(VENV)-scico $(VENV)-oldest $(VENV)-newest out site
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11+ is needed.")'
@@ -69,3 +70,8 @@ $(VENV)-adelie/.ready:
 	$(PYTHON) -m venv $(VENV)-adelie
 	-$(VENV)-adelie/bin/python -m pip install --quiet --disable-pip-version-check adelie 'numpy<2' \
 		&& touch $@
+
+# SCICO needs an older JAX.
+$(VENV)-scico/.ready:
+	$(PYTHON) -m venv $(VENV)-scico
+	-$(VENV)-scico/bin/python -m pip install --quiet --disable-pip-version-check scico && touch $@

@@ -1,14 +1,18 @@
-"""A large game without a temperature, beside the linear programme in SciPy's HiGHS."""
+"""A large game without a temperature, beside its linear programme in MPAX and in HiGHS."""
 
+import functools
 from collections.abc import Iterator
+from typing import Any
 
 import jax
+import jax.numpy as jnp
+import mpax
 import numpy as np
 from scipy.optimize import linprog
 
 import jaxopt_bregman as jb
 
-from ..harness import Entrant, Timing, race, speedup, stopwatch, table
+from ..harness import TOLERANCES, Entrant, Timing, loosest, race, speedup, stopwatch, table
 from .case import gap, random_payoff
 
 SIZE, EXPLOITABILITY = 2000, 1e-4
@@ -16,18 +20,63 @@ _TIME_LIMIT = 180.0
 
 
 def report() -> Iterator[str]:
-    payoff = random_payoff(SIZE, SIZE)
-    game = jb.MatrixGame(payoff)
+    header = ["precision", "first call", "ours", "MPAX, first call", "MPAX"]
+    rows = [_row(random_payoff(SIZE, SIZE).astype(dtype)) for dtype in (np.float32, np.float64)]
+    yield table(
+        "A Nash equilibrium", [*header, "HiGHS, interior point", "HiGHS, dual simplex"], rows
+    )
 
-    def run() -> jb.Solution:
-        return jax.block_until_ready(jb.solve(game, tol=EXPLOITABILITY))
 
-    first, solution = stopwatch(run)
-    accurate = gap(payoff, 0, *solution.params[:2]) <= EXPLOITABILITY
-    own = race({"ours": Entrant(run, accurate)})["ours"]
-    peers = [speedup(_highs(payoff, method), own) for method in ("highs-ipm", "highs-ds")]
-    header = ["n", "first call", "ours", "HiGHS, interior point", "HiGHS, dual simplex"]
-    yield table("A Nash equilibrium", header, [[SIZE, Timing(first), own, *peers]])
+def _row(payoff: np.ndarray, methods: tuple[str, ...] = ("highs-ipm", "highs-ds")) -> list[object]:
+    def accurate(strategies: Any) -> bool:
+        return gap(payoff.astype(float), 0, *map(np.float64, strategies[:2])) <= EXPLOITABILITY
+
+    def run(tol: float) -> Any:
+        return jax.block_until_ready(jb.solve(jb.MatrixGame(payoff), tol=tol)).params
+
+    first, solution = stopwatch(lambda: jax.block_until_ready(jb.solve(jb.MatrixGame(payoff))))
+    wide = payoff.dtype == np.float64
+    with jax.enable_x64(wide):
+        peers = [_mpax(payoff, kind, accurate) for kind in (mpax.r2HPDHG, mpax.raPDHG)]
+        entrants = {"ours": loosest(run, accurate, [0.99 * EXPLOITABILITY / float(solution.scale)])}
+        own, *theirs = race(entrants | {str(k): x for k, (_, x) in enumerate(peers)}).values()
+    best = min(range(2), key=lambda k: (not theirs[k].accurate, theirs[k].seconds))
+    highs = [speedup(_highs(payoff, method), own) if wide else "" for method in methods]
+    return [
+        payoff.dtype,
+        Timing(first),
+        own,
+        Timing(peers[best][0]),
+        speedup(theirs[best], own),
+        *highs,
+    ]
+
+
+def _mpax(payoff: np.ndarray, kind: Any, accurate: Any) -> tuple[float, Entrant]:
+    """Its first call, and the call at the loosest tolerance. The programme is that of `_highs`."""
+
+    @functools.partial(jax.jit, static_argnums=1)
+    def solve(payoff: Any, tol: float) -> tuple[Any, Any]:
+        ones, zeros = jnp.ones(SIZE, payoff.dtype), jnp.zeros(SIZE, payoff.dtype)
+        programme = mpax.create_lp(
+            jnp.append(zeros, 1),
+            jnp.append(ones, 0)[None],
+            ones[:1],
+            jnp.hstack([-payoff, ones[:, None]]),
+            zeros,
+            jnp.append(zeros, -jnp.inf),
+            jnp.full(SIZE + 1, jnp.inf),
+            use_sparse_matrix=False,
+        )
+        found = kind(eps_abs=tol, eps_rel=tol, iteration_limit=20_000).optimize(programme)
+        return found.dual_solution[1:], found.primal_solution[:-1]
+
+    def run(tol: float) -> Any:
+        return jax.block_until_ready(solve(payoff, tol))
+
+    entrant = loosest(run, accurate, TOLERANCES[4:12])
+    solve.clear_cache()
+    return stopwatch(entrant.run)[0], entrant
 
 
 def _highs(payoff: np.ndarray, method: str) -> Timing:

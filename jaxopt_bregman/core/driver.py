@@ -153,8 +153,12 @@ def _record(run: Run, params: PyTree, finding: Finding, solver: Solver, wanted: 
     progressed = (moving & solver.value_shows_progress) | (error < _PROGRESS * best_error)
     progressed &= ~wanted  # Such a point may be worse, and then the next would seem to gain.
     keep = (error <= best_error) & (jnp.isfinite(new.value) | (run.rounds == 0))
-    if solver.stays_feasible:  # A lower value refutes an estimate that was too hopeful.
+    if solver.stays_feasible:  # Without a proof, values count for more than estimates.
         keep |= new.value + finding.noise < run.best.value - run.best_estimate - rounding
+        keep &= ~(
+            jnp.isinf(new.gap)
+            & (new.value > run.best.value + _SETTLED * rounding + _NOISY * finding.noise)
+        )
     keep |= finding.unbounded | finding.infeasible | wanted
     history = run.history
     if history is not None:

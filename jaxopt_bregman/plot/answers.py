@@ -106,29 +106,36 @@ def denoised(observed: Any, estimate: Any, *, ax: "Axes | None" = None) -> Axes:
     `estimate` is an array, a `Solution` of `Denoise`, or a `Posterior`. A last axis of three holds
     colours. Of a volume, the middle slice is shown.
     """
-    return _compared(canvas(ax), *_pair(observed, estimate))
+    before, after = _pair(observed, estimate)
+    if before.shape != after.shape:
+        raise ValueError(f"observed has shape {before.shape}, but estimate has {after.shape}.")
+    return _compared(canvas(ax), before, after)
 
 
 def restored(observed: Any, estimate: Any, *, known: Any = None, ax: "Axes | None" = None) -> Axes:
-    """As `denoised`, for a `Solution` of `Restore` whose estimate has the shape of the data.
+    """As `denoised`, for a `Solution` of `Restore`. The two may differ in size.
 
     Pixels that are NaN, or not `known`, are left blank and do not count towards the scale.
     """
     before, after = _pair(observed, estimate)
+    if before.ndim != after.ndim:
+        raise ValueError(f"observed has shape {before.shape}, but estimate has {after.shape}.")
     if known is not None:
         known = np.asarray(known, bool)
         known = known[..., None] if known.shape == before.shape[:-1] else known
         before = np.where(known, before, np.nan)
+    shape = np.maximum(before.shape, after.shape)
+    before, after = (
+        np.pad(x, [(0, n) for n in shape - x.shape], constant_values=np.nan)
+        for x in (before, after)
+    )
     return _compared(canvas(ax), before, after)
 
 
 def _pair(observed: Any, estimate: Any) -> tuple[np.ndarray, np.ndarray]:
     estimate = unwrapped(estimate)
     estimate = estimate[0] if hasattr(estimate, "_fields") else estimate
-    before, after = np.asarray(observed, float), np.asarray(estimate, float)
-    if before.shape != after.shape:
-        raise ValueError(f"observed has shape {before.shape}, but estimate has {after.shape}.")
-    return before, after
+    return np.asarray(observed, float), np.asarray(estimate, float)
 
 
 def _compared(ax: Axes, before: np.ndarray, after: np.ndarray) -> Axes:

@@ -30,21 +30,23 @@ from ...numerics.probing import length, noise
 from .objective import Objective, Tangent
 
 _JITTER = 2  # The roundings by which the second point differs.
+_COARSE, _PROBES = 8, 12  # The same for further points, and their number.
 _CLEAR = 100  # Concavity counts if it is so many times what rounding does.
 # By the bytes of a float: a value counts as zero if so many roundings of x change it by as much.
 _LOST = {4: 16, 8: 8192}
 
 
 class Concavity(NamedTuple):
-    """By how much f has fallen below its tangent between two points so far apart."""
+    """By how much f has fallen below a tangent between points so far apart, and the first value."""
 
     depth: Array
     distance: Array
+    first_value: Array
 
     @classmethod
-    def none(cls, like: Array) -> "Concavity":
-        """Before any has been seen."""
-        return cls(*jnp.zeros(2, like.dtype))
+    def none(cls, value: Array) -> "Concavity":
+        """At a start where f + g has this value."""
+        return cls(jnp.zeros_like(value), jnp.zeros_like(value), value)
 
     def seeing(self, old: Tangent, new: Tangent, modulus: Array) -> "Concavity":
         """The deeper of this and that of a move. Both the values and the gradients must show it."""
@@ -59,7 +61,7 @@ class Concavity(NamedTuple):
         by_value = before - (new.value - old.value) - _CLEAR * eps * jnp.abs(old.value)
         depth = due + jnp.minimum(by_value, (before - after) / 2) - eps**0.5 * (terms + due)
         deeper = (depth > self.depth) & (depth < jnp.inf)
-        return select(deeper, Concavity(depth, jnp.sqrt(square)), self)
+        return select(deeper, self._replace(depth=depth, distance=jnp.sqrt(square)), self)
 
 
 def examine(objective: Objective, given: Array, seen: Concavity | None = None) -> Finding:
@@ -76,9 +78,9 @@ def examine(objective: Objective, given: Array, seen: Concavity | None = None) -
     allowance = 1 if extents(objective.g).conjugate.is_whole else SLACK
     doubt = jnp.abs(change) + allowance * eps * jnp.abs(slope)
     doubt = jnp.where(slope < 0, -doubt, doubt)
-    slopes = jnp.stack([slope + doubt, slope - doubt])
+    slopes = jnp.stack([slope, slope + doubt, slope - doubt])
     gaps = jax.vmap(lambda s: penalty + objective.conjugate(s) - inner(s, x))(slopes)
-    gap, blur = jnp.max(gaps), _finite(jnp.abs(gaps[0] - gaps[1]) / (2 * allowance * _JITTER))
+    gap, blur = jnp.max(gaps), _finite((jnp.max(gaps) - gaps[0]) / allowance)
 
     def with_modulus() -> Array:
         return jnp.fmin(gap, jnp.max(jax.vmap(lambda s: _below(objective, x, penalty, s))(slopes)))
@@ -89,16 +91,31 @@ def examine(objective: Objective, given: Array, seen: Concavity | None = None) -
     # Where the optimum is zero, the floor is what rounding x does to the gap.
     lost, bend = _LOST[x.dtype.itemsize], length(change * x) / _JITTER
     negligible = lost * rounding + lost**2 * eps * bend
-    seen = seen or Concavity.none(x)
+    # If large terms cancel in f, its value moves in steps, which one probe can miss.
+    rounding = when(
+        gap < _COARSE * bend, lambda: _strayed(objective, x, values[0], slope, rounding), rounding
+    )
+    seen = seen or Concavity.none(value)
+    contradicted = seen.depth > _CLEAR * (rounding + length(change) * seen.distance)
+    above_start = value - gap - seen.first_value
+    contradicted |= above_start > _CLEAR * (rounding + bend) + eps**0.5 * jnp.abs(seen.first_value)
     return Finding.of(
         value,
         gap,
         ratio(jnp.max(jnp.abs(x - given)), jnp.max(jnp.maximum(jnp.abs(x), jnp.abs(given)))),
         scale=scale_of(value, rounding + blur + bend, widest=1, negligible=negligible),
         estimate=_estimate(objective, x, penalty, slope),
-        contradicted=seen.depth > _CLEAR * (rounding + length(change) * seen.distance),
+        contradicted=contradicted,
         noise=2 * rounding,
     )
+
+
+def _strayed(objective: Objective, x: Array, value: Array, slope: Array, least: Array) -> Array:
+    def probe(signs: Array) -> Array:
+        near = x + _COARSE * jnp.finfo(x.dtype).eps * signs * x
+        return objective.f(objective.unravel(near)) - value + inner(slope, near - x)
+
+    return jnp.maximum(least, jnp.max(jnp.abs(_finite(jax.lax.map(probe, noise(_PROBES, x))))))
 
 
 def _finite(x: Array) -> Array:

@@ -37,6 +37,10 @@ _REMEDY = (
     "A proof needs a g that bounds or penalises every entry of x, such as Box(-B, B) for a B that "
     "the solution is known to respect, or else the `modulus` of strong convexity of f."
 )
+_COARSE = (
+    "The gradient of f has too few digits for one. Use float64, centre the data, narrow any wide "
+    "bounds, or state the `modulus` of f."
+)
 _NOT_CONVEX = (
     "f is not convex, or less strongly so than `modulus` says: between two points of the run it "
     "fell below its tangent. Nothing can be proved of the answer."
@@ -113,8 +117,10 @@ class Minimize(Problem):
     def advice(self, status: Status, params: MinimizeParams) -> str:
         if status == Status.INCONSISTENT:
             return _NOT_CONVEX
+        if np.abs(flat(params.x)).max() > float(np.finfo(self.dtype).max) ** 0.4:
+            return "x has grown beyond all bounds, so there is probably no minimum."
         if status == Status.UNPROVEN:
-            return f"Small residuals, no proof. {_REMEDY}"
+            return f"Small residuals, no proof. {_COARSE if self.may_be_proven() else _REMEDY}"
         if status in (Status.OUT_OF_STEPS, Status.STALLED) and not self.may_be_proven():
             return f"{status.advice} There may be no minimum. {_REMEDY}"
         return status.advice

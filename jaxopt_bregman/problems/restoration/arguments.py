@@ -46,9 +46,14 @@ def as_fitting(operator: Any, observed: Array, prior: Any) -> tuple[LinearOperat
     ):
         raise ValueError(
             f"operator must map one array to one like observed, of shape {observed.shape} in "
-            f"{observed.dtype}, but maps {source} to {image}."
+            f"{observed.dtype}, but maps {_spelt(source)} to {_spelt(image)}. "
+            "A plain array stands for a matrix: wrap a kernel in Convolution, and a mask in Mask."
         )
     return operator, as_float("operator", np.zeros(source.shape), observed.dtype)
+
+
+def _spelt(space: Any) -> Any:
+    return jax.tree.map(lambda x: f"{x.dtype}{list(x.shape)}", space)
 
 
 def as_convex_prior(prior: Any, like: Array) -> ConvexFunction | Composite:

@@ -23,6 +23,7 @@ from ...core.arrays import as_float, as_scalar, as_shaped
 from ...core.certificate import Finding
 from ...core.checks import Check, entries, no_nan, positive
 from ...core.compilation import shapes_of
+from ...core.frames import is_frame
 from ...core.problem import Face, Problem, constant
 from ...core.request import make_request
 from ...core.running import run
@@ -78,6 +79,8 @@ class Restore(Problem):
     ) -> None:
         if not isinstance(noise, str) or noise not in NOISES:
             raise ValueError(f'noise must be "gaussian" or "poisson", but is {noise!r}.')
+        if isinstance(operator, Mask) and is_frame(observed):  # Its holes are no error.
+            observed = np.asarray(observed)
         self.observed = observed = as_float("observed", observed)
         if observed.size == 0:
             raise ValueError(f"observed must not be empty, but has shape {observed.shape}.")
@@ -137,9 +140,8 @@ class Restore(Problem):
         if status == Status.INFEASIBLE:
             return "No estimate within the bounds has a finite prior and a finite misfit."
         if self.noise == "poisson" and status in (Status.OUT_OF_STEPS, Status.STALLED):
-            return (
-                f"{status.advice} If the value is infinite, no u gives all counts a positive mean."
-            )
+            cause = "If the value is infinite, no u within the bounds may explain the counts."
+            return f"{cause} {status.advice}"
         return status.advice
 
     def as_params(self, params: Any) -> RestoreParams:

@@ -14,6 +14,7 @@ RNG = np.random.default_rng(0)
 A = RNG.normal(size=(30, 6))
 B = A @ [1, 1, 0, 0, -1, 0] + RNG.normal(size=30)
 ZERO, LEAST_CURVATURE = np.zeros(6), np.linalg.eigvalsh(A.T @ A)[0]
+LBFGS = jb.OptaxSolver(optax.lbfgs())
 
 
 def squares(x):
@@ -68,6 +69,40 @@ def test_a_function_that_is_not_convex_ends_the_run(f, modulus):
     with pytest.warns(jb.ConvergenceWarning, match="not convex"):
         solution = jb.solve(jb.Minimize(f, jb.Box(-4, 4), like=ZERO, modulus=modulus))
     assert solution.status == jb.Status.INCONSISTENT and solution.gap == np.inf
+
+
+@pytest.mark.exhaustive
+def test_a_local_minimum_above_the_start_is_not_called_a_solution():
+    def f(x):
+        return jnp.sum(jnp.sin(3 * x) + x**2 / 10)
+
+    with pytest.warns(jb.ConvergenceWarning, match="not convex"):
+        jb.solve(jb.Minimize(f, jb.Box(-5, 5), like=np.arange(6.0) - 2))
+
+
+@pytest.mark.exhaustive
+def test_the_gap_covers_what_cancels_inside_f():
+    @jax.jit
+    def solve(gram, pull, constant):
+        def f(x):
+            return x @ gram @ x - 2 * pull @ x + constant
+
+        return jb.solve(jb.Minimize(f, like=0 * pull, modulus=5), jb.ProximalGradient())
+
+    for seed in range(100):
+        b = A @ np.arange(6) + 0.03 * np.random.default_rng(seed).normal(size=30)
+        stored = [np.float32(x) for x in (A.T @ A, b @ A, b @ b)]
+        gram, pull, constant = map(np.float64, stored)
+        assert_brackets(solve(*stored), constant - pull @ np.linalg.solve(gram, pull))
+
+
+@pytest.mark.exhaustive
+def test_an_exact_fit_converges_in_float32():
+    rows, fitted = np.float32(A), np.float32(A @ np.linspace(-0.4, 0.5, 6))
+    solution = jb.solve(
+        jb.Minimize(lambda x: jnp.sum((rows @ x - fitted) ** 2), jb.Box(), like=rows[0])
+    )
+    assert solution.value <= solution.gap < 1e-3
 
 
 @pytest.mark.exhaustive
@@ -168,12 +203,22 @@ def test_without_a_g_the_iterates_are_those_of_optax():
 
 
 @pytest.mark.exhaustive
-@pytest.mark.parametrize("optimizer", [optax.adam(0.02), optax.lbfgs()], ids=["adam", "lbfgs"])
+@pytest.mark.parametrize("optimizer", [optax.adam(0.02), LBFGS.optimizer], ids=["adam", "lbfgs"])
 def test_optax_finds_the_exact_zeros_of_a_lasso(optimizer):
     solution = jb.solve(jb.Minimize(squares, jb.L1(9.0), like=ZERO), jb.OptaxSolver(optimizer))
     lasso = jb.solve(jb.GLM(A, B, family="gaussian", fit_intercept=False, l1=0.3), tol=1e-10)
     assert_brackets(solution, 30 * float(lasso.value))
     assert ((solution.params.x == 0) == (lasso.params.coef == 0)).all()
+
+
+@pytest.mark.exhaustive
+def test_the_line_search_of_lbfgs_does_not_run_off():
+    for seed in range(8):
+        rows = np.random.default_rng(seed).normal(size=(100, 6))
+        problem = jb.Minimize(
+            lambda x, A=rows: jnp.sum((A @ (x - np.arange(6.0))) ** 2), jb.L1(), like=ZERO
+        )
+        assert jb.solve(problem, LBFGS).num_steps < 200
 
 
 @pytest.mark.parametrize(
@@ -182,6 +227,7 @@ def test_optax_finds_the_exact_zeros_of_a_lasso(optimizer):
         (lambda x: x**2, None, ValueError, r"real scalar.*\[6\]"),
         (lambda x: (x @ x, x), None, ValueError, "real scalar"),
         (lambda x: jnp.log(x - 1).sum(), None, ValueError, "at the start.*NaN"),
+        (np.linalg.norm, None, TypeError, "hands x to NumPy"),
         (3.0, None, TypeError, "f must be a JAX function"),
         (squares, jnp.abs, TypeError, "g must be a ConvexFunction"),
         (squares, jb.Composed(jb.L1(), A), TypeError, "needs a prox"),

@@ -6,6 +6,7 @@ import cvxpy as cp
 import equinox as eqx
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import fft, ndimage
 
@@ -120,13 +121,19 @@ def test_the_layer_has_the_gradients_of_finite_differences():
     assert slope == pytest.approx(float(ahead - behind) / 2e-5, rel=1e-3)
 
 
+def test_the_holes_of_a_data_frame_are_masked():
+    frame = pd.DataFrame(np.where(KNOWN, CLEAN, np.nan))
+    problem = jb.Restore(frame, jb.Mask(frame.notna()), jb.TotalVariation(), t=1)
+    np.testing.assert_array_equal(problem.operator.apply(problem.observed), CLEAN * KNOWN)
+
+
 @pytest.mark.parametrize(
     ("observed", "operator", "options", "message"),
     [
         (CLEAN, jb.Convolution(np.ones((11, 3))), {}, "larger than the image"),
         (CLEAN, jb.Convolution(np.ones(3)), {}, "as many axes"),
         (CLEAN, jb.Mask(KNOWN.T), {}, "known must have the shape"),
-        (CLEAN, MIXING, {}, "operator must map"),
+        (CLEAN, MIXING, {}, "operator must map.*wrap a kernel"),
         (CLEAN, jb.Mask(KNOWN), {"noise": "laplace"}, "noise must be"),
         (CLEAN, jb.Mask(0 * KNOWN), {"noise": "poisson"}, "mask is empty"),
         (CLEAN - 1, jb.Mask(KNOWN), {"noise": "poisson"}, "counts.*non-negative"),

@@ -282,6 +282,12 @@ def solve_own_lasso(A, b, weight):
     return jb.solve(jb.Minimize(f, jb.L1(weight), like=np.zeros(A.shape[1], A.dtype)))
 
 
+def judge_own_lasso(eps, A, b, weight):
+    """A proof from gradients alone needs the weight to stand out of their rounding in float64."""
+    truth, terms = judge_regression(eps, A, b, weight), np.max(np.abs(b) @ np.abs(A))
+    return truth._replace(condition=max(truth.condition, terms / weight * 2.0**-52 / eps))
+
+
 def regression(name, penalised):
     draw = partial(draw_regression, penalised=penalised)
     return Case(name, draw, solve_regression, judge_regression)
@@ -298,6 +304,6 @@ CASES = [
         "minimize-lasso",
         partial(draw_regression, penalised=True),
         solve_own_lasso,
-        judge_regression,
+        judge_own_lasso,
     ),
 ]

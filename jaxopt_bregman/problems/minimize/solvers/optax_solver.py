@@ -1,11 +1,12 @@
 """Any optimiser of optax, on min f(x) + g(x).
 
 An optimiser knows nothing of g, and a prox after its update would need its step size. So it is
-given the gradient mapping in place of the gradient,
+given a smooth function with the same minimisers, the forward-backward envelope. With T(x) the prox
+of γ·g at x − γ·∇f(x), and γ below the inverse of the curvature of f, its gradient is
 
-    G(x) = (x − T(x))/γ,    where T(x) is the prox of γ·g at x − γ·∇f(x),
+    (I − γ·∇²f(x))·(x − T(x))/γ.
 
-which vanishes at the solutions and nowhere else. The answer is T(x). Without a g, G is ∇f.
+The answer is T(x). Without a g, the optimiser is given f itself.
 """
 
 import inspect
@@ -22,9 +23,10 @@ from ....convex.function import Zero
 from ....core.certificate import Finding
 from ....core.control_flow import select
 from ....core.solver import Solver
-from ....numerics.algebra import inner
+from ....numerics.algebra import inner, ratio
+from ....numerics.probing import length
 from ..certificate import Concavity
-from ..objective import Objective, Tangent
+from ..objective import Tangent
 from ..room import Horizon, Room, room_at
 from .start import HasObjective, Start, proposal
 
@@ -43,13 +45,13 @@ class _State(NamedTuple):
 class OptaxSolver(Solver):
     """An optimiser of optax, such as `optax.adam(0.01)` or `optax.lbfgs()`, under our certificate.
 
-    Without a `g` its iterates are those of optax. With one it follows the gradient mapping, and is
-    kept in the domain of `g`. An update after which f is not finite is left out.
+    Without a `g` its iterates are those of optax. With one it minimises a smooth envelope of f + g,
+    and is kept in the domain of `g`. An update after which f is not finite is left out.
 
     Use it for a `Minimize`, to give an optimiser that you already use a stopping rule, or to
     compare it with the default.
 
-    Cite Nesterov (2013) for the gradient mapping.
+    Cite Patrinos and Bemporad (2013) for the envelope.
 
     Args:
         optimizer: A `GradientTransformation`. Each new one is compiled anew.
@@ -74,7 +76,7 @@ class OptaxSolver(Solver):
         at, size, seen, horizon, tol = Start.of(objective, params, tol)
         own = self.optimizer.init(objective.unravel(at.x))
         own = jax.tree.map(lambda x: jnp.asarray(x, jnp.result_type(x)), own)
-        return _State(at, own, size, at.x, jnp.int32(0), seen, horizon, tol)
+        return _State(at, own, size / 4, at.x, jnp.int32(0), seen, horizon, tol)
 
     def step(self, problem: Any, state: _State) -> _State:
         return self.advance(problem, state, jnp.int32(1))
@@ -83,14 +85,14 @@ class OptaxSolver(Solver):
         objective = problem.objective()
         room = room_at(objective, state.horizon, state.at, state.size, state.tol)
         new = jax.lax.fori_loop(
-            jnp.int32(0), count, lambda _, x: self._stepped(objective, room, x), state
+            jnp.int32(0), count, lambda _, x: self._stepped(problem, room, x), state
         )
         if type(objective.g) is Zero:
             return new._replace(answer=new.at.x)
         # γ is halved until the step to the answer is one that f allows.
         answer = objective.tangent(room.prox(objective, new.at.x, new.at.gradient, new.size))
         move = answer.x - new.at.x
-        safe = new.size * inner(answer.gradient - new.at.gradient, move) <= 2 * inner(move, move)
+        safe = new.size * inner(answer.gradient - new.at.gradient, move) <= inner(move, move)
         safe &= answer.is_finite
         size, x = jnp.where(safe, new.size, new.size / 2), jnp.where(safe, answer.x, new.at.x)
         return select(count > 0, new._replace(size=size, answer=x), state)
@@ -101,14 +103,16 @@ class OptaxSolver(Solver):
     def propose(self, problem: Any, state: _State) -> tuple[PyTree, Finding]:
         return proposal(problem.objective(), state.answer, state)
 
-    def _stepped(self, objective: Objective, room: Room, old: _State) -> _State:
+    def _stepped(self, problem: Any, room: Room, old: _State) -> _State:
+        objective = problem.objective()
+
         def value_fn(x: PyTree) -> Array:
-            """For a line search: the envelope's value, with G as its gradient."""
+            """For a line search: the envelope's value, with the gradient that is known."""
             fixed = jax.lax.stop_gradient(flat(x))
-            value, slope = _envelope(objective, room, objective.tangent(fixed), old.size)
+            value, slope = _envelope(problem, room, objective.tangent(fixed), old.size)
             return value + inner(slope, flat(x) - fixed)
 
-        value, slope = _envelope(objective, room, old.at, old.size)
+        value, slope = _envelope(problem, room, old.at, old.size)
         x, slope = objective.unravel(old.at.x), objective.unravel(slope)
         kinds = [p.kind for p in inspect.signature(self.optimizer.update).parameters.values()]
         extras = {"value": value, "grad": slope, "value_fn": value_fn}
@@ -119,14 +123,20 @@ class OptaxSolver(Solver):
         new = objective.tangent(objective.nearest(old.at.x + flat(update).astype(value.dtype)))
         seen = old.seen.seeing(old.at, new, objective.modulus)
         at = select(new.is_finite, new, old.at)
-        return old._replace(at=at, own=own, steps=old.steps + 1, seen=seen)
+        longest = ratio(length(at.x - old.at.x), length(at.gradient - old.at.gradient), jnp.inf)
+        # Moves of a few roundings say nothing of the curvature.
+        clear = length(at.x - old.at.x) > jnp.finfo(value.dtype).eps ** 0.5 * length(at.x)
+        size = jnp.where(clear & (old.size > longest / 2), longest / 4, old.size)
+        return old._replace(at=at, own=own, size=size, steps=old.steps + 1, seen=seen)
 
 
-def _envelope(objective: Objective, room: Room, at: Tangent, size: Array) -> tuple[Array, Array]:
-    """The least value of g plus the model of f that T minimises, and G."""
+def _envelope(problem: Any, room: Room, at: Tangent, size: Array) -> tuple[Array, Array]:
+    """The least value of g plus the model of f that T minimises, and its gradient."""
+    objective = problem.objective()
     if type(objective.g) is Zero:
         return at.value, at.gradient
     target = room.prox(objective, at.x, at.gradient, size)
     move, penalty = target - at.x, room.weight * objective.penalty.value(target)
     model = at.value + inner(at.gradient + move / (2 * size), move) - jnp.sum(room.tilt * target)
-    return model + penalty, -move / size
+    bend = objective.curvature(at.x)(move) if problem.has_hessian() else 0
+    return model + penalty, bend - move / size

@@ -45,7 +45,9 @@ class Start(NamedTuple):
         move = probe.x - at.x
         step = ratio(inner(move, move), inner(probe.gradient - at.gradient, move))
         step = jnp.where((step > 0) & (step < jnp.inf), step, ratio(size, length(at.gradient), 1))
-        seen = Concavity.none(size).seeing(at, probe, objective.modulus)
+        seen = Concavity.none(at.value + objective.penalty.value(at.x)).seeing(
+            at, probe, objective.modulus
+        )
         tol = jnp.asarray(0 if tol is None else tol, size.dtype)
         return cls(at, step, seen, Horizon.of(objective), tol)
 

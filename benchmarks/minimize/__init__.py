@@ -1,0 +1,1 @@
+"""A smooth function of the user's, under a constraint."""
