@@ -16,7 +16,7 @@ from jaxtyping import PyTree
 
 def folded(vector: Array) -> Array:
     """With zeros after its end."""
-    rows = max(math.isqrt(len(vector)) // 2, 1)
+    rows = max(math.isqrt(len(vector)) // 4, 1)
     return jnp.pad(vector, (0, -len(vector) % rows)).reshape(-1, rows).T
 
 

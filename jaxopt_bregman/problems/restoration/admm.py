@@ -25,7 +25,7 @@ from ...core.solver import Solver
 from ...numerics.algebra import add_scaled, inner, ratio, subtract
 from .certificate import examine_restored
 from .convolution import Convolution
-from .filters import Basis
+from .metric import Metric, Multipliers
 from .params import RestoreParams
 from .scene import Scene
 
@@ -45,15 +45,9 @@ class HasScene(Protocol):
         """Its parts, if it is."""
 
 
-class _Multipliers(NamedTuple):
-    p: Array
-    q: tuple[Array, ...]
-    r: Array | None
-
-
 class _State(NamedTuple):
     u: Array
-    y: _Multipliers
+    y: Multipliers
     answer: RestoreParams
     value: Array
     penalty: Array  # ρ for D·u.
@@ -116,7 +110,7 @@ class ADMM(Solver):
         )
         return _State(
             u,
-            _Multipliers(p, q, r),
+            Multipliers(p, q, r),
             answer,
             never,
             penalty,
@@ -143,17 +137,7 @@ class ADMM(Solver):
 
     def _advanced(self, problem: Any, state: _State, count: Array) -> _State:
         scene = _scene(problem, state)
-        metric, start = _Metric.for_steps(scene, state), (state.u, state.y)
-
-        def stepped(index: Array, old: tuple[Array, _Multipliers]) -> tuple[Array, _Multipliers]:
-            u, y = old
-            move = metric.move(scene, y)
-            new = _proximal(scene, metric, metric.pushed(scene, y, u + 2 * move))
-            # A round ends at a point of the plain method, whose multipliers are in their domains.
-            share = jnp.where(index == count - 1, 1, jnp.asarray(_RELAXATION, u.dtype))
-            return u + share * move, add_scaled(y, share, subtract(new, y))
-
-        u, y = jax.lax.fori_loop(jnp.int32(0), count, stepped, start)
+        u, y = _stepped(scene, state, count)
         estimate, z = _admissible(scene, u)
         edges = scene.differences.apply(estimate)
         value = scene.noise.misfit().value(z) + scene.norm.value(edges)
@@ -177,51 +161,19 @@ class ADMM(Solver):
         )
 
 
-class _Metric(NamedTuple):
-    """The three penalties, and the gains of M⁻¹."""
+def _for_steps(scene: Scene, state: _State) -> Metric:
+    data, largest = scene.noise.curvature(), jnp.max(state.gains)
+    # A large penalty also holds back the directions in which M overrates A.
+    most = ratio((1.0 if state.plan is None else _STIFFEST) * state.penalty, largest, data)
+    data = jnp.where(state.exact, data, jnp.minimum(data, most))
+    box = jnp.minimum(state.penalty, data * largest) / 2
+    return Metric.of(scene, state.gains, data, state.penalty, box)
 
-    data: Array
-    edges: Array
-    box: Array
-    basis: Basis
-    inverse: Array
 
-    @classmethod
-    def of(cls, scene: Scene, state: _State, data: Array, box: Array) -> "_Metric":
-        circular = state.plan is not None and state.plan.boundary == "wrap"
-        basis = Basis(scene.differences.axes, circular)
-        gains = data * state.gains + state.penalty * basis.roughness(state.u)
-        gains = gains if scene.bounds is None else gains + box
-        # Where A and D both ignore a constant, it stays as it is.
-        known = gains > jnp.finfo(gains.dtype).eps ** 2 * jnp.max(gains)
-        return cls(data, state.penalty, box, basis, jnp.where(known, ratio(1, gains), 0))
-
-    @classmethod
-    def for_steps(cls, scene: Scene, state: _State) -> "_Metric":
-        data, largest = scene.noise.curvature(), jnp.max(state.gains)
-        # A large penalty also holds back the directions in which M overrates A.
-        most = 1.0 if state.plan is None else _STIFFEST
-        data = jnp.where(
-            state.exact, data, jnp.minimum(data, ratio(most * state.penalty, largest, data))
-        )
-        return cls.of(scene, state, data, jnp.minimum(state.penalty, data * largest) / 2)
-
-    @classmethod
-    def for_repairs(cls, scene: Scene, state: _State) -> "_Metric":
-        trust = 1 if state.plan is None else _TRUST
-        data = ratio(state.penalty, trust * jnp.max(state.gains), 1)
-        return cls.of(scene, state, data, state.penalty)
-
-    def move(self, scene: Scene, y: _Multipliers) -> Array:
-        """−M⁻¹·Kᵀy."""
-        pull = scene.operator.adjoint(y.p) + scene.differences.adjoint(y.q)
-        return self.basis.filtered(pull if y.r is None else pull + y.r, -self.inverse)
-
-    def pushed(self, scene: Scene, y: _Multipliers, u: Array) -> _Multipliers:
-        """y + ρ·K·u."""
-        q = add_scaled(y.q, self.edges, scene.differences.apply(u))
-        r = None if y.r is None else y.r + self.box * u
-        return _Multipliers(y.p + self.data * scene.operator.apply(u), q, r)
+def _for_repairs(scene: Scene, state: _State) -> Metric:
+    trust = 1 if state.plan is None else _TRUST
+    data = ratio(state.penalty, trust * jnp.max(state.gains), 1)
+    return Metric.of(scene, state.gains, data, state.penalty, state.penalty)
 
 
 def _scene(problem: Any, state: _State) -> Scene:
@@ -229,12 +181,24 @@ def _scene(problem: Any, state: _State) -> Scene:
     return scene if state.plan is None else scene._replace(operator=state.plan)
 
 
-def _proximal(scene: Scene, metric: _Metric, y: _Multipliers) -> _Multipliers:
-    p = scene.noise.misfit().dual().prox(y.p, metric.data)
-    if y.r is None:
-        return _Multipliers(p, scene.norm.project(y.q), None)
-    beyond = y.r / metric.box
-    return _Multipliers(p, scene.norm.project(y.q), metric.box * (beyond - scene.clipped(beyond)))
+def _stepped(scene: Scene, state: _State, count: Array) -> tuple[Array, Multipliers]:
+    metric = _for_steps(scene, state)
+    conjugate = metric.noise().misfit().dual()
+
+    def step(index: Array, old: tuple[Array, Array, Multipliers]) -> Any:
+        u, z, y = old
+        move, image = metric.move(y)
+        p, q, r = metric.pushed(y, u + 2 * move, z + 2 * image)
+        if r is not None:
+            r = metric.box * (r / metric.box - scene.clipped(r / metric.box))
+        new = Multipliers(conjugate.prox(p, metric.data), scene.norm.project(q), r)
+        # A round ends at a point of the plain method, whose multipliers are in their domains.
+        share = jnp.where(index == count - 1, 1, jnp.asarray(_RELAXATION, u.dtype))
+        return add_scaled(old, share, (move, image, subtract(new, y)))
+
+    start = state.u, metric.image(state.u), metric.entered(state.y)
+    u, _, y = jax.lax.fori_loop(jnp.int32(0), count, step, start)
+    return u, metric.left(y)
 
 
 def _admissible(scene: Scene, u: Array) -> tuple[Array, Array]:
@@ -248,14 +212,15 @@ def _admissible(scene: Scene, u: Array) -> tuple[Array, Array]:
     return scene.clipped(u + rise), z + rise * level
 
 
-def _repaired(scene: Scene, state: _State, u: Array, y: _Multipliers) -> _Multipliers:
-    metric = _Metric.for_repairs(scene, state)
+def _repaired(scene: Scene, state: _State, u: Array, y: Multipliers) -> Multipliers:
+    metric = _for_repairs(scene, state)
 
-    def stepped(index: Array, old: tuple[_Multipliers, _Multipliers]) -> Any:
+    def stepped(index: Array, old: tuple[Multipliers, Multipliers]) -> Any:
         last, ahead = old
-        p, q, r = metric.pushed(scene, ahead, metric.move(scene, ahead))
-        new = _Multipliers(*scene.projected(p, q), None if r is None else scene.held(u, r))
+        p, q, r = metric.pushed(ahead, *metric.move(ahead))
+        new = Multipliers(*scene.projected(p, q), None if r is None else scene.held(u, r))
         momentum = index.astype(u.dtype) / (index.astype(u.dtype) + 3)
         return new, add_scaled(new, momentum, subtract(new, last))
 
-    return jax.lax.fori_loop(jnp.int32(0), jnp.int32(_REPAIRS), stepped, (y, y))[0]
+    start = (metric.entered(y),) * 2
+    return metric.left(jax.lax.fori_loop(jnp.int32(0), jnp.int32(_REPAIRS), stepped, start)[0])

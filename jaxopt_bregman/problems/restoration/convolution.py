@@ -64,7 +64,7 @@ class Convolution(LinearOperator):
         """For images of this kind, with all that the products share worked out."""
         shape, kernel = self._fitting(shape), self._centred().astype(dtype)
         axes = tuple(axis for axis, size in enumerate(kernel.shape) if size > 1)
-        plan = _Plan(kernel, shape, axes, tuple(n // 2 for n in kernel.shape), self.boundary, None)
+        plan = Plan(kernel, shape, axes, tuple(n // 2 for n in kernel.shape), self.boundary, None)
         if self.kernel.size <= _FEW_TAPS:
             return plan
         circle = self.boundary == "wrap"
@@ -74,7 +74,7 @@ class Convolution(LinearOperator):
             for n, m in zip(shape, margins, strict=True)
         ]
         sizes = tuple(lengths[axis] for axis in axes)
-        return _Plan(self._spectrum(sizes, axes, dtype), shape, axes, margins, self.boundary, sizes)
+        return Plan(self._spectrum(sizes, axes, dtype), shape, axes, margins, self.boundary, sizes)
 
     def squared_gains(self) -> Array:
         """A bound on AᵀA at each frequency, of the FFT if it wraps and otherwise of the DCT.
@@ -131,7 +131,7 @@ class Convolution(LinearOperator):
         return shape
 
 
-class _Plan(LinearOperator):
+class Plan(LinearOperator):
     """Pad by the margins, convolve, and crop. With `sizes` the weights are the kernel's FFT."""
 
     weights: Array
@@ -162,6 +162,13 @@ class _Plan(LinearOperator):
 
     def input_zeros(self) -> Array:
         return jnp.zeros(self.shape, jnp.real(self.weights).dtype)
+
+    def response(self, axes: tuple[int, ...]) -> Array:
+        """On a circle: the factor on each entry of the real FFT along these axes."""
+        if self.sizes is not None and axes == self.axes:
+            return self.weights
+        corner = tuple(0 if axis in axes else slice(None) for axis in range(len(self.shape)))
+        return jnp.fft.rfftn(self.apply(self.input_zeros().at[corner].set(1)), axes=axes)
 
     def _filtered(self, x: Array, weights: Array) -> Array:
         spectrum = jnp.fft.rfftn(x, self.sizes, self.axes)

@@ -66,6 +66,8 @@ def total(weights=1.0, shape=SHAPE, **options):
 SCENES = {
     "blur": (blurred(LARGE), total(isotropic=True)),
     "wrapped": (blurred(LARGE, "wrap", bounds=(0.2, 5)), total()),
+    "wrapped rows": (blurred(SMALL[:1], "wrap"), total(channel_axis=0)),
+    "wrapped counts": (blurred(SMALL, "wrap", COUNTS, noise="poisson", bounds=(0, None)), total()),
     "edges only": (blurred(np.array([[1.0, -1]])), total(isotropic=True)),
     "holes": (masked(), total(RNG.uniform(0.5, 2, SHAPE))),
     "holes with counts": (masked(COUNTS, noise="poisson"), total(isotropic=True)),
