@@ -36,7 +36,8 @@ class Task(NamedTuple):
         x = np.maximum(np.asarray(weights, float), 0)
         with np.errstate(all="ignore"):
             value, slope = self.tangent(x / x.sum())
-        return (slope @ x / x.sum() - slope.min()) / abs(value)
+        gap = slope @ x / x.sum() - slope.min()
+        return gap / abs(value) if np.isfinite(value) else np.inf
 
 
 def portfolio(scenarios: int = 5000, assets: int = 2000) -> Task:
@@ -62,7 +63,9 @@ def design(points: int = 5000, width: int = 30) -> Task:
 
     def tangent(x: np.ndarray) -> tuple[float, np.ndarray]:
         moments = V.T @ (x[:, None] * V)
-        return -np.linalg.slogdet(moments)[1], -np.sum(V @ np.linalg.pinv(moments) * V, axis=1)
+        if np.linalg.matrix_rank(moments) < width:
+            return np.inf, x
+        return -np.linalg.slogdet(moments)[1], -np.sum(V @ np.linalg.inv(moments) * V, axis=1)
 
     def conic(x: cp.Variable) -> Any:
         products = np.einsum("ni,nj->ijn", V, V).reshape(-1, points)

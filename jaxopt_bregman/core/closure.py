@@ -16,6 +16,10 @@ from jax import Array
 from jax.extend import core
 from jaxtyping import PyTree
 
+from .arrays import as_float
+
+_LARGE = 2**16
+
 # A rule usually calls its own function, so rules nest for ever. A second derivative of a solution
 # takes the third of a user's function, or the fourth where a solver inverts its gradient.
 _RULE_DEPTH = 4
@@ -68,7 +72,7 @@ class Closure(eqx.Module):
         closed, result = jax.make_jaxpr(user_function, return_shape=True)(*arguments)
         self.program = _Program(closed.jaxpr)
         self._arguments, self._result = _Layout.of(arguments), _Layout.of(result)
-        self.captured = [jnp.asarray(array) for array in closed.consts]
+        self.captured = list(map(_on_device, closed.consts))
 
     @property
     def arguments(self) -> tuple[PyTree, ...]:
@@ -100,6 +104,13 @@ class Closure(eqx.Module):
     def __call__(self, *arguments: PyTree) -> PyTree:
         function = core.jaxpr_as_fun(core.ClosedJaxpr(self.program.jaxpr, self.captured))
         return jax.tree.unflatten(self._result.structure, function(*jax.tree.leaves(arguments)))
+
+
+def _on_device(array: Any) -> Array:
+    """Large data take the quick way."""
+    if isinstance(array, jax.Array) or np.size(array) < _LARGE or array.dtype.kind != "f":
+        return jnp.asarray(array)
+    return as_float("data", np.asarray(array), jax.dtypes.canonicalize_dtype(array.dtype))
 
 
 def _wide(value: Any) -> Any:

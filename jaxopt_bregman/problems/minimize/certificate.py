@@ -68,7 +68,10 @@ def examine(objective: Objective, given: Array, seen: Concavity | None = None) -
     """Certify the nearest point of the domain of g. The distance to it is the infeasibility."""
     x, eps = objective.inside(given), float(jnp.finfo(given.dtype).eps)
     points = jnp.stack([x, x + _JITTER * eps * noise(1, x)[0] * x])
-    points, values, gradients = jax.lax.map(objective.tangent, points)
+    try:  # Both in one pass over the data.
+        _, values, gradients = jax.vmap(objective.tangent)(points)
+    except NotImplementedError:  # A callback in f may refuse that.
+        _, values, gradients = jax.lax.map(objective.tangent, points)
     slope, penalty, jitter = -gradients[0], objective.penalty.value(x), points[1] - x
     value, change = values[0] + penalty, _finite(gradients[1] - gradients[0])
     rounding = _finite(jnp.abs(values[1] - values[0] + inner(slope, jitter)))
