@@ -42,7 +42,8 @@ def problems():
 
 def solvers():
     """One of each kind, and some with options."""
-    kinds = (getattr(jb, name) for name in jb.__all__ if name != "Solver")
+    unstorable = "Solver", "OptaxSolver"  # An optimiser of optax cannot be pickled.
+    kinds = (getattr(jb, name) for name in jb.__all__ if name not in unstorable)
     plain = {k.__name__: k() for k in kinds if isinstance(k, type) and issubclass(k, jb.Solver)}
     return plain | {"published": jb.PDHG(adaptive=False), "dual": jb.RowAction("dual")}
 
