@@ -84,9 +84,9 @@ OTHERS = {
     ),
     "rate-distortion": ("jb.RateDistortion(np.full(8, 1 / 8), 1 - np.eye(8), budget=0.3)", 300),
     "min-max": ("jb.MinMax(lambda u, v: v @ X @ u, jb.Ball(), jb.Simplex(), like=(y, y))", 230),
-    "minimize": ("jb.Minimize(lambda u: ((X @ u - y) ** 2).sum(), jb.Simplex(), like=y)", 999),
-    "restore": ("jb.Restore(X, jb.Convolution(np.ones((3, 3))), jb.TotalVariation(), t=9)", 999),
-    "signal": ("jb.Denoise(y, jb.TotalVariation(), t=1)", 300),
+    "minimize": ("jb.Minimize(lambda u: ((X @ u - y) ** 2).sum(), jb.Simplex(), like=y)", 380),
+    "restore": ("jb.Restore(X, jb.Convolution(np.ones((3, 3))), jb.TotalVariation(), t=9)", 230),
+    "signal": ("jb.Denoise(y, jb.TotalVariation(), t=1)", 150),
 }
 CALLS |= {name: ((8, 8), f"jb.solve({problem})", cap) for name, (problem, cap) in OTHERS.items()}
 # A layer is mostly called under jit, where the whole solver is compiled.

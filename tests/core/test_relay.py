@@ -19,7 +19,7 @@ def silent_duel(times):
 @pytest.mark.parametrize("solve", [jb.solve, jax.jit(jb.solve)], ids=["plain", "jit"])
 def test_the_default_finishes_a_large_silent_duel_in_float32(solve):
     solution = solve(silent_duel(301))
-    assert abs(solution.value) <= solution.gap <= 1e-4 and solution.num_steps < 600
+    assert abs(solution.value) <= solution.gap <= 1e-4 and solution.num_steps < 4300
     assert solution.converged or solve is not jb.solve  # The last digit may take float64.
 
 

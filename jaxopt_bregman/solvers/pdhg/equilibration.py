@@ -26,7 +26,9 @@ from ...numerics.operators import LinearOperator, MatrixOperator
 from ...numerics.probing import term_sizes
 
 _SWEEPS, _PROBES = 3, 8
-_ALIKE = 1.5  # Lengths whose logarithms are this near to the usual one need no unit.
+# No units are needed while the logarithms of the lengths are this near to the usual one. By chance
+# the probes can nearly cancel in a sparse row, so a short one gets more room than a long one.
+_LONGER, _SHORTER = 1.5, 3.5
 
 
 class Units(NamedTuple):
@@ -63,7 +65,7 @@ def equilibrate(g: ConvexFunction, h_star: ConvexFunction, operator: LinearOpera
         known = (lengths > 0) & (lengths < jnp.inf)
         logs = jnp.log(jnp.where(known, lengths, 1))
         logs = jnp.where(known, logs - ratio(jnp.sum(logs), jnp.sum(known, dtype=logs.dtype)), 0)
-        wanted = (jnp.max(jnp.abs(logs)) > _ALIKE) & (f.modulus == 0)
+        wanted = jnp.any((logs > _LONGER) | (logs < -_SHORTER)) & (f.modulus == 0)
         return jnp.where(wanted, power_of_two(jnp.exp(-logs)), 1)
 
     def sweep(_: Array, old: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -81,4 +83,4 @@ def looks_equilibrated(operator: LinearOperator) -> bool:
     matrix = values_of(operator.matrix)
     with np.errstate(all="ignore"):
         logs = [np.log(np.einsum(f"ij,ij->{axis}", matrix, matrix)) / 2 for axis in "ij"]
-        return all(np.max(np.abs(x - x.mean())) <= _ALIKE for x in logs)
+        return all(np.max(np.abs(x - x.mean())) <= _LONGER for x in logs)

@@ -76,8 +76,8 @@ class PDHG(Solver):
     Args:
         adaptive: Use a running operator norm, restarts and rebalancing, and equilibrate a
             `SaddlePoint`. False is the method as published.
-        euclidean: Use the Euclidean geometry on both sides, which is linear PDHG. None lets
-            the problem choose from its values.
+        euclidean: Use the Euclidean geometry on both sides, which is linear PDHG and is not
+            equilibrated. None lets the problem choose from its values.
         check_every: The steps between two certificates.
     """
 

@@ -81,7 +81,8 @@ def test_a_matrix_free_operator_does_not_take_time_stamps_for_a_constant():
 @slow
 def test_small_residuals_alone_are_unproven():
     with pytest.warns(jb.ConvergenceWarning, match="UNPROVEN"):
-        solution = jb.solve(regression(stamps(600), LINE), jb.PDHG(), max_steps=2000)
+        unscaled = jb.PDHG(euclidean=True)  # Equilibrating would show the residual that is left.
+        solution = jb.solve(regression(stamps(600), LINE), unscaled, max_steps=2000)
     assert solution.value - solution.gap <= best_line(stamps(600), LINE)
 
 
