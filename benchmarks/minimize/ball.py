@@ -12,7 +12,7 @@ import jaxopt_bregman as jb
 
 from ..harness import Entrant, loosest, race, speedup, table
 
-SAMPLES, WIDTHS, RADIUS, GAP = 2000, (2000, 5000, 10000), 1.0, 1e-4
+SAMPLES, WIDTHS, RADIUS, GAP = 2000, (2000,), 1.0, 1e-4
 
 
 def report() -> Iterator[str]:
