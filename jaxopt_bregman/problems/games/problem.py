@@ -84,8 +84,8 @@ class MatrixGame(Problem):
         first_order, fewer = PDHG(euclidean=None, check_every=2), min(self.payoff.shape)
         if not is_plain(self.payoff) or self.payoff.size > _MOST_PAYOFFS:
             return first_order
-        # By then PDHG has taken about as long as the Newton method needs to compile and run. A power
-        # of two lets similar sizes share a program.
+        # By then PDHG has taken about as long as the Newton method needs to compile and run.
+        # A power of two lets similar sizes share a program.
         return Relay(first_order, PathFollowing(), after=max(8 << fewer.bit_length(), 4096))
 
     def padding(self, solver: Solver) -> Padding | None:

@@ -1,6 +1,7 @@
 """The misfit φ(z) between the data and what an estimate predicts, for each kind of noise."""
 
 import abc
+from collections.abc import Callable
 
 import equinox as eqx
 import jax
@@ -95,7 +96,7 @@ class Poisson(Noise):
         return 1 / self.t
 
 
-NOISES = {"gaussian": Gaussian, "poisson": Poisson}
+NOISES: dict[str, Callable[[Array, Array], Noise]] = {"gaussian": Gaussian, "poisson": Poisson}
 
 
 class _KullbackLeibler(ConvexFunction):
