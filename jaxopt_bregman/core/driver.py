@@ -149,16 +149,14 @@ def _record(run: Run, params: PyTree, finding: Finding, solver: Solver, wanted: 
     error = new._replace(gap=finding.estimate, scale=scale).error
     best_error = run.best._replace(gap=run.best_estimate, scale=scale).error
     rounding = jnp.finfo(new.value.dtype).eps * jnp.maximum(new.scale, jnp.abs(new.value))
-    moving = jnp.abs(new.value - run.last_value) > _SETTLED * rounding + _NOISY * finding.noise
+    blur = _SETTLED * rounding + _NOISY * finding.noise
+    moving = jnp.abs(new.value - run.last_value) > blur
     progressed = (moving & solver.value_shows_progress) | (error < _PROGRESS * best_error)
     progressed &= ~wanted  # Such a point may be worse, and then the next would seem to gain.
     keep = (error <= best_error) & (jnp.isfinite(new.value) | (run.rounds == 0))
     if solver.stays_feasible:  # Without a proof, values count for more than estimates.
         keep |= new.value + finding.noise < run.best.value - run.best_estimate - rounding
-        keep &= ~(
-            jnp.isinf(new.gap)
-            & (new.value > run.best.value + _SETTLED * rounding + _NOISY * finding.noise)
-        )
+        keep &= ~(jnp.isinf(new.gap) & (new.value > run.best.value + blur))
     keep |= finding.unbounded | finding.infeasible | wanted
     history = run.history
     if history is not None:
