@@ -54,6 +54,7 @@ class Batch(NamedTuple):
     scope="module",
 )
 def case(request):
+    """The tests that take it run case by case, and so share traces and programs."""
     return CASES[request.param]
 
 
@@ -230,10 +231,8 @@ def test_reverse_mode_matches_finite_differences_beside_bad_elements(case, batch
         np.testing.assert_allclose(actual, expected, atol=2e-4, rtol=2e-4, err_msg=name)
 
 
-@pytest.mark.parametrize("name", CASES)
 @pytest.mark.exhaustive
-def test_float32_has_derivatives_too_in_a_batch_that_shares_arguments(name):
-    case = CASES[name]
+def test_float32_has_derivatives_too_in_a_batch_that_shares_arguments(case):
     first, direction = next(iter(case.data)), case.direction()
 
     def function(arrays):
@@ -261,11 +260,11 @@ SAME_PROBLEM = (
 )
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if name not in SAME_PROBLEM])
 @pytest.mark.exhaustive
-def test_second_derivatives_match_finite_differences_of_the_first(name):
+def test_second_derivatives_match_finite_differences_of_the_first(case):
     """Reverse mode over reverse mode, which passes through forward over reverse."""
-    case = CASES[name]
+    if any(case is CASES[name] for name in SAME_PROBLEM):
+        pytest.skip("another case has this problem")
     along, across = case.direction(0), case.direction(1)
 
     def loss(arrays):
