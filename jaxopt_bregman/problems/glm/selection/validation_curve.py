@@ -76,9 +76,8 @@ class CrossValidation(_Fields):
 
     def tree_flatten_with_keys(self) -> tuple[list, str]:
         """As a pytree, with the name of the metric as its static part."""
-        return list(
-            zip(map(jax.tree_util.GetAttrKey, self._fields), self, strict=True)
-        ), self.metric
+        keyed = [(jax.tree_util.GetAttrKey(name), getattr(self, name)) for name in self._fields]
+        return keyed, self.metric
 
     @classmethod
     def tree_unflatten(cls, metric: str, fields: Any) -> Self:
