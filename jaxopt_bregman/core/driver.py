@@ -88,7 +88,8 @@ def iterate(
     def advance(run: Run) -> Run:
         # The first round takes no step, so that the certificate is compiled only once.
         due = jnp.minimum(solver.check_every, options.max_steps - run.steps)
-        due = jnp.where((run.rounds > 0) & (run.status == RUNNING), due, 0)
+        begun = (run.rounds > 0) | solver.starts_blind(run.state)
+        due = jnp.where(begun & (run.status == RUNNING), due, 0)
         state = solver.advance(problem, run.state, batch_max(due))
         new = run._replace(state=state, steps=run.steps + due)
         new = judge(problem, solver, new, options, standing, prefer)

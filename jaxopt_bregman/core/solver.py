@@ -67,6 +67,10 @@ class Solver(eqx.Module):
         """`count` steps, at most `check_every`. Override it if several are cheaper together."""
         return jax.lax.fori_loop(jnp.int32(0), count, lambda _, x: self.step(problem, x), state)
 
+    def starts_blind(self, state: Any) -> Array | bool:
+        """Whether this first state is not worth a certificate, if a step is allowed."""
+        return False
+
     def propose(self, problem: Any, state: Any) -> tuple[PyTree, Finding]:
         """The best answer in `state`, examined. Override it to reuse products held in the state."""
         params = self.params(problem, state)

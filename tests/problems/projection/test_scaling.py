@@ -194,3 +194,15 @@ def test_labelled_margins_are_matched_to_a_data_frame_by_label():
     assert problem.dtype == np.float32 and problem.margins[0].tolist() == [1, 3]
     with pytest.raises(ValueError, match=r"margins\[0\] has the labels"):
         jb.MatrixScaling(table, {0: pd.Series({"b": 3, "c": 1})})
+
+
+@pytest.mark.parametrize(("dtype", "epsilon"), [(np.float64, 1e-5), (np.float32, 1e-4)])
+def test_a_small_regularisation_gives_the_assignment(dtype, epsilon):
+    x, y = np.random.default_rng(0).normal(size=(2, 100, 2))
+    cost, ones = np.square(x[:, None] - y - 1).sum(axis=-1).astype(dtype), np.ones(100, dtype)
+    best = cost[linear_sum_assignment(cost)].mean()
+    problem = jb.MatrixScaling(-cost / dtype(epsilon), {0: ones, 1: ones}, log=True)
+    for solution in (jb.solve(problem), jb.layers.DoublyStochastic(epsilon).solve(-cost)):
+        assert solution.converged and solution.num_steps < 28
+        spent = np.sum(solution.params.table * cost) / 100
+        assert spent == pytest.approx(best, abs=epsilon * np.log(100))

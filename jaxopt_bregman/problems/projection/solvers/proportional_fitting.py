@@ -4,7 +4,8 @@ A sweep scales the table to each margin in turn. A step takes the exponentials o
 table of the current multipliers, and then runs sweeps that only multiply it by vectors. Before
 the scalings could overflow they are absorbed in the multipliers (Schmitzer, 2019). The sweeps are
 extrapolated by Anderson's method, within a trust region on the dual. Where even that crawls, as
-it does if the table nearly falls into blocks, Newton steps bridge the gap.
+it does if the table nearly falls into blocks, Newton steps bridge the gap. A table of logarithms
+that is still far from its margins after that is annealed.
 """
 
 import math
@@ -22,9 +23,11 @@ from ....core.solver import Solver
 from ....numerics.algebra import Real, count, dot, ratio, sums
 from ....numerics.anderson import AndersonAcceleration
 from ..certificate import certify_as_it_is, certify_point
+from ..divergences import LogKL
 from ..maxima import maxima
 from ..newton import DualHessian
 from ..table import HasTable, TableProjection
+from .annealing import Schedule
 from .dual_ascent import ascend
 from .start import starting_multipliers
 
@@ -32,6 +35,7 @@ from .start import starting_multipliers
 _SLOW, _NEWTON_STEPS = 100, 3
 # The lean form aims at so many eps, and is deferred after so many steps that halve no violation.
 _LEAN_FLOOR, _IDLE_STEPS = 4, 6
+_NEAR = 4  # Scalings whose logarithms are below this need not be absorbed.
 
 
 class _State(NamedTuple):
@@ -42,6 +46,7 @@ class _State(NamedTuple):
     radius: Array
     violation: Array
     tol: Array
+    is_annealed: Array
 
 
 class _Sweep(NamedTuple):
@@ -92,16 +97,41 @@ class ProportionalFitting(Solver):
         anderson = AndersonAcceleration.empty(memory, y, count(unknowns))
         tol = jnp.asarray(problem.default_tol if tol is None else tol, problem.dtype)
         zero, one = jnp.zeros_like(y), jnp.ones_like(tol)
-        return _State(y, zero, zero, anderson, radius=one, violation=one, tol=tol)
+        return _State(y, zero, zero, anderson, one, one, tol, is_annealed=jnp.bool_(False))
 
     def step(self, problem: Any, state: _State) -> _State:
         model = problem.table_projection()
-        new, slow = self._swept(model, state, model.rounding / 4)
-        return when(slow, lambda: _after_newton(model, new), new) if self.memory else new
+        if not self.memory:
+            return self._swept(model, state, model.rounding / 4)[0]
+        return self._bridged(model, state, model.rounding / 4)
+
+    def _bridged(self, model: TableProjection, state: _State, least: Real) -> _State:
+        """Sweeps, and whatever it takes if they crawl."""
+
+        def one_round(model: TableProjection, state: _State, least: Real) -> _State:
+            new, slow = self._swept(model, state, least)
+            return when(slow, lambda: _after_newton(model, new), new)
+
+        if not isinstance(model.objective.divergence, LogKL):
+            return one_round(model, state, least)
+
+        def stage(carry: tuple[_State, Schedule, Array]) -> tuple[_State, Schedule, Array]:
+            state, old, _ = carry
+            state = one_round(old.tempered(model), state, jnp.maximum(least, old.goal(model)))
+            y = state.anchor + state.move
+            new = old.after(model, y, state.violation)
+            y = when(new.heat != old.heat, lambda: new.carried(model, y, old.heat), y)
+            state = select(new.heat != old.heat, _restarted(state, y), state)
+            return state, new, (old.heat > 1) | (new.heat > 1)
+
+        start = state, Schedule(jnp.ones_like(state.tol), jnp.int32(0), state.is_annealed)
+        state, end, _ = jax.lax.while_loop(lambda x: x[2], stage, (*start, jnp.bool_(True)))
+        return state._replace(is_annealed=end.is_spent)
 
     def _swept(self, model: TableProjection, state: _State, least: Real) -> tuple[_State, Array]:
         """The state after sweeps down to the `least` violation at most, and whether they crawl."""
-        anchor, info = state.anchor + state.move, jnp.finfo(state.tol.dtype)
+        kept = _kept(state, state.move)
+        anchor, info = state.anchor + (state.move - kept), jnp.finfo(state.tol.dtype)
         kernel = model.table(anchor, jnp.zeros_like(anchor))
         # Cells that underflowed in the kernel stay negligible under scalings up to this logarithm.
         reach = -math.log(info.tiny) / (2 * len(model.rows.axes))
@@ -125,10 +155,11 @@ class ProportionalFitting(Solver):
             return (sweep.violation > target) & (sweep.size < reach) & (sweeps < self.sweeps)
 
         zero, never = jnp.zeros_like(anchor), jnp.full_like(state.tol, jnp.inf)
-        start = _Sweep(zero, zero, zero, never, jnp.zeros_like(never))
+        start = _Sweep(kept, zero, zero, never, jnp.zeros_like(never))
         carry = start, state.anderson, state.radius, jnp.int32(0)
         last, anderson, radius, sweeps = jax.lax.while_loop(running, advance, carry)
-        new = _State(anchor, last.image, last.change, anderson, radius, last.violation, state.tol)
+        found = anchor, last.image, last.change, anderson, radius, last.violation
+        new = _State(*found, state.tol, state.is_annealed)
         slow = last.violation > jnp.minimum(state.violation, 1) / _SLOW
         return new, slow & (sweeps == self.sweeps)
 
@@ -191,14 +222,17 @@ class _Lean(Solver):
 
     def step(self, problem: Any, state: _LeanState) -> _LeanState:
         model, eps = state.model.with_reference(problem.table), jnp.finfo(problem.dtype).eps
-        new, slow = self.whole._swept(model, state.fitting, _LEAN_FLOOR * float(eps))
-        idle = jnp.where(new.violation < state.least_violation / 2, 0, state.idle + 1)
-        least = jnp.minimum(new.violation, state.least_violation)
+        arguments, idle = (model, state.fitting, _LEAN_FLOOR * float(eps)), state.idle + 1
         if self.bridges:
-            fitting = when(slow, lambda: _after_newton(model, new), new)
+            new, gives_up = self.whole._bridged(*arguments), jnp.bool_(False)
         else:
-            fitting, idle = new, jnp.where(slow, _IDLE_STEPS, idle)
-        return state._replace(fitting=fitting, least_violation=least, idle=idle)
+            new, gives_up = self.whole._swept(*arguments)
+        idle = jnp.where(new.violation < state.least_violation / 2, 0, idle)
+        return state._replace(
+            fitting=new,
+            least_violation=jnp.minimum(new.violation, state.least_violation),
+            idle=jnp.where(gives_up, _IDLE_STEPS, idle),
+        )
 
     def params(self, problem: Any, state: _LeanState) -> PyTree:
         model, fitting = state.model.with_reference(problem.table), state.fitting
@@ -218,11 +252,28 @@ class _Lean(Solver):
 
 
 def _after_newton(model: TableProjection, state: _State) -> _State:
-    def step(_: Array, y: Array) -> Array:
-        point = model.at(y)
-        return ascend(model, point, DualHessian.at(model, point.x))[0].y
+    def stepped(model: TableProjection, y: Array) -> Array:
+        def step(_: Array, y: Array) -> Array:
+            point = model.at(y)
+            return ascend(model, point, DualHessian.at(model, point.x))[0].y
 
-    y = jax.lax.fori_loop(0, _NEWTON_STEPS, step, state.anchor + state.move)
+        return jax.lax.fori_loop(0, _NEWTON_STEPS, step, y)
+
+    if not isinstance(model.objective.divergence, LogKL):
+        return _restarted(state, stepped(model, state.anchor + state.move))
+    # The move has digits that its sum with a large anchor has not.
+    logs = model.objective.reference + model.rows.adjoint(state.anchor)
+    move = stepped(model.with_reference(logs), state.move)
+    kept = _kept(state, move)
+    return _restarted(state, state.anchor + (move - kept))._replace(move=kept)
+
+
+def _kept(state: _State, move: Array) -> Array:
+    """What is not absorbed. Large logarithms round anew at each anchor, which undoes fine work."""
+    return jnp.where(state.is_annealed & (jnp.max(jnp.abs(move)) < _NEAR), move, 0)
+
+
+def _restarted(state: _State, y: Array) -> _State:
     return state._replace(anchor=y, move=0 * y, anderson=state.anderson.forget(jnp.bool_(True)))
 
 
