@@ -39,7 +39,9 @@ nav:
       - games.md
       - projections.md
       - calibration.md
+      - standard_errors.md
       - scaling.md
+      - transport.md
       - capacity.md
       - denoising.md
       - restoration.md

@@ -89,13 +89,17 @@ from .problems.minimize.solvers.optax_solver import OptaxSolver
 from .problems.minimize.solvers.proximal_gradient import ProximalGradient
 from .problems.minimize.solvers.proximal_newton import ProximalNewton
 from .problems.projection import (
+    Balance,
     BregmanProjection,
     Calibration,
+    Estimate,
     MatrixScaling,
     ProjectionParams,
+    ReplicateWeights,
     ScalingParams,
     YoungParams,
     YoungProgram,
+    balance,
     calibrate,
 )
 from .problems.projection.custom_divergence import BregmanDivergence
@@ -106,6 +110,7 @@ from .problems.projection.solvers.row_action import PrimalDualRowAction, RowActi
 from .problems.restoration import Convolution, Mask, Restore, RestoreParams
 from .problems.restoration.admm import ADMM
 from .problems.saddle_point import MinMax, SaddleParams, SaddlePoint
+from .problems.transport import SinkhornNewton, Transport, TransportParams, sinkhorn_divergence
 from .saved import load_result
 from .solvers.mirror_prox import MirrorProx
 from .solvers.pdhg import PDHG, PDHGWithNewton
@@ -125,6 +130,7 @@ __all__ = [
     "AcceleratedDual",
     "AffineUncertainty",
     "Alpha",
+    "Balance",
     "Ball",
     "Band",
     "BandFunctional",
@@ -157,6 +163,7 @@ __all__ = [
     "DualNewton",
     "ElasticNet",
     "Entropy",
+    "Estimate",
     "Euclidean",
     "FeatureMap",
     "FiniteUncertainty",
@@ -209,6 +216,7 @@ __all__ = [
     "RateDistortion",
     "RateDistortionParams",
     "ReducedNewton",
+    "ReplicateWeights",
     "Restore",
     "RestoreParams",
     "RowAction",
@@ -218,6 +226,7 @@ __all__ = [
     "Separable",
     "Shifted",
     "Simplex",
+    "SinkhornNewton",
     "Solution",
     "Solver",
     "SpectralNewton",
@@ -229,12 +238,15 @@ __all__ = [
     "Tilted",
     "TotalVariation",
     "TotalVariationDistance",
+    "Transport",
+    "TransportParams",
     "TruncatedTotalVariation",
     "WeightedKL",
     "WorkingSet",
     "YoungParams",
     "YoungProgram",
     "Zero",
+    "balance",
     "binary_symmetric_capacity",
     "bootstrap",
     "calibrate",
@@ -251,6 +263,7 @@ __all__ = [
     "posterior_mean",
     "posterior_regularizer",
     "scaled_band",
+    "sinkhorn_divergence",
     "solve",
     "stability_selection",
     "weakly_symmetric_capacity",

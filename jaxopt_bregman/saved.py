@@ -29,6 +29,7 @@ from .problems.maxent import MaxEntParams
 from .problems.projection import ProjectionParams, ScalingParams, YoungParams
 from .problems.restoration import RestoreParams
 from .problems.saddle_point import SaddleParams
+from .problems.transport import TransportParams
 
 FORMAT_VERSION = 1
 DESCRIPTION, ARRAYS = "result.json", "arrays.npz"
@@ -49,6 +50,7 @@ _RECORDS: dict[str, Any] = {
     "restore": RestoreParams,
     "saddle-point": SaddleParams,
     "scaling": ScalingParams,
+    "transport": TransportParams,
     "young": YoungParams,
 }
 _FIELDS = "params", "value", "gap", "infeasibility", "status", "num_steps", "history"

@@ -84,6 +84,14 @@ def test_few_weights_are_bars_and_many_a_histogram(ax):
     assert sum(x.get_height() for x in plot.weights(np.arange(500), ax=ax).patches) == 500
 
 
+def test_balance_shows_the_differences_before_and_after(ax):
+    data = {"arm": [0, 0, 0, 0, 1, 1], "age": [1, 3, 3, 5, 3, 5]}
+    lines = {x.get_label(): x for x in plot.balance(jb.balance(data, "arm", "age"), ax=ax).lines}
+    np.testing.assert_allclose(lines["before"].get_xdata(), -(0.5**0.5))
+    np.testing.assert_allclose(lines["after"].get_xdata(), 0, atol=1e-5)
+    assert [x.get_text() for x in ax.get_yticklabels()] == ["mean of age"]
+
+
 def test_an_image_and_its_estimate_share_one_scale(ax):
     observed = np.arange(6.0).reshape(2, 3)
     shown = (

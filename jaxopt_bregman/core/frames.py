@@ -1,4 +1,4 @@
-"""Reading the named columns of a table of covariates."""
+"""Reading the named columns of a table of covariates, and printing a table."""
 
 from collections.abc import Hashable, Mapping
 from typing import Any
@@ -103,18 +103,39 @@ def numeric(
 
 def labels(name: Hashable, column: np.ndarray) -> list[Hashable]:
     """A categorical covariate as labels, none of them missing."""
-
-    def missing(label: Any) -> bool:
-        # NaN differs from itself, and pandas' NA will not say whether it does.
-        same = label == label
-        return label is None or not isinstance(same, bool | np.bool_) or not same
-
     values = column.tolist()
     if not all(isinstance(x, Hashable) for x in values[:1]):
         raise ValueError(f"Column {name!r} holds neither numbers nor labels. Drop it.")
-    if any(map(missing, set(values))):
-        _refuse(name, np.array([missing(label) for label in values]))
+    if any(map(_missing, set(values))):
+        _refuse(name, is_missing(column))
     return values
+
+
+def is_missing(column: np.ndarray) -> np.ndarray:
+    """Which entries are None, NaN or pandas' NA."""
+    if column.dtype.kind in "biuf":
+        return np.isnan(column)
+    return np.fromiter(map(_missing, column.tolist()), bool, len(column))
+
+
+def _missing(label: Any) -> bool:
+    same = label == label  # NaN differs from itself, and pandas' NA will not say whether it does.
+    return label is None or not isinstance(same, bool | np.bool_) or not same
+
+
+def coded(values: list[Hashable]) -> tuple[dict[Hashable, int], np.ndarray]:
+    """The distinct labels, numbered in the order in which they occur, and each entry's number."""
+    levels = {level: code for code, level in enumerate(dict.fromkeys(values))}
+    return levels, np.fromiter(map(levels.__getitem__, values), np.intp, len(values))
+
+
+def aligned(cells: list[list[str]]) -> list[str]:
+    """The lines of a table, with the first column to the left and the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return [
+        "  " + "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
+        for row in cells
+    ]
 
 
 def _refuse(name: Hashable, bad: np.ndarray) -> None:

@@ -100,6 +100,29 @@ def weights(
     return ax
 
 
+def balance(fit: Any, *, ax: "Axes | None" = None) -> Axes:
+    """The standardised differences of a `Balance` or a `Calibration`, before and after weighting.
+
+    Of many, those that were largest before are shown.
+    """
+    ax, table = canvas(ax), fit.balance
+    names = list(table["name"])
+    if len(set(table.get("arm", ()))) > 1:
+        names = [f"{arm}: {name}" for arm, name in zip(table["arm"], names, strict=True)]
+    before, after = table["difference_before"], table["difference_after"]
+    shown, labels = _largest(before, _BARS), names_for(names, len(names))
+    places = np.arange(len(shown))
+    ax.axvline(0, color="0.5", linewidth=0.8)
+    ax.hlines(places, before[shown], after[shown], color=FAINT)
+    ax.plot(before[shown], places, "o", markerfacecolor="white", label="before")
+    ax.plot(after[shown], places, "o", label="after")
+    ax.set_yticks(places, [labels[k] for k in shown])
+    ax.yaxis.set_inverted(True)
+    ax.set_xlabel("difference from the target, in standard deviations" + _share(shown, before))
+    legend(ax, *ax.get_legend_handles_labels())
+    return ax
+
+
 def denoised(observed: Any, estimate: Any, *, ax: "Axes | None" = None) -> Axes:
     """An image beside its estimate, on one scale; or a signal under its estimate.
 

@@ -15,6 +15,7 @@ from jaxopt_bregman.cli.families import FAMILIES
 from jaxopt_bregman.cli.job import Job
 from jaxopt_bregman.cli.templates import templates
 from tests.conic import solve_conic
+from tests.problems.transport import reference as clouds
 
 
 def glm(ran):
@@ -66,6 +67,38 @@ def calibration(ran):
     assert survey.groupby("region").w.sum().tolist() == pytest.approx([4500, 3000, 2500], rel=1e-5)
     assert survey.groupby("sex").w.sum().tolist() == pytest.approx([5200, 4800], rel=1e-5)
     assert np.average(survey.age, weights=survey.w) == pytest.approx(47, rel=1e-5)
+    found, men = ran.table("estimates"), 1.0 * (survey.sex == "male")
+    mean = np.average(survey.income, weights=survey.w * men)
+    X, z = (
+        pd.get_dummies(survey[["sex", "region", "age"]], dtype=float),
+        men * (survey.income - mean),
+    )
+    root = np.sqrt(survey.design)
+    residuals = z - X @ np.linalg.lstsq(X.mul(root, axis=0), z * root)[0]
+    blocks = (survey.w * residuals / 4800).groupby([survey.region, survey.block]).sum()
+    error = np.sqrt(8 * blocks.groupby("region").var().sum())
+    assert (found["group"][1], found["value"][1]) == ("male", pytest.approx(mean))
+    assert found["standard error"][1] == pytest.approx(error, rel=1e-4)
+
+
+def balance(ran):
+    people = pd.read_csv("data/training.csv").assign(w=ran.table()["weight"])
+    columns = pd.get_dummies(people[["age", "degree", "earnings"]], dtype=float)
+    shares = people.w / people.groupby("trained").w.transform("sum")
+    differences = (shares * np.where(people.trained == "yes", 1, -1)) @ columns
+    found = ran.table("estimates")
+    assert found["value"] == pytest.approx([differences.pop("earnings")])
+    assert differences.abs().max() < 1e-4 and found["low"][0] < 2 < found["high"][0]
+
+
+def transport(ran):
+    x, y = (pd.read_csv(f"data/{name}.csv", index_col=0) for name in ("depots", "shops"))
+    a, b = x.pop("stock").to_numpy(), y.pop("demand").to_numpy()
+    plan, value = clouds.sinkhorn(clouds.squared(x.to_numpy(), y.to_numpy()), a, b, 2)
+    found = pd.read_csv(ran.folder / "plan.csv", index_col=0)
+    np.testing.assert_allclose(found.loc[x.index, y.index], plan, atol=1e-4)
+    np.testing.assert_allclose(ran.table()["to east"], plan @ y.east / a, atol=1e-4)
+    return value
 
 
 def scaling(ran):
@@ -126,6 +159,8 @@ def saddle_point(ran):
 CHECKS = {
     **{f.__name__.replace("_", "-"): f for f in (glm, bands, maxent, game, projection, young)},
     **{f.__name__.replace("_", "-"): f for f in (calibration, scaling, capacity, rate_distortion)},
+    "balance": balance,
+    "transport": transport,
     "denoise": cleaner_image,
     "restore": sharper_image,
     "posterior": cleaner_image,
@@ -166,6 +201,15 @@ def test_a_saved_result_is_a_warm_start(cli, family):
     warm = cli(family, "init=cold").result
     assert warm["converged"] and warm["num_steps"] < max(cold["num_steps"], 1)
     assert abs(warm["value"] - cold["value"]) <= warm["gap"] + cold["gap"]
+
+
+def test_replicates_are_saved_with_the_scales_that_give_the_stated_error(cli):
+    settings = "method=jackknife", "save_replicates=true", "by=", "means=", "totals=income"
+    ran = cli("calibration", *(f"estimate.{x}" for x in settings))
+    income, found = pd.read_csv("data/survey.csv").income, ran.table("estimates")
+    changes = income @ pd.DataFrame(ran.table("replicates")) - found["value"][0]
+    error = np.sqrt(changes**2 @ ran.table("scales")["scale"])
+    assert len(changes) == 24 and found["standard error"] == pytest.approx([error], rel=1e-4)
 
 
 def test_a_messy_table_and_every_other_form_of_the_data_give_one_model(cli):

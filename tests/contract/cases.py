@@ -21,6 +21,7 @@ from tests.problems.information import reference as capacity
 from tests.problems.maxent import reference as maxent
 from tests.problems.projection import reference as projection
 from tests.problems.restoration import reference as restoration
+from tests.problems.transport import reference as transport
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -213,6 +214,29 @@ def scaling_case(shape, keys, solver=None, log=False):
     return Case(
         build, oracle, {"table": np.log(table) if log else table, "margins": margins}, solver
     )
+
+
+def transport_case():
+    def build(a, b, **data):
+        return jb.Transport(a=summing_to_one(a), b=summing_to_one(b), **data)
+
+    def oracle(x, y, **data):
+        return transport.minimum(transport.squared(x, y), **data)
+
+    return Case(build, oracle, transport.sample() | {"epsilon": np.array(0.4)})
+
+
+def relaxed_transport_case():
+    """The masses differ, and the cost has parameters."""
+
+    def build(cost, **data):
+        return jb.Transport(**data, cost=lambda p, q: jnp.sqrt(1 + jnp.sum(cost * (p - q) ** 2)))
+
+    def oracle(x, y, cost, **data):
+        return transport.minimum(np.sqrt(1 + (x[:, None] - y) ** 2 @ cost), **data)
+
+    data = transport.sample() | {"epsilon": np.array(0.2), "relax": np.array(0.7)}
+    return Case(build, oracle, data | {"b": 1.5 * data["b"], "cost": np.array([1.0, 2.5])})
 
 
 def summing_to_one(x):
@@ -412,6 +436,8 @@ CASES = {
     "young-primal-dual": young_case(jb.PrimalDualRowAction(orthogonalize=True)),
     "scaling-overlapping": scaling_case((2, 3, 4), [(1, 0), (1, 2), (0, 2)]),
     "scaling-log-newton": scaling_case((3, 4), [0, 1], jb.DualNewton(), log=True),
+    "transport": transport_case(),
+    "transport-relaxed": relaxed_transport_case(),
     "capacity-blahut-arimoto": capacity_case(lambda _: None, capacity.capacity, jb.BlahutArimoto()),
     "capacity-spectral": Case(
         lambda channel: jb.ChannelCapacity(summing_to_one(channel)),

@@ -26,6 +26,7 @@ from tests.problems.bands import reference as bands
 from tests.problems.information import reference as information
 from tests.problems.maxent import reference as maxent
 from tests.problems.restoration import reference as restoration
+from tests.problems.transport import reference as transport
 
 
 class Large(NamedTuple):
@@ -169,6 +170,17 @@ def scaling(rng):
     scaled = table * np.outer(*rng.lognormal(size=(2, 400)))
     margins = {0: scaled.sum(axis=1), 1: scaled.sum(axis=0)}
     return Large(partial(jb.MatrixScaling, table, margins), kl_div(scaled, table).sum)
+
+
+def clouds(rng):
+    """Any potentials give the plan that is optimal for its own margins. It takes several blocks."""
+    x, y = rng.uniform(size=(900, 2)), rng.uniform(size=(800, 2)) + 0.2
+    cost, epsilon = transport.squared(x, y), 0.005
+    logs = rng.normal(size=(900, 1)) + rng.normal(size=800) - (cost - cost.min(0)) / epsilon
+    plan = softmax(logs, axis=1) / 900
+    a, b = plan.sum(axis=1), plan.sum(axis=0)
+    value = np.sum(cost * plan + epsilon * kl_div(plan, np.outer(a, b)))
+    return Large(partial(jb.Transport, x, y, a, b, epsilon=epsilon), lambda: value)
 
 
 def blahut_arimoto(channel):
@@ -315,6 +327,7 @@ _RECIPES = {
     ),
     "young": young,
     "scaling": scaling,
+    "transport": clouds,
     "capacity": partial(capacity, uncertain=False),
     "capacity-uncertain": partial(capacity, uncertain=True),
     "rate-distortion": rate,

@@ -86,6 +86,7 @@ OTHERS = {
     "min-max": ("jb.MinMax(lambda u, v: v @ X @ u, jb.Ball(), jb.Simplex(), like=(y, y))", 230),
     "minimize": ("jb.Minimize(lambda u: ((X @ u - y) ** 2).sum(), jb.Simplex(), like=y)", 380),
     "restore": ("jb.Restore(X, jb.Convolution(np.ones((3, 3))), jb.TotalVariation(), t=9)", 230),
+    "clouds": ("jb.Transport(X, X[:5] + 1, epsilon=0.1)", 300),
     "signal": ("jb.Denoise(y, jb.TotalVariation(), t=1)", 150),
 }
 CALLS |= {name: ((8, 8), f"jb.solve({problem})", cap) for name, (problem, cap) in OTHERS.items()}

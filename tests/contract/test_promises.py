@@ -28,6 +28,7 @@ QUICK = (
     "projection-intervals",
     "young-numerical",
     "scaling-overlapping",
+    "transport",
     "capacity-box-ball",
     "rate-distortion",
     "min-max",

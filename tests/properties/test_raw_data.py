@@ -52,6 +52,7 @@ def test_well_posed_problems_converge(solved):
     [
         pytest.param("saddle-linear-programme", 10823, id="time stamps at a degenerate vertex"),
         pytest.param("projection-euclidean", 11252, id="a power that binds only once corrected"),
+        pytest.param("transport-relaxed", 205, id="two nearly weightless points side by side"),
         pytest.param("glm-cox", 20214, id="an income whose risk dwarfs all others"),
     ],
 )

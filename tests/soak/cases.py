@@ -6,6 +6,7 @@ kind, arrays, _ = CASES["glm-poisson"].draw(17, "float32")
 
 from tests.soak.families import (
     bands,
+    clouds,
     games,
     information,
     inverse,
@@ -16,5 +17,8 @@ from tests.soak.families import (
     tables,
 )
 
-FAMILIES = models, programmes, projections, tables, bands, games, information, signals, inverse
+FAMILIES = (
+    *(models, programmes, projections, tables, clouds),
+    *(bands, games, information, signals, inverse),
+)
 CASES = {case.name: case for family in FAMILIES for case in family.CASES}

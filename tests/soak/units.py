@@ -86,6 +86,13 @@ def scaling(rng, table, rows, columns, log):
     return Converted(arrays | {"rows": k * rows, "columns": k * columns}, k, _rescaled("table", k))
 
 
+def clouds(rng, x, y, a, b, **prices):
+    k, shift = unit(rng), _shift(rng, x, 0)
+    arrays = {"x": k * (x + shift), "y": k * (y + shift)}
+    arrays |= {name: k * k * price for name, price in prices.items()}
+    return Converted(arrays, k * k, lambda params: params._make(z / k / k for z in params))
+
+
 def bands(rng, lower, upper, weights, grid):
     c = unit(rng)
     arrays = {"lower": lower / c, "upper": upper / c, "weights": c * weights, "grid": c * grid}
@@ -176,6 +183,8 @@ LAWS = {
     "layer-softmax-caps": partial(shifted, name="logits"),
     "layer-softmax-moment": partial(shifted, name="logits"),
     "layer-equilibrium": partial(shifted, name="payoff"),
+    "transport": clouds,
+    "transport-relaxed": clouds,
     "bands": bands,
     "game-nash": game,
     "game-logit": game,

@@ -1,6 +1,18 @@
 """The kinds of config, by the name of their table."""
 
-from . import bands, calibration, channels, denoising, games, glm, maxent, projections, saddles
+from . import (
+    balance,
+    bands,
+    calibration,
+    channels,
+    denoising,
+    games,
+    glm,
+    maxent,
+    projections,
+    saddles,
+    transport,
+)
 
 FAMILIES = {
     "glm": glm.GLM_FAMILY,
@@ -9,7 +21,9 @@ FAMILIES = {
     "game": games.GAME,
     "projection": projections.PROJECTION,
     "calibration": calibration.CALIBRATION,
+    "balance": balance.BALANCE,
     "scaling": projections.SCALING,
+    "transport": transport.TRANSPORT,
     "young": projections.YOUNG,
     "capacity": channels.CAPACITY,
     "rate-distortion": channels.RATE_DISTORTION,

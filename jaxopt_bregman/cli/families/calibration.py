@@ -8,6 +8,7 @@ import numpy as np
 
 from ... import plot
 from ...problems.projection import calibrate
+from ...problems.projection.calibration_constraints import FEW_CATEGORIES
 from ..config import Section
 from ..inputs import names_file
 from ..job import Family, Job
@@ -15,11 +16,13 @@ from ..parts import DIVERGENCES, part
 from ..readers.names import finder
 from ..readers.table import Table
 from ..report import Columns, Report
+from .estimates import ESTIMATE_KEYS, design, estimated, reported, within
 
-_GOALS = "totals", "means"
+_GOALS = "totals", "means", "household_totals"
+_DESIGN = "cluster", "strata", "fpc", "household"
 _KEYS = (
     *("data", "id", *_GOALS, "target", "categorical", "weights", "total"),
-    *("bounds", "ratio_bounds", "within", "divergence"),
+    *("bounds", "ratio_bounds", "within", "divergence", *_DESIGN, "estimate"),
 )
 
 
@@ -34,25 +37,27 @@ def _run(own: Section, job: Job) -> Report:
     else:
         own.without(["categorical"], "without target")
     sizes = (len(x) if isinstance(x, Mapping) else 1 for g in goals.values() for x in g.values())
-    inputs.require(len(table.rows) * sum(sizes), "The matrix of constraints")
+    inputs.require(
+        len(table.rows) * min(sum(sizes), FEW_CATEGORIES * len(columns)),
+        "The matrix of constraints",
+    )
     if not columns:
         raise ValueError(f"[{own.name}] needs totals, means or a target.")
 
     options = job.options()
     options |= {key: inputs.limits(own, key) for key in ("bounds", "ratio_bounds")}
-    design = table.numbers(table.find(own.text("weights"))) if "weights" in own else None
-    if isinstance(own.get("within", 0), Mapping):
-        each = own.section("within")
-        options["within"] = {names[table.find(key)]: each.number(key) for key in each.values}
-    else:
-        options["within"] = own.number("within", 0)
+    options |= design(own, table) | {"within": within(own, table)}
+    wanted = own.section("estimate").only(ESTIMATE_KEYS)
     if "divergence" in own:
         options["divergence"] = part(inputs, own, "divergence", DIVERGENCES)
     rows = [row.number for row in table.rows]
     ids = [(names[k], table.row_names(k)) for k in map(table.find, own.texts("id", []))]
-    fit = calibrate(columns, **goals, weights=design, total=own.number("total", None), **options)
+    fit = calibrate(columns, **goals, total=own.number("total", None), **options)
 
-    weights, before = fit.weights, np.asarray(fit.problem.reference)
+    estimates, replicates = estimated(wanted, inputs, table, fit)
+    facts, more = reported(estimates)
+
+    weights, before = fit.weights, None if "household" in own else np.asarray(fit.problem.reference)
     answer = {
         "rows": len(weights),
         "effective sample size": fit.effective_sample_size,
@@ -66,8 +71,8 @@ def _run(own: Section, job: Job) -> Report:
     }
     return Report(
         job.outcome(fit.problem, options, jax.device_get(fit.solution)),
-        answer,
-        tables,
+        answer | facts,
+        tables | more | replicates,
         lambda ax: plot.weights(weights, reference=before, ax=ax),
     )
 
@@ -109,7 +114,7 @@ def _like_sample(own: Section, target: Table, table: Table, columns: dict[str, A
     """The mean, or the share of each label, of every named column that has no other role."""
     declared = {target.find(name) for name in own.texts("categorical", [])}
     shared = {table.find(title): j for j, title in enumerate(target.names or []) if title}
-    for name in own.texts("id", []):
+    for name in [*own.texts("id", []), *(own.text(key) for key in _DESIGN if key in own)]:
         shared.pop(table.find(name), None)
     weighted = shared.pop(table.find(own.text("weights")), None) if "weights" in own else None
     weights = np.ones(len(target.rows)) if weighted is None else _target_weights(target, weighted)
@@ -138,4 +143,4 @@ def _target_weights(target: Table, j: int) -> np.ndarray:
     return weights
 
 
-CALIBRATION = Family("raking a survey, and entropy balancing", _KEYS, _run)
+CALIBRATION = Family("raking a survey, with standard errors", _KEYS, _run)

@@ -173,7 +173,7 @@ PROJECTION = Family(
     _project,
 )
 SCALING = Family(
-    "scaling a table to its margins, and entropic transport",
+    "scaling a table to its margins",
     ("table", "log", "cost", "regularization", "row_totals", "column_totals", "margins"),
     _scale,
 )

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.frames import aligned
 from .encoding import Encoding, Levels, listed
 from .params import GLMParams
 
@@ -82,15 +83,6 @@ class Names:
         if coef.ndim == 1 and self.classes:
             notes.append(f"log odds of {self.classes[1]!r} against {self.classes[0]!r}")
         return "\n".join([*aligned(cells), *[f"  ({'; '.join(notes)})"] * bool(notes)])
-
-
-def aligned(cells: list[list[str]]) -> list[str]:
-    """The lines of a table, with the first column to the left and the others to the right."""
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return [
-        "  " + "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
-        for row in cells
-    ]
 
 
 def _labelled(value: Any) -> Mapping | None:

@@ -7,20 +7,29 @@ import dataclasses
 from collections.abc import Hashable, Mapping
 from typing import Any
 
+import jax
 import numpy as np
 
-from ...core.arrays import as_limits
-from ...core.frames import columns_of, in_order, numeric
+from ...core.arrays import as_limits, shared_dtype
+from ...core.frames import numeric
 from ...core.outcome import raise_or_warn
+from ...core.padding import with_fields
 from ...core.request import Request, make_request
 from ...core.solution import Solution
 from ...core.solve import solved
 from ...core.status import InfeasibleError, Status
 from .calibration_constraints import CalibrationConstraints
 from .conflict import listed
-from .divergences import KL
+from .divergences import KL, BoundedLogit, as_divergence
 from .problem import BregmanProjection
-from .targets import Columns, column_named, read_targets
+from .survey.columns import Frame
+from .survey.design import Design
+from .survey.estimate import Estimate, Statistic
+from .survey.households import Households
+from .survey.replicates import ReplicateWeights
+from .survey.sample import Sample
+from .survey.weighting import Weighting
+from .targets import read_variables
 
 # These can come of redundant columns, whose target means agree only to their own rounding.
 _FAILURES = Status.STALLED, Status.UNPROVEN, Status.INFEASIBLE
@@ -35,7 +44,7 @@ class Calibration:
         effective_sample_size: Kish's (Σ weights)² / Σ weights².
         balance: The columns `name`, `target`, `before`, `after`, and the standardised differences
             `difference_before` and `difference_after`. `pandas.DataFrame` takes it as it is.
-        problem: The projection that was solved.
+        problem: The projection that was solved. With `household` it has one unknown for each.
         solution: Its answer, with the certificate.
     """
 
@@ -44,6 +53,56 @@ class Calibration:
     balance: dict[str, np.ndarray]
     problem: BregmanProjection
     solution: Solution
+    _sample: Sample | None = None
+
+    def mean(
+        self,
+        column: Any,
+        *,
+        by: Any = None,
+        method: str = "linearized",
+        replicates: int = 200,
+        seed: int = 0,
+        skip_missing: bool = False,
+    ) -> Estimate:
+        """The weighted mean of a column, with a standard error that allows for the calibration.
+
+        Args:
+            column: Its name, or one value for each row. Text and categories give their shares.
+            by: A column of groups, or a list of several, for an estimate in each group.
+            method: "linearized", "jackknife" or "bootstrap".
+            replicates: How many the bootstrap takes.
+            seed: That of its draws.
+            skip_missing: Whether to use only the rows in which the column is not missing.
+        """
+        statistic = Statistic.of(self._own.frame, column, by, skip_missing, is_mean=True)
+        return self._own.estimate(statistic, method, replicates, seed)
+
+    def total(
+        self,
+        column: Any,
+        *,
+        by: Any = None,
+        method: str = "linearized",
+        replicates: int = 200,
+        seed: int = 0,
+        skip_missing: bool = False,
+    ) -> Estimate:
+        """The weighted total of a column, or the count of each category. It is called as `mean`."""
+        statistic = Statistic.of(self._own.frame, column, by, skip_missing, is_mean=False)
+        return self._own.estimate(statistic, method, replicates, seed)
+
+    def replicate_weights(
+        self, method: str = "bootstrap", *, replicates: int = 200, seed: int = 0
+    ) -> ReplicateWeights:
+        """The "bootstrap" or "jackknife" replicates that `mean` uses, each calibrated anew."""
+        return self._own.replicate_weights(method, replicates, seed)
+
+    @property
+    def _own(self) -> Sample:
+        if self._sample is None:
+            raise ValueError("This calibration was stored without its data. Call calibrate again.")
+        return self._sample
 
     def __repr__(self) -> str:
         names, *figures = self.balance.values()
@@ -71,6 +130,11 @@ def calibrate(
     ratio_bounds: Any = None,
     within: float | Mapping[Hashable, float] = 0.0,
     divergence: Any = KL(),  # noqa: B008 (it is immutable)
+    cluster: Any = None,
+    strata: Any = None,
+    fpc: Any = None,
+    household: Any = None,
+    household_totals: Mapping[Hashable, Any] | None = None,
     **options: Any,
 ) -> Calibration:
     """Find the weights nearest to the design weights under which a sample meets its targets.
@@ -89,35 +153,62 @@ def calibrate(
         within: How many standard deviations each mean or share may be from its target: one number,
             or a mapping from some of the columns. Totals count as means, times `total`.
         divergence: What "nearest" means, as in `BregmanProjection`.
+        cluster: The column of the primary sampling units. The default is each row, or household.
+        strata: The column of the strata that they were drawn from.
+        fpc: The column with the number of clusters in each stratum's population, or with the
+            fraction of them that was drawn. These three affect only the standard errors.
+        household: The column of the households, all of whose members get one weight.
+        household_totals: Like `totals`, for columns that describe a household. Each counts once.
         **options: Those of `solve`.
 
     Targets that conflict raise `InfeasibleError`, which names them.
     """
-    columns = columns_of(data)
-    index = data.index if hasattr(data, "reindex") else None
-    design = _design_weights(columns, in_order("weights", weights, index))
+    frame, homes = Frame.of(data), Households()
+    if household is not None:
+        names, codes = frame.groups("household", household)
+        homes = Households(codes, names)
+        divergence = _per_household(divergence, homes)
+    reference = homes.averaged(design_weights(frame, weights))
+    variables = read_variables(frame.columns, totals, means, household_totals)
+    design = Design.of(frame, cluster, strata, fpc, homes)
     constraints = CalibrationConstraints.of(
-        read_targets(columns, totals, means), within, total, design
+        variables, within, total, homes.spread(reference), homes
     )
     if weights is None:
-        design *= constraints.total / len(design)
-    limits = _limits(design, bounds, ratio_bounds)
+        reference *= constraints.total / frame.length
+    limits = _limits(reference, bounds, ratio_bounds, homes)
+    return calibrated(frame, design, homes, constraints, reference, limits, divergence, options)
 
-    def attempt(forgiving: bool) -> tuple[BregmanProjection, Request, Solution]:
-        rows = constraints.arguments(forgiving)
-        problem = BregmanProjection(design, **rows, bounds=limits, divergence=divergence)
+
+def calibrated(
+    frame: Frame,
+    design: Design,
+    homes: Households,
+    constraints: CalibrationConstraints,
+    reference: np.ndarray,
+    limits: Any,
+    divergence: Any,
+    options: dict[str, Any],
+) -> Calibration:
+    """`calibrate`, once its arguments have been read."""
+    keeps_zeros = type(divergence) in (KL, BoundedLogit)
+    _refuse_empty(constraints, np.sign(reference) if keeps_zeros else np.ones_like(reference))
+    sizes = 1.0 if homes.codes is None else homes.sizes
+    parts = constraints.matrix, constraints.sides(), limits, divergence, sizes, constraints.drift
+
+    def attempt(weighting: Weighting) -> tuple[Weighting, BregmanProjection, Request, Solution]:
+        problem = weighting.problem(constraints.row_names)
         request = make_request(problem, **options)
-        return problem, request, solved(problem, request)
+        return weighting, problem, request, solved(problem, request)
 
-    problem, request, solution = attempt(forgiving=False)
+    weighting, problem, request, solution = attempt(Weighting(reference, *parts))
     if int(solution.status) in _FAILURES and constraints.centres.any():
-        second = attempt(forgiving=True)
-        problem, request, solution = (
-            second if _converged(second[2]) else (problem, request, solution)
-        )
+        second = attempt(weighting._replace(sides=constraints.sides(forgiving=True)))
+        if _converged(second[-1]):
+            weighting, problem, request, solution = second
     try:
         if not _converged(solution):
-            raise_or_warn(problem, request, solution)
+            raise_or_warn(problem, request, solution, depth=2)
     except InfeasibleError as error:
         if error.direction is None:
             raise
@@ -127,26 +218,23 @@ def calibrate(
         )
         message = f"No weights{which} meet all of: {names}."
         raise InfeasibleError(message, direction=error.direction) from None
-    found = np.array(solution.params.x)
-    size = found.sum(dtype=float) ** 2 / np.square(found, dtype=float).sum()
-    return Calibration(found, float(size), constraints.balance(design, found), problem, solution)
+    found, y = map(np.array, solution.params)
+    sample = Sample(frame, homes, design, weighting, found.astype(float), y)
+    weights, table = homes.spread(found), constraints.balance(reference, found)
+    return Calibration(weights, effective_size(weights), table, problem, solution, sample)
 
 
-def _converged(solution: Solution) -> bool:
-    return int(solution.status) == Status.CONVERGED  # A comparison of arrays would compile.
+def effective_size(weights: np.ndarray) -> float:
+    """Kish's."""
+    return float(weights.sum(dtype=float) ** 2 / np.square(weights, dtype=float).sum())
 
 
-def _design_weights(columns: Columns, weights: Any) -> np.ndarray:
-    count = len(next(iter(columns.values())))
+def design_weights(frame: Frame, weights: Any) -> np.ndarray:
+    """The argument `weights`."""
     if weights is None:
-        return np.ones(count)
-    named = np.ndim(weights) == 0
-    given = column_named(columns, weights, "weights") if named else np.asarray(weights)
-    if given.shape != (count,):
-        raise ValueError(
-            f"weights must have one entry per row, {count}, but has shape {given.shape}."
-        )
-    design = numeric(weights if named else "weights", given, "Weights must be numbers.")
+        return np.ones(frame.length)
+    name, given, _ = frame.read("weights", list(weights) if isinstance(weights, tuple) else weights)
+    design = numeric(name, given, "Weights must be numbers.")
     if design.min() < 0 or design.max() == 0:
         row = design.argmin()
         raise ValueError(
@@ -155,12 +243,39 @@ def _design_weights(columns: Columns, weights: Any) -> np.ndarray:
     return design
 
 
-def _limits(design: np.ndarray, bounds: Any, ratio_bounds: Any) -> tuple[Any, Any] | None:
+def _converged(solution: Solution) -> bool:
+    return int(solution.status) == Status.CONVERGED  # A comparison of arrays would compile.
+
+
+def _refuse_empty(constraints: CalibrationConstraints, usable: np.ndarray) -> None:
+    if (empty := constraints.without_rows(usable)).any():
+        names = "; ".join(map(constraints.describe, np.flatnonzero(empty).tolist()))
+        raise InfeasibleError(
+            "The data have no row to carry a target. Merge each such category with another one. "
+            f"There is no row for: {names}.",
+            direction=jax.device_put(empty.astype(shared_dtype(usable))),
+        )
+
+
+def _per_household(divergence: Any, homes: Households) -> Any:
+    own = as_divergence(divergence, shared_dtype(np.zeros(1)))
+    each = homes.per_row("The divergence's weights", 1 if own.weights is None else own.weights)
+    return with_fields(own, weights=homes.summed(each))
+
+
+def _limits(design: np.ndarray, bounds: Any, ratio_bounds: Any, homes: Households) -> Any:
+    if bounds is None and ratio_bounds is None:
+        return None
+
+    def read(name: str, given: Any) -> tuple[Any, Any]:
+        low, high = as_limits(name, (None, None) if given is None else given)
+        return homes.tightest(name, low, np.maximum), homes.tightest(name, high, np.minimum)
+
+    low, high = read("bounds", bounds)
     if ratio_bounds is None:
-        return bounds
-    low, high = as_limits("bounds", (None, None) if bounds is None else bounds)
+        return low, high
     with np.errstate(invalid="ignore"):  # No limit on the ratio, times a design weight of zero.
         least, most = (
-            np.where(design > 0, design * r, 0) for r in as_limits("ratio_bounds", ratio_bounds)
+            np.where(design > 0, design * r, 0) for r in read("ratio_bounds", ratio_bounds)
         )
     return np.maximum(low, least), np.minimum(high, most)

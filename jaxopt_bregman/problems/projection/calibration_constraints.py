@@ -1,144 +1,196 @@
 """The targets of a calibration as rows of constraints, and how well some weights meet them."""
 
 import math
-from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.status import InfeasibleError
-from .targets import Target
+from .survey.households import Households
+from .target_sums import common_sum, normalised
+from .targets import Variable
 
-# Sums that agree this closely differ by the rounding of the user's arithmetic, even in float32.
-_SAME_SUM = 3e-7
 _MEAN_ROUNDING = 16 * np.finfo(float).eps  # Of a mean that the user has computed.
+# The matrix is dense if it has at most so many entries, or so many rows for each variable.
+_FEW_ENTRIES, FEW_CATEGORIES = 2**23, 8
 
 
 class CalibrationConstraints(NamedTuple):
     """Row 0 of `rows` sums the weights, and the others are the targets' values less `centres`.
 
     Attributes:
+        rows: An array or one of SciPy's, with a column for each weight.
         sums: What the targets' values should add up to, under weights that sum to `total`.
         spread: Their standard deviations under the design weights.
         slack: How many of those a mean may be off.
         first: The first row that is a constraint: 1 if the sum of the weights is free.
+        is_estimated: Whether `total` is only the sum of the design weights.
     """
 
-    targets: list[Target]
+    names: list[str]
+    goals: np.ndarray
+    is_mean: np.ndarray
     total: float
-    rows: np.ndarray
+    rows: Any
     centres: np.ndarray
     sums: np.ndarray
     spread: np.ndarray
     slack: np.ndarray
     first: int
+    is_estimated: bool
 
     @classmethod
     def of(
-        cls, targets: list[Target], within: Any, total: float | None, design: np.ndarray
+        cls,
+        variables: list[Variable],
+        within: Any,
+        total: float | None,
+        design: np.ndarray,
+        households: Households,
     ) -> "CalibrationConstraints":
-        """The arguments are those of `calibrate`."""
-        slack, shares = _slack(targets, within), design / design.sum()
-        free = total is None and not any(t.is_mean or t.is_category for t in targets)
-        groups = _exact_groups(targets, slack)
-        total = _total(targets, groups, total, design.sum())
-        sums = np.array([target.goal * (total if target.is_mean else 1) for target in targets])
-        for members in groups.values():  # The solver forgives less rounding than we have.
-            sums[members] *= total / sums[members].sum()
+        """`design` has a weight for each row of the data. The rest is as in `calibrate`."""
+        slack = _slack(variables, within)
+        variables = list(map(normalised, variables, slack == 0))
+        exact = [x for x, room in zip(variables, slack, strict=True) if not room]
+        counted = [x for x in variables if x.is_category and not (x.is_mean or x.per_household)]
+        free = total is None and not counted and not any(x.is_mean for x in variables)
+        is_estimated = total is None and not counted
+        total = common_sum(
+            {} if total is None else {"total is": float(total)},
+            [x for x in exact if not x.per_household],
+            counted[0].goals.sum() if counted else design.sum(),
+        )
+        homes = common_sum({}, [x for x in exact if x.per_household], 1)
+        shares, blocks, parts = design / design.sum(), [np.ones(len(design))], []
+        for variable, room in zip(variables, slack, strict=True):
+            sums = variable.goals * (total if variable.is_mean else 1)
+            if variable.is_category and not room:  # The solver forgives less rounding than we have.
+                sums *= (homes if variable.per_household else total) / sums.sum()
+            # Centring a mean on its target conditions the rows well.
+            centres = 0 * sums if free or variable.is_category else sums / total
+            block, spread = _block(variable, centres[0], shares, households)
+            blocks.append(block)
+            parts.append((variable.goals, centres, sums, spread))
+        goals, centres, sums, spread = map(np.concatenate, zip(*parts, strict=True))
+        counts = [len(x.goals) for x in variables]
+        return cls(
+            [name for variable in variables for name in variable.names],
+            goals,
+            np.repeat([x.is_mean for x in variables], counts),
+            total,
+            households.summed(_stacked(blocks)),
+            centres,
+            sums,
+            spread,
+            np.repeat(slack, counts),
+            int(free),
+            is_estimated,
+        )
 
-        # Centring a mean on its target conditions the rows well.
-        centres = np.where([free or target.is_category for target in targets], 0, sums / total)
-        rows = np.ones((1 + len(targets), len(design)))
-        spread = np.zeros(len(targets))
-        for index, (row, target) in enumerate(zip(rows[1:], targets, strict=True)):
-            np.subtract(target.values, centres[index], out=row, dtype=float)
-            mean, noise = row @ shares, _MEAN_ROUNDING * abs(centres[index])
-            deviation = math.sqrt(np.square(row - mean) @ shares)
-            spread[index] = deviation if deviation > noise + _MEAN_ROUNDING * abs(mean) else 0
-            if abs(mean) + deviation <= noise:
-                row[:] = 0  # A constant that is its target.
-        return cls(targets, total, rows, centres, sums, spread, slack, int(free))
+    @property
+    def matrix(self) -> Any:
+        """The rows that are constraints."""
+        return self.rows[self.first :] if self.first else self.rows
 
-    def arguments(self, forgiving: bool = False) -> dict[str, Any]:
-        """Arguments of `BregmanProjection`. Numbers in the names would make new ones recompile.
+    def sides(self, forgiving: bool = False) -> dict[str, np.ndarray]:
+        """Those of the `matrix`, as arguments of `BregmanProjection`.
 
         If `forgiving`, each centred row may be off by the rounding of its target, which can be
         more than the row's own.
         """
-        names = ["sum of the weights", *(target.name for target in self.targets)]
         b = np.append(self.total, np.where(self.centres == 0, self.sums, 0))
         room = self.slack * self.spread + forgiving * _MEAN_ROUNDING * np.abs(self.centres)
         room, exact = np.append(0, room * self.total), not (forgiving or self.slack.any())
         sides = {"b": b} if exact else {"lower": b - room, "upper": b + room}
-        return {
-            key: x[self.first :] for key, x in {"A": self.rows, "names": names, **sides}.items()
-        }
+        return {key: x[self.first :] for key, x in sides.items()}
+
+    @property
+    def row_names(self) -> list[str]:
+        """They hold no numbers, since new ones would then recompile."""
+        return ["sum of the weights", *self.names][self.first :]
+
+    @property
+    def drift(self) -> np.ndarray:
+        """How the sides would move with the sum of the design weights, in another sample."""
+        means = np.where(self.centres == 0, self.goals, 0)
+        rates = np.append(1, np.where(self.is_mean, means, -self.centres))
+        return self.is_estimated * rates[self.first :]
 
     def describe(self, row: int) -> str:
-        """A row of `arguments` with its target."""
-        names = [f"{target.name}: {target.goal:.12g}" for target in self.targets]
-        return [f"sum of the weights: {self.total:.12g}", *names][self.first + row]
+        """A row of the `matrix` with its target."""
+        return f"{self.row_names[row]}: {np.append(self.total, self.goals)[self.first + row]:.12g}"
+
+    def without_rows(self, usable: np.ndarray) -> np.ndarray:
+        """The constraints that ask for more than zero, and in which no `usable` weight counts."""
+        sides = self.sides()
+        return (abs(self.matrix) @ usable == 0) & (sides["b" if "b" in sides else "lower"] > 0)
 
     def balance(self, before: np.ndarray, after: np.ndarray) -> dict[str, np.ndarray]:
         """The balance table of two sets of weights."""
-        is_mean = np.array([target.is_mean for target in self.targets])
-        goals = np.array([target.goal for target in self.targets])
-        unit = np.where(self.spread > 0, self.spread, 1) * np.where(is_mean, 1, self.total)
+        unit = np.where(self.spread > 0, self.spread, 1) * np.where(self.is_mean, 1, self.total)
 
         def reached(weights: np.ndarray) -> np.ndarray:
             sums = self.rows @ weights
-            return (sums[1:] + self.centres * sums[0]) / np.where(is_mean, sums[0], 1)
+            return (sums[1:] + self.centres * sums[0]) / np.where(self.is_mean, sums[0], 1)
 
         stages = {"before": reached(before), "after": reached(after)}
-        differences = {f"difference_{stage}": (x - goals) / unit for stage, x in stages.items()}
-        names = np.array([target.name for target in self.targets])
-        return {"name": names, "target": goals, **stages, **differences}
+        differences = {f"difference_{k}": (x - self.goals) / unit for k, x in stages.items()}
+        return {"name": np.array(self.names), "target": self.goals, **stages, **differences}
 
 
-def _slack(targets: list[Target], within: Any) -> np.ndarray:
-    variables = [target.variable for target in targets]
-    given = dict(within.items()) if hasattr(within, "items") else dict.fromkeys(variables, within)
-    if unknown := [name for name in given if name not in variables]:
+class _Categories(NamedTuple):
+    """Column i of these `size` rows has `entries[i]` in the row `codes[i]`, and zeros elsewhere."""
+
+    codes: np.ndarray
+    entries: np.ndarray
+    size: int
+
+
+def _block(
+    variable: Variable, centre: float, shares: np.ndarray, households: Households
+) -> tuple[Any, np.ndarray]:
+    """The rows of one variable, and their standard deviations."""
+    parts = np.broadcast_to(1.0, shares.shape)
+    if variable.per_household:
+        parts = households.parts(variable.key, variable.values)
+    if variable.is_category:
+        size = len(variable.goals)
+        mean, square = (np.bincount(variable.values, shares * parts**k, size) for k in (1, 2))
+        variance = square * (1 if variable.per_household else mean.sum()) - mean**2
+        return _Categories(variable.values, parts, size), np.sqrt(np.maximum(variance, 0))
+    row = variable.values * parts - centre
+    mean, noise = row @ shares, _MEAN_ROUNDING * abs(centre)
+    deviation = math.sqrt(np.square(row - mean) @ shares)
+    if abs(mean) + deviation <= noise:
+        row[:] = 0  # A constant that is its target.
+    return row, np.array([deviation if deviation > noise + _MEAN_ROUNDING * abs(mean) else 0])
+
+
+def _stacked(blocks: list) -> Any:
+    """One matrix of them. If that is sparse, each block has one entry in each column."""
+    count = len(blocks[0])
+    blocks = [x if isinstance(x, _Categories) else _Categories(0 * x[:1], x, 1) for x in blocks]
+    *starts, height = np.cumsum([0, *(block.size for block in blocks)])
+    places = np.empty((count, len(blocks)), np.int32)
+    for k, (start, block) in enumerate(zip(starts, blocks, strict=True)):
+        places[:, k] = start + block.codes
+    if height * count <= _FEW_ENTRIES or height <= FEW_CATEGORIES * len(blocks):
+        matrix = np.zeros((height, count))
+        for start, own, block in zip(starts, places.T, blocks, strict=True):
+            matrix[start if block.size == 1 else (own, np.arange(count))] = block.entries
+        return matrix
+    from scipy import sparse  # Importing it takes longer than a small calibration.
+
+    entries = np.stack([block.entries for block in blocks], axis=1).ravel()
+    ends = len(blocks) * np.arange(count + 1, dtype=np.int32 if places.size < 2**31 else np.int64)
+    return sparse.csc_array((entries, places.ravel(), ends), (height, count))
+
+
+def _slack(variables: list[Variable], within: Any) -> np.ndarray:
+    keys = [variable.key for variable in variables]
+    given = dict(within.items()) if hasattr(within, "items") else dict.fromkeys(keys, within)
+    if unknown := [name for name in given if name not in keys]:
         raise ValueError(f"within names {unknown}, which have no target.")
-    slack = np.array([given.get(variable, 0) for variable in variables], float)
+    slack = np.array([given.get(key, 0) for key in keys], float)
     if not (np.isfinite(slack) & (slack >= 0)).all():
         raise ValueError(f"within must be finite and non-negative, but is {within!r}.")
     return slack
-
-
-def _exact_groups(
-    targets: list[Target], slack: np.ndarray
-) -> dict[tuple[Hashable, bool], list[int]]:
-    """The targets of each variable whose categories' totals, or shares, must be met exactly."""
-    groups: dict[tuple[Hashable, bool], list[int]] = {}
-    for index, target in enumerate(targets):
-        if target.is_category and not slack[index]:
-            groups.setdefault((target.variable, target.is_mean), []).append(index)
-    return groups
-
-
-def _total(
-    targets: list[Target],
-    groups: dict[tuple[Hashable, bool], list[int]],
-    given: float | None,
-    default: float,
-) -> float:
-    """The sum of the weights. All exact category totals must agree on it, and shares sum to one."""
-    claims = {} if given is None else {"total is": float(given)}
-    for (variable, is_mean), members in groups.items():
-        value = math.fsum(targets[index].goal for index in members)
-        if not is_mean:
-            claims[f"the totals of {variable!r} sum to"] = value
-        elif abs(value - 1) > _SAME_SUM:
-            raise InfeasibleError(
-                f"The shares of {variable!r} must sum to 1, but sum to {value:.12g}."
-            )
-    counted = [target for target in targets if target.is_category and not target.is_mean]
-    rough = sum(target.goal for target in counted if target.variable == counted[0].variable)
-    total = next(iter(claims.values()), rough if counted else default)
-    if not 0 < total < math.inf:
-        raise ValueError(f"The weights must have a positive and finite total, but it is {total:g}.")
-    if any(abs(value - total) > _SAME_SUM * total for value in claims.values()):
-        told = ", but ".join(f"{name} {value:.12g}" for name, value in claims.items())
-        raise InfeasibleError(f"The weights can have only one sum: {told}.")
-    return total

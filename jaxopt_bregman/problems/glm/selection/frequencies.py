@@ -9,8 +9,9 @@ import numpy as np
 from jax import Array
 
 from ....core.arrays import concrete
+from ....core.frames import aligned
 from ....core.solution import Solution
-from ..names import Names, aligned
+from ..names import Names
 from ..params import GLMParams
 
 _SHOWN = 30

@@ -9,8 +9,8 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from ....core.compilation import is_plain_call
+from ....core.frames import aligned
 from ....core.solution import Solution
-from ..names import aligned
 
 
 class _Fields(NamedTuple):

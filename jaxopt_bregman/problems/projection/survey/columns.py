@@ -1,0 +1,66 @@
+"""The columns of a sample, by name or given outright."""
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ....core.frames import coded, columns_of, declared_levels, in_order, labels, level_order
+from ..targets import column_named
+
+
+class Groups(NamedTuple):
+    """Row i has the label `levels[codes[i]]`."""
+
+    levels: list[Hashable]
+    codes: np.ndarray
+
+
+class Frame(NamedTuple):
+    """Data as NumPy holds them, with any pandas index and the order of any declared categories."""
+
+    columns: dict[Hashable, np.ndarray]
+    labels: Any
+    declared: dict[Hashable, list[Hashable]]
+
+    @classmethod
+    def of(cls, data: Any) -> "Frame":
+        columns, declared = columns_of(data), {}
+        for name in columns if hasattr(data, "keys") or hasattr(data, "columns") else ():
+            if (levels := declared_levels(data[name])) is not None:
+                declared[name] = levels
+        return cls(columns, data.index if hasattr(data, "reindex") else None, declared)
+
+    @property
+    def length(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def read(self, argument: str, given: Any) -> tuple[Hashable, np.ndarray, list[Hashable] | None]:
+        """The name, the values and any declared categories of a column, or of one value per row."""
+        if isinstance(given, tuple) or np.ndim(given) == 0:
+            return given, column_named(self.columns, given, argument), self.declared.get(given)
+        values = np.asarray(in_order(argument, given, self.labels))
+        if values.shape != (self.length,):
+            raise ValueError(
+                f"{argument} must have one entry per row, {self.length}, but has shape "
+                f"{values.shape}."
+            )
+        return argument, values, declared_levels(given)
+
+    def groups(self, argument: str, given: Any) -> Groups:
+        """By the labels of a column in their order, or by those of a few columns together."""
+        several = isinstance(given, list | tuple) and 0 < len(given) != self.length
+        if several and not (isinstance(given, tuple) and given in self.columns):
+            parts = [self.groups(argument, name) for name in given]
+            cells, codes = np.unique([x.codes for x in parts], axis=1, return_inverse=True)
+            names = ([x.levels[k] for k in own] for x, own in zip(parts, cells, strict=True))
+            return Groups(list(zip(*names, strict=True)), codes)
+        return grouped(*self.read(argument, given))
+
+
+def grouped(name: Hashable, values: np.ndarray, declared: list[Hashable] | None) -> Groups:
+    """The labels that occur, in the `declared` order or else sorted."""
+    levels, codes = coded(labels(name, values))
+    ranks = {level: rank for rank, level in enumerate(declared or ())}
+    order = sorted(levels, key=lambda level: (ranks.get(level, 0), level_order(level)))
+    return Groups(order, np.argsort([levels[level] for level in order])[codes])

@@ -1,0 +1,169 @@
+"""The plan as scalings of a kernel, so that a sweep takes two products and no exponential.
+
+For anchors α and β near the potentials, the kernel is Kᵢⱼ = exp((αᵢ + βⱼ − Cᵢⱼ)/ε). The anchors
+make the largest entry of each row and each column one (Schmitzer, 2019). With g = β + ε·x, and the
+best f for that g, the plan is proportional to diag(u)·K·diag(v), where
+
+    v = b·exp(x)    and    u = (the row's share of the mass)/(K·v).
+
+The unknown x has digits that g has not, which is what lets float32 reach a small ε.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import PyTree
+
+from ...numerics.algebra import dot, inner, ratio
+from .blocks import over_blocks
+from .model import Model, limit
+from .params import TransportParams
+
+# A larger kernel is formed anew in each sweep, which takes about four times as long.
+MOST_BYTES = 850 * 10**6
+
+
+class Plan(NamedTuple):
+    """A plan of mass one, by its scalings and its margins."""
+
+    x: Array
+    u: Array
+    v: Array
+    log_sums: Array  # log(K·v).
+    rows: Array
+    columns: Array
+    wanted: Array  # The columns of an optimal plan with this g.
+    shortfall: Array  # log(wanted/columns).
+    sizes: Array  # What the miss of a column is measured against.
+    violation: Array
+    is_exact: Array  # Whether the entries that have underflowed in the kernel are still negligible.
+
+
+class Kernel(eqx.Module):
+    """That of the regularisation `level`. Its `matrix` is None if that would be too large."""
+
+    model: Model
+    level: Array
+    alpha: Array
+    beta: Array
+    matrix: Array | None
+
+    @classmethod
+    def near(cls, model: Model, g: Array, level: Array, stored: bool = True) -> "Kernel":
+        """α is the c-transform of g, and β that of α. Neither is differentiated."""
+        fixed, g = jax.lax.stop_gradient((model, g))
+
+        def anchors(costs: Array, shares: Array) -> tuple[Array, Array]:
+            alpha = jnp.min(costs - jnp.where(fixed.b.live, g, -jnp.inf)[None], axis=1)
+            return alpha, jnp.min(costs - jnp.where(shares > 0, alpha, -jnp.inf)[:, None], axis=0)
+
+        alpha, beta = fixed.costs.visit(anchors, fixed.a.live_shares, smallest=True)
+        kernel = cls(model, level, alpha, beta, None)
+        return cls(model, level, alpha, beta, kernel.formed()) if stored and fits(model) else kernel
+
+    def formed(self) -> Array:
+        """The whole matrix."""
+        if self.matrix is not None:
+            return self.matrix
+        return self.visit(lambda block, _: (block, None), self.model.a.shares)[0]
+
+    def visit(self, function: Callable[..., Any], weights: Array, *rows: PyTree) -> Any:
+        """`over_blocks` for a `function(kernel, weights, *rows)` that only takes products."""
+        if self.matrix is not None:
+            return function(self.matrix, weights, *rows)
+
+        def one(costs: Array, weights: Array, alpha: Array, *rows: PyTree) -> Any:
+            logs = (self.beta[None] - (costs - alpha[:, None])) * (1 / self.level)
+            logs = jnp.where(logs > limit(logs), limit(logs), logs)  # In a row without weight.
+            return function(jnp.exp(logs), weights, *rows)
+
+        return self.model.costs.visit(one, weights, self.alpha, *rows)
+
+    def offset(self, g: Array) -> Array:
+        """The x of a potential."""
+        return jnp.where(self.model.b.live, (g - self.beta) / self.level, 0)
+
+    def plan(self, x: Array) -> Plan:
+        """One sweep."""
+        model, info = self.model, jnp.finfo(x.dtype)
+        a, b, softness = model.a.live_shares, model.b.live_shares, model.softness(self.level)
+        v = b * jnp.exp(x)
+
+        def sweep(block: Array, shares: Array) -> tuple[tuple[Array, Array], Array]:
+            sums = jnp.maximum(dot(block, v), info.tiny / info.eps)
+            u = shares / sums if model.relax is None else shares * sums ** (-1 / (1 + softness))
+            return (sums, u), dot(u, block)
+
+        shares = a * jnp.exp(_tilt(a, model.kept(self.alpha) / (1 + softness), model))
+        (sums, u), received = self.visit(sweep, shares)
+        if model.relax is not None:
+            mass = inner(u, sums)
+            u, received = u / mass, received / mass
+        tilt = _tilt(b, model.kept(self.beta) - softness * x, model)
+        columns, wanted = v * received, b * jnp.exp(tilt)
+        shortfall = jnp.where(b > 0, tilt - x - jnp.log(jnp.maximum(received, info.tiny)), 0)
+        # A very light point is held to a share of the mean, which sums can resolve.
+        sizes = jnp.maximum(jnp.maximum(columns, wanted), info.eps**0.5 * model.b.even_share)
+        violation = jnp.max(jnp.abs(columns - wanted) / sizes)
+        growth = jnp.maximum(jnp.log(jnp.max(ratio(u, a))), 0) + jnp.maximum(jnp.max(x), 0)
+        exact = growth < -0.75 * math.log(info.tiny)
+        margins = u * sums, columns, wanted
+        return Plan(x, u, v, jnp.log(sums), *margins, shortfall, sizes, violation, exact)
+
+    def potentials(self, plan: Plan) -> tuple[Array, Array]:
+        """The soft c-transform of g under the shares of b, and g."""
+        return self.alpha - self.level * plan.log_sums, self.beta + self.level * plan.x
+
+    def params(self, plan: Plan) -> TransportParams:
+        """For a kernel whose level is ε."""
+        model, (soft, g) = self.model, self.potentials(plan)
+        f = (soft - self.level * jnp.log(model.b.mass)) / (1 + model.softness(self.level))
+        return model.translated(f, g)
+
+    def diagonal(self, plan: Plan) -> Array:
+        """That of the dual's Hessian in x, negated, if no mass came back to its own column."""
+        return plan.columns + self.model.softness(self.level) * plan.wanted
+
+    def coupling(self, plan: Plan, z: Array) -> Array:
+        """κ·Pᵀ·diag(1/rows)·P·z, which the negated Hessian subtracts from that diagonal."""
+        z = plan.v * z
+
+        def there_and_back(block: Array, weights: Array) -> tuple[None, Array]:
+            return None, dot(weights * dot(block, z), block)
+
+        return plan.v * self.visit(there_and_back, self._returns(plan))[1]
+
+    def self_coupling(self, plan: Plan) -> Array:
+        """The diagonal of the `coupling`."""
+        roots = jnp.sqrt(self._returns(plan))
+
+        def squares(block: Array, roots: Array) -> tuple[None, Array]:
+            entries = roots[:, None] * block * plan.v[None]
+            return None, dot(jnp.ones_like(roots), entries**2)
+
+        if self.matrix is None:
+            return self.visit(squares, roots)[1]
+        return over_blocks(lambda w, block: squares(block, w), roots, self.matrix, len(plan.v))[1]
+
+    def _returns(self, plan: Plan) -> Array:
+        return plan.u * jnp.exp(-plan.log_sums) / (1 + self.model.softness(self.level))
+
+
+def fits(model: Model) -> bool:
+    """Whether its kernel is small enough to store."""
+    a, b = model.a.shares, model.b.shares
+    return a.size * b.size * a.dtype.itemsize <= MOST_BYTES
+
+
+def _tilt(shares: Array, logs: Array, model: Model) -> Array:
+    """`logs`, less the constant that makes shares·exp(logs) sum to one."""
+    if model.relax is None:
+        return jnp.zeros_like(logs)
+    logs = jnp.where(shares > 0, logs, -jnp.inf)
+    logs -= jax.lax.stop_gradient(jnp.max(logs))
+    return jnp.where(shares > 0, logs - jnp.log(inner(shares, jnp.exp(logs))), 0)
