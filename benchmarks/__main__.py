@@ -1,8 +1,7 @@
 """Run the named benchmarks, or all, and print their tables as Markdown.
 
 The variable BASELINE names another checkout of the library, whose first calls are shown beside
-ours. For the GLM tables, RSCRIPT names an Rscript that is not on the PATH, and PEERS is like
---peers.
+ours. RSCRIPT names an Rscript that is not on the PATH, and PEERS is like --peers.
 """
 
 import argparse
@@ -33,7 +32,10 @@ BENCHMARKS = {
     "maxent": "maxent.lbfgs",
     "balancing": "projection.balancing",
     "raking": "projection.raking",
+    "replicates": "projection.replicates",
     "transport": "projection.transport",
+    "clouds": "transport.clouds",
+    "divergences": "transport.divergences",
     "capacity": "capacity.nominal",
     "capacity-robust": "capacity.robust",
     "denoise": "denoise.estimate",
