@@ -23,6 +23,7 @@ from ....core.solve import solved
 from ....core.status import Status
 from ....numerics.algebra import dot, ratio
 from ..problem import BregmanProjection
+from .cells import Cells
 from .weighting import Linearization, grown_problem, in_float64
 
 _TOL = 1e-9  # Of each target, relative to the sum of its terms' magnitudes.
@@ -54,6 +55,24 @@ class Recalibrated(NamedTuple):
 
 def recalibrated(start: Linearization, counts: Iterator[np.ndarray], number: int) -> Recalibrated:
     """For a `number` of vectors that say how often each weight counts."""
+    if (cells := Cells.of(start.weighting)) is None:
+        return _in_batches(start, counts, number)
+    weights = np.empty((number, len(cells.codes)))
+    sums = np.empty((number, len(cells.weighting.reference)))
+    for k, own in enumerate(counts):
+        sums[k] = np.bincount(cells.codes, np.multiply(own, start.weighting.reference, weights[k]))
+    merged = start._replace(weighting=cells.weighting, rates=np.bincount(cells.codes, start.rates))
+    found = _in_batches(merged, iter(sums / _or_one(cells.weighting.reference)), number)
+    for own, factors in zip(weights, found.weights / _or_one(sums), strict=True):
+        own *= factors[cells.codes]
+    return Recalibrated(weights, found.statuses)
+
+
+def _or_one(sums: np.ndarray) -> np.ndarray:
+    return np.where(sums > 0, sums, 1)
+
+
+def _in_batches(start: Linearization, counts: Iterator[np.ndarray], number: int) -> Recalibrated:
     weighting, length = start.weighting, len(start.rates)
     result = Recalibrated(np.empty((number, length)), np.full(number, Status.CONVERGED))
     with in_float64():
