@@ -40,7 +40,8 @@ def _disagreement(layout: Layout, totals: Array, direction: Array) -> str:
     where = f" where {' and '.join(shared)}" if shared else ""
     return (
         f"The margins must have the same total{where}, but margins[{own}] sums to "
-        f"{sums[0]:.{digits}g} and margins[{other}] to {sums[1]:.{digits}g}."
+        f"{sums[0]:.{digits}g} and margins[{other}] to {sums[1]:.{digits}g}. If they were "
+        "rounded, rescale them to agree."
     )
 
 

@@ -24,6 +24,7 @@ from .model import Model, limit
 from .params import TransportParams
 
 _MOST_BLUR = 4  # Potentials that are any coarser no longer determine a plan.
+_HIGHEST_FLOOR = 100  # Of the scale, over the size of the potentials.
 
 
 def certify_plan(kernel: Kernel, plan: Plan) -> tuple[TransportParams, Finding]:
@@ -40,15 +41,17 @@ def certify_plan(kernel: Kernel, plan: Plan) -> tuple[TransportParams, Finding]:
         far = plan.wanted - plan.columns * (1 + plan.shortfall)
         slack = model.relax * jnp.sum(jnp.where(jnp.abs(plan.shortfall) < 1, near, far))
         size, infeasibility = 0 * _mean_costs(model, plan.wanted)[1], jnp.zeros_like(slack)
-    size += inner(plan.rows, jnp.abs(params.f)) + inner(plan.wanted, jnp.abs(params.g))
-    noise = eps * moved * (size + model.costs.cancelled(plan.rows, plan.wanted) + model.epsilon)
+    own = inner(plan.rows, jnp.abs(params.f)) + inner(plan.wanted, jnp.abs(params.g))
+    own += model.costs.cancelled(plan.rows, plan.wanted) + model.epsilon
+    # Huge costs that the plan avoids are in the gap, but must not excuse one near the value.
+    floor = moved * jnp.minimum(resolvable(eps * (own + size)), _HIGHEST_FLOOR * own)
     gains = model.gain(model.a, params.f) + model.gain(model.b, params.g)
     return params, Finding.of(
         model.value(params, moved) + 0 * size,  # A cost that is not finite must show.
         jnp.where(plan.is_exact, moved * slack, jnp.inf),
         infeasibility,
-        scale=jnp.maximum(jnp.abs(gains), resolvable(noise)),
-        noise=noise + 2 * eps * jnp.abs(gains),
+        scale=jnp.maximum(jnp.abs(gains), floor),
+        noise=eps * moved * (own + size) + 2 * eps * jnp.abs(gains),
     )
 
 

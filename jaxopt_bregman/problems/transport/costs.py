@@ -102,14 +102,26 @@ def squared_distances(x: Array, y: Array, shares: Array) -> Costs:
     return Products(x - centre, y - centre)
 
 
+def _mapped(function: Closure, sources: Array, sinks: Array) -> Array:
+    return jax.vmap(jax.vmap(function, (None, 0)), (0, None))(sources, sinks)
+
+
+_of_pairs = eqx.filter_custom_jvp(_mapped)
+
+
+@_of_pairs.def_jvp
+def _(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    """The value is the function's own. The rule of OTT's norm returns another one at zero."""
+    return _of_pairs(*primals), eqx.filter_jvp(_mapped, primals, tangents)[1]
+
+
 class FunctionCosts(Costs):
     """A user's function of two points."""
 
     function: Closure
 
     def between(self, sources: Array, sinks: Array) -> Array:
-        matrix = jax.vmap(jax.vmap(self.function, (None, 0)), (0, None))(sources, sinks)
-        return matrix.astype(sources.dtype)
+        return _of_pairs(self.function, sources, sinks).astype(sources.dtype)
 
     @property
     def width(self) -> int:

@@ -70,11 +70,11 @@ class Model(eqx.Module):
     def gain(self, side: Side, potential: Array) -> Array:
         """Σ weights·ψ(potential)."""
         if self.relax is not None:
-            logs = jnp.minimum(
-                self.kept(potential), jnp.where(side.live, jnp.inf, limit(potential))
-            )
-            potential = -self.relax * jnp.expm1(logs)
+            potential = -self.relax * jnp.expm1(self._logs_kept(side, potential))
         return side.mass * inner(side.shares, potential)
+
+    def _logs_kept(self, side: Side, potential: Array) -> Array:
+        return jnp.minimum(self.kept(potential), jnp.where(side.live, jnp.inf, limit(potential)))
 
     def value(self, params: TransportParams, moved: Array) -> Array:
         """The dual, given the mass of the plan."""
@@ -83,9 +83,9 @@ class Model(eqx.Module):
 
     def moved(self, f: Array) -> Array:
         """The mass of a plan whose f is the best for its g."""
-        return (
-            self.a.mass if self.relax is None else self.a.mass - self.gain(self.a, f) / self.relax
-        )
+        if self.relax is None:
+            return self.a.mass
+        return self.a.mass * inner(self.a.shares, jnp.exp(self._logs_kept(self.a, f)))
 
     def best_f(self, g: Array) -> Array:
         return self._best(self.costs, self.a, self.b, g)

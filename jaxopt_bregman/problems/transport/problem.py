@@ -28,6 +28,7 @@ from .params import TransportParams
 from .solver import SinkhornNewton
 
 _LEAST_POINTS = 16
+_FORBIDDING = "To forbid a pair, use MatrixScaling with a logarithm of -inf, not a huge cost."
 
 
 class Transport(Problem):
@@ -69,7 +70,7 @@ class Transport(Problem):
         cost: Callable[[Array, Array], Array] | None = None,
         relax: Any = None,
     ) -> None:
-        self.x, self.y = as_clouds(x, y, shared_dtype(x, y), same_space=cost is None)
+        self.x, self.y = as_clouds(x, y, shared_dtype(x, y), squared=cost is None)
         self.cost = as_cost(cost, self.x, self.y)
         indices = [z.index if hasattr(z, "reindex") else None for z in (x, y)]
         self.__dict__.update(_settings(self, a, b, epsilon, relax, indices))
@@ -184,7 +185,8 @@ class Transport(Problem):
 
     def deferred_checks(self) -> list[Check]:
         if self.x is None:
-            return [finite("cost", self._matrix)]
+            check = finite("cost", self._matrix)
+            return [Check(check[0], lambda: f"{check[1]()} {_FORBIDDING}")]
         model = self.transport_model()
         costs = model.costs
         good = costs.visit(lambda block, _: (jnp.isfinite(block).all(axis=1), None), model.a.shares)
@@ -194,7 +196,8 @@ class Transport(Problem):
             values = np.asarray(costs.block(costs.sources[row : row + 1]))[0]
             column = np.argmin(np.isfinite(values))
             shown = "NaN" if np.isnan(values[column]) else f"{values[column]} in {self.dtype}"
-            return f"cost must be finite, but between x[{row}] and y[{column}] it is {shown}."
+            told = f"cost must be finite, but between x[{row}] and y[{column}] it is {shown}."
+            return f"{told} {_FORBIDDING}" if values[column] > 0 else told
 
         return [Check(jnp.all(good[0]), explain)]
 
@@ -220,6 +223,8 @@ class Transport(Problem):
     def advice(self, status: Status, params: TransportParams) -> str:
         if status == Status.STALLED and blur(self.transport_model(), params) > 1:
             return f"epsilon is below the rounding of the costs: raise it. {status.advice}"
+        if status == Status.STALLED and self.cost is not None:
+            return f"{status.advice} {_FORBIDDING}"
         return status.advice
 
 

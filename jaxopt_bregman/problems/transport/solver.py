@@ -95,7 +95,9 @@ class SinkhornNewton(Solver):
             plan, met, budget = ascent.plan, ~(ascent.distance > 1), budget - ascent.sweeps
             done = (level == model.epsilon) & ~(ascent.is_strained & (budget > 0) & ~met)
             found = when(done, lambda: _certified(kernel, plan), (state.params, state.finding))
-            new = old._replace(g=kernel.potentials(plan)[1], radius=jnp.maximum(ascent.radius, 1))
+            g = kernel.potentials(plan)[1]
+            g -= inner(plan.wanted, g)  # The constant of a high stage would cost a low one digits.
+            new = old._replace(g=g, radius=jnp.maximum(ascent.radius, 1))
             new = _rescheduled(
                 model, new, met | (ascent.idle > 0), ascent.is_strained, state.spread
             )

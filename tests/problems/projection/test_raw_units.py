@@ -42,7 +42,7 @@ def test_float32_margins_of_a_float64_table_need_agree_only_to_their_rounding():
     solution, meant = (jb.solve(jb.MatrixScaling(seed, x)) for x in (rounded, exact))
     assert solution.converged and solution.value.dtype == np.float64
     np.testing.assert_allclose(solution.params.table, meant.params.table, rtol=1e-5)
-    with pytest.raises(jb.InfeasibleError, match="same total"):
+    with pytest.raises(jb.InfeasibleError, match=r"same total.*rescale them"):
         jb.solve(jb.MatrixScaling(seed, rounded | {(0, 1): rounded[0, 1] * np.float32(1.0001)}))
 
 

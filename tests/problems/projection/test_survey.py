@@ -117,6 +117,16 @@ def test_a_stratum_with_one_cluster_is_refused_unless_it_was_certain():
     assert raked(**design, fpc=np.where(SAMPLE.block == 0, 1, 900)).mean("pay").standard_error > 0
 
 
+def test_later_stages_are_not_taken_for_clusters():
+    with pytest.raises(ValueError, match="first stage"):
+        raked(cluster=["block", "home"])
+
+
+def test_one_fpc_serves_all_strata():
+    finite, endless = (raked(fpc=fpc).mean("pay").standard_error for fpc in (0.36, None))
+    assert finite == pytest.approx(0.8 * endless)
+
+
 def test_a_household_has_one_weight_and_both_kinds_of_target_are_met():
     data = SAMPLE.assign(home=np.arange(60) ** 1.4 // 10)
     data["owns"] = data.home % 3 == 0

@@ -47,6 +47,53 @@ def test_the_columns_of_frames_are_matched_by_name():
     x, y = (pd.DataFrame(z, columns=["east", "north"]) for z in (X, Y))
     solution = jb.solve(jb.Transport(x, y[["north", "east"]], A, B, epsilon=0.3))
     assert_brackets(solution, reference.sinkhorn(COST, A, B, 0.3)[1])
+    with pytest.raises(ValueError, match="'north' in another place"):
+        jb.Transport(x, y.set_axis(["north", "easting"], axis=1), epsilon=0.3)
+
+
+@jax.enable_x64(False)
+def test_map_coordinates_keep_their_digits_without_x64():
+    far = X + 5e6, pd.DataFrame(Y + 5e6), A, B
+    solution = jb.solve(jb.Transport(*far, epsilon=0.3))
+    assert float(solution.value) == pytest.approx(reference.sinkhorn(COST, A, B, 0.3)[1], rel=1e-4)
+    with pytest.warns(UserWarning, match="float32 blurs"):
+        jb.Transport(*far, epsilon=0.3, cost=lambda p, q: p @ q)
+
+
+@jax.enable_x64(False)
+def test_huge_costs_that_the_plan_avoids_leave_it_right_and_excuse_no_gap():
+    def problem(huge):
+        return jb.Transport.from_cost(np.where(barred, huge, COST), A, B, epsilon=0.3)
+
+    barred = np.eye(9, 7, dtype=bool)
+    plan, value = reference.sinkhorn(np.where(barred, 1e3, COST), A, B, 0.3)
+    solution = jb.solve(problem(1e9))
+    assert solution.converged and solution.gap < 0.01 * value
+    with pytest.warns(jb.ConvergenceWarning, match="To forbid a pair"):
+        stalled = jb.solve(problem(1e20))
+    for own in (solution, stalled):
+        assert float(own.value) == pytest.approx(value, rel=1e-4)
+        np.testing.assert_allclose(problem(1e9).plan(own), plan, atol=1e-4)
+
+
+@jax.enable_x64(False)
+def test_a_relaxed_plan_that_moves_next_to_nothing_has_its_own_digits():
+    problem = jb.Transport(X, Y + 7, A, B, epsilon=0.3, relax=1)
+    plan = reference.sinkhorn(reference.squared(X, Y + 7), A, B, 0.3, 1)[0]
+    assert plan.sum() < 1e-9
+    np.testing.assert_allclose(problem.plan(jb.solve(problem)), plan, atol=1e-3 * plan.max())
+
+
+def test_a_cost_keeps_its_value_whatever_its_derivative_rule_returns():
+    def cost(p, q):
+        return jnp.sum((p - q) ** 2)
+
+    def gradient(cost):
+        return jax.grad(lambda x: jb.solve(jb.Transport(x, Y, epsilon=1, cost=cost)).value)(X)
+
+    careless = jax.custom_jvp(cost)
+    careless.defjvp(lambda points, moves: (2 * cost(*points), jax.jvp(cost, points, moves)[1]))
+    np.testing.assert_allclose(gradient(careless), gradient(None), atol=1e-5)
 
 
 def test_many_coordinates_far_from_the_origin_lose_no_digits():

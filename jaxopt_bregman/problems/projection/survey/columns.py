@@ -42,15 +42,19 @@ class Frame(NamedTuple):
         values = np.asarray(in_order(argument, given, self.labels))
         if values.shape != (self.length,):
             raise ValueError(
-                f"{argument} must have one entry per row, {self.length}, but has shape "
-                f"{values.shape}."
+                f"{argument} must name a column or have one entry per row, {self.length}, but has "
+                f"shape {values.shape}."
             )
         return argument, values, declared_levels(given)
 
+    def names_several(self, given: Any) -> bool:
+        """Whether it is a list of names, and neither one name nor a value for each row."""
+        several = isinstance(given, list | tuple) and 0 < len(given) != self.length
+        return several and not (isinstance(given, tuple) and given in self.columns)
+
     def groups(self, argument: str, given: Any) -> Groups:
         """By the labels of a column in their order, or by those of a few columns together."""
-        several = isinstance(given, list | tuple) and 0 < len(given) != self.length
-        if several and not (isinstance(given, tuple) and given in self.columns):
+        if self.names_several(given):
             parts = [self.groups(argument, name) for name in given]
             cells, codes = np.unique([x.codes for x in parts], axis=1, return_inverse=True)
             names = ([x.levels[k] for k in own] for x, own in zip(parts, cells, strict=True))

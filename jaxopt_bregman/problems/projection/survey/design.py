@@ -8,6 +8,7 @@ fraction is f. With n clusters in it, whose totals of a variable are t, the stra
 to the variance of that variable's total (Wolter, 2007). Later stages of sampling add nothing.
 """
 
+import numbers
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
@@ -39,6 +40,11 @@ class Design(NamedTuple):
         whole = Groups([None], np.zeros(frame.length, np.intp))
         names, codes = whole if strata is None else frame.groups("strata", strata)
         own = homes.common("strata", codes)
+        if frame.names_several(cluster) and len(cluster) > 1:
+            raise ValueError(
+                f"cluster must be one column, that of the first stage of sampling, but is "
+                f"{cluster}. If its labels repeat across strata, name those in strata."
+            )
         if cluster is None:
             labels = np.arange(len(own))
         else:
@@ -48,6 +54,8 @@ class Design(NamedTuple):
         design = cls(clusters, counts, np.ones(len(counts)), names)
         if fpc is None:
             return design
+        if isinstance(fpc, numbers.Real) and fpc not in frame.columns:
+            fpc = np.full(frame.length, fpc)
         name, values, _ = frame.read("fpc", fpc)
         values = numeric(name, values, "fpc is a number of clusters, or a fraction.", True)
         return design._replace(unsampled=1 - design._fractions(values, codes))
