@@ -49,12 +49,15 @@ def holds_text(column: np.ndarray) -> bool:
     return column.dtype.kind in "OSU" and any(isinstance(x, str | bytes) for x in column)
 
 
+def index_of(values: Any, axis: int = 0) -> Any:
+    """The labels of a pandas object along an axis, as an order for `in_order`. Otherwise None."""
+    return values.axes[axis] if hasattr(values, "reindex") and axis < values.ndim else None
+
+
 def in_order(name: str, values: Any, order: Any, axis: int = 0) -> Any:
     """A pandas object with its `axis` in the order of the labels `order`, if both have labels."""
-    if order is None or not hasattr(values, "reindex") or axis >= values.ndim:
-        return values
-    own = values.axes[axis]
-    if len(own) != len(order) or own.equals(order):
+    own = index_of(values, axis)
+    if order is None or own is None or len(own) != len(order) or own.equals(order):
         return values
     if own.is_unique and order.is_unique and order.isin(own).all():
         return values.reindex(order, axis=axis)

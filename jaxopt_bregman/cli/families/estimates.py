@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...problems.projection import Calibration, Estimate
+from ...problems.projection.survey.sample import METHODS
 from ..config import Section
 from ..inputs import Inputs
 from ..readers.cells import is_missing
@@ -17,7 +18,6 @@ ESTIMATE_KEYS = (
     *("means", "totals", "categorical", "by", "skip_missing"),
     *("method", "replicates", "seed", "save_replicates"),
 )
-_METHODS = "linearized", "jackknife", "bootstrap"
 _SHOWN = 8
 
 
@@ -47,7 +47,7 @@ def estimated(
     own: Section, inputs: Inputs, table: Table, fit: Calibration
 ) -> tuple[dict[str, Estimate], dict[str, Columns]]:
     """What [calibration.estimate] asks for: the estimates by name, and any table of replicates."""
-    method = own.choice("method", _METHODS, _METHODS[0])
+    method = own.choice("method", METHODS, METHODS[0])
     if method != "bootstrap":
         own.without(["replicates", "seed"], 'without method = "bootstrap"')
     if method == "linearized":
@@ -57,10 +57,8 @@ def estimated(
         inputs.require(options["replicates"] * len(table.rows), own.at("replicates"))
     groups = [column(table, table.find(name), True) for name in own.texts("by", [])]
     by = np.array([", ".join(x) for x in zip(*groups, strict=True)], object) if groups else None
-    declared, skips = (
-        set(map(table.find, own.texts("categorical", []))),
-        own.flag("skip_missing", False),
-    )
+    declared = set(map(table.find, own.texts("categorical", [])))
+    skips = own.flag("skip_missing", False)
     found = {}
     for key, word, estimate in (("means", "mean", fit.mean), ("totals", "total", fit.total)):
         for k in map(table.find, own.texts(key, [])):
@@ -69,11 +67,11 @@ def estimated(
             found[name] = estimate(values, by=by, method=method, skip_missing=skips, **options)
     if not own.flag("save_replicates", False):
         return found, {}
-    weights, scales, _ = vars(fit.replicate_weights(method, **options)).values()
-    names = [f"replicate {k + 1}" for k in range(len(scales))]
+    saved = fit.replicate_weights(method, **options)
+    names = [f"replicate {k + 1}" for k in range(len(saved.scales))]
     return found, {
-        "replicates": [*zip(names, weights.T, strict=True)],
-        "scales": [("replicate", names), ("scale", scales)],
+        "replicates": [*zip(names, saved.weights.T, strict=True)],
+        "scales": [("replicate", names), ("scale", saved.scales)],
     }
 
 
@@ -93,14 +91,12 @@ def reported(estimates: Mapping[str, Estimate]) -> tuple[dict[str, str], dict[st
         for name, whole in estimates.items()
         for group, own in ([(x, whole[x]) for x in whole.groups] if whole.groups else [("", whole)])
     ]
-    facts = {
-        f"{name}, {group}"
-        if group
-        else name: f"{x.value:.6g}, standard error {x.standard_error:.4g}"
-        for name, group, x in rows[:_SHOWN]
-    }
+    if not rows:
+        return {}, {}
+    facts = {}
+    for name, group, x in rows[:_SHOWN]:
+        label = f"{name}, {group}" if group else name
+        facts[label] = f"{x.value:.6g}, standard error {x.standard_error:.4g}"
     cells = [(name, group, x.value, x.standard_error, *x.interval()) for name, group, x in rows]
     titles = "estimate", "group", "value", "standard error", "low", "high"
-    return facts, {
-        "estimates": [*zip(titles, zip(*cells, strict=True), strict=True)]
-    } if rows else {}
+    return facts, {"estimates": [*zip(titles, zip(*cells, strict=True), strict=True)]}

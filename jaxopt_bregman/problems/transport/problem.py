@@ -12,6 +12,7 @@ from ...core.arrays import as_float, as_scalar, as_shaped, concrete, shared_dtyp
 from ...core.certificate import Finding
 from ...core.checks import Check, each_array, finite, no_nan, positive
 from ...core.closure import Closure
+from ...core.frames import index_of
 from ...core.padding import Padding, grown, standard_shape, with_fields
 from ...core.problem import Face, Problem, constant
 from ...core.request import params_of
@@ -72,7 +73,7 @@ class Transport(Problem):
     ) -> None:
         self.x, self.y = as_clouds(x, y, shared_dtype(x, y), squared=cost is None)
         self.cost = as_cost(cost, self.x, self.y)
-        indices = [z.index if hasattr(z, "reindex") else None for z in (x, y)]
+        indices = [index_of(x), index_of(y)]
         self.__dict__.update(_settings(self, a, b, epsilon, relax, indices))
         self.is_mirrored = x is y and a is b
 
@@ -86,7 +87,7 @@ class Transport(Problem):
             raise ValueError(f"cost must be a non-empty matrix, but has shape {matrix.shape}.")
         problem = object.__new__(cls)
         problem.__dict__.update(x=None, y=None, cost=matrix, is_mirrored=False)
-        indices = cost.axes if hasattr(cost, "reindex") else [None, None]
+        indices = [index_of(cost, axis) for axis in (0, 1)]
         return with_fields(problem, **_settings(problem, a, b, epsilon, relax, indices))
 
     @property

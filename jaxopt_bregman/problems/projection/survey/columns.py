@@ -5,7 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....core.frames import coded, columns_of, declared_levels, in_order, labels, level_order
+from ....core.frames import (
+    coded,
+    columns_of,
+    declared_levels,
+    in_order,
+    index_of,
+    labels,
+    level_order,
+)
 from ..targets import column_named
 
 
@@ -29,7 +37,7 @@ class Frame(NamedTuple):
         for name in columns if hasattr(data, "keys") or hasattr(data, "columns") else ():
             if (levels := declared_levels(data[name])) is not None:
                 declared[name] = levels
-        return cls(columns, data.index if hasattr(data, "reindex") else None, declared)
+        return cls(columns, index_of(data), declared)
 
     @property
     def length(self) -> int:

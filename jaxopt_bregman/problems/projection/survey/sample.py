@@ -18,7 +18,7 @@ from .replicates import Recalibrated, ReplicateWeights, recalibrated
 from .resampling import bootstrap, jackknife
 from .weighting import Linearization, Weighting
 
-_METHODS = "linearized", "jackknife", "bootstrap"
+METHODS = "linearized", "jackknife", "bootstrap"
 _MOST_WEIGHTS = 2**28  # In all replicates together: 2 GB.
 
 
@@ -46,8 +46,8 @@ class Sample:
 
     def estimate(self, statistic: Statistic, method: str, replicates: int, seed: Any) -> Estimate:
         """The arguments are those of `Calibration.mean`."""
-        if method not in _METHODS:
-            raise ValueError(f"method must be one of {_METHODS}, but is {method!r}.")
+        if method not in METHODS:
+            raise ValueError(f"method must be one of {METHODS}, but is {method!r}.")
         self.design.require_variance()
         homes = self.households
         weights = homes.spread(self.weights)
@@ -75,8 +75,8 @@ class Sample:
 
     def replicate_weights(self, method: str, replicates: int, seed: Any) -> ReplicateWeights:
         """The arguments are those of `Calibration.replicate_weights`."""
-        if method not in _METHODS[1:]:
-            raise ValueError(f"method must be one of {_METHODS[1:]}, but is {method!r}.")
+        if method not in METHODS[1:]:
+            raise ValueError(f"method must be one of {METHODS[1:]}, but is {method!r}.")
         self.design.require_variance()
         scales, found = self._replicates(method, replicates, seed)
         weights = self.households.spread(found.weights[1:]).T
