@@ -20,7 +20,7 @@ from .convex.priors.total_variation import TotalVariation
 from .convex.validation import as_operator
 from .core.arrays import as_float, as_limits, as_shaped, as_spread, concrete
 from .core.checks import each_array, positive, vetted
-from .core.compilation import compiled
+from .core.compilation import compiled, is_plain_call
 from .core.problem import Problem, constant
 from .core.solution import Solution
 from .core.solve import solve
@@ -194,7 +194,7 @@ class ConstrainedSoftmax(_Layer):
         # A plain call waits mostly for the compiler, and a subclass may pose another problem.
         if self.bounds is not None or type(self) is not ConstrainedSoftmax:
             return None
-        if concrete(problem.reference) is not None:
+        if is_plain_call(constant(problem.reference)):
             return None
         data = constant((problem.reference, problem.A, problem.lower, problem.upper))
         return problem.pack(jnp.exp(data[0]), softmax_multipliers(*data))

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from ..core.devices import numpy_if_at_hand
+
 
 class Extent(enum.IntEnum):
     """Where a function is finite. Each level implies those before it."""
@@ -47,14 +49,18 @@ def extents(f: Any) -> Extents:
     return f._extents() if "_extents" in vars(type(f)) else Extents()
 
 
-def values_of(parameter: Any) -> np.ndarray:
-    """Its numbers. If it is traced they are NaN, of which no comparison is true."""
-    return np.asarray(np.nan if isinstance(parameter, jax.core.Tracer) else parameter)
+def range_of(parameter: Any) -> tuple[float, float]:
+    """Its least and greatest entry. If it is traced both are NaN, so no comparison is true."""
+    if isinstance(parameter, jax.core.Tracer):
+        return np.nan, np.nan
+    with jax.ensure_compile_time_eval():
+        values = numpy_if_at_hand(parameter)
+        return (float(values.min()), float(values.max())) if values.size else (np.inf, -np.inf)
 
 
 def is_positive(parameter: Any) -> bool:
     """Whether all entries are known to be positive, and too large for a product to underflow."""
-    return bool(np.all(values_of(parameter) > np.finfo(np.float32).tiny ** 0.5))
+    return range_of(parameter)[0] > float(np.finfo(np.float32).tiny) ** 0.5
 
 
 def ball_extent(radius: Any) -> Extent:

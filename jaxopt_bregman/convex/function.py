@@ -11,8 +11,10 @@ import numpy as np
 from jax import Array
 from jaxtyping import PyTree
 
+from ..core.arrays import as_float
 from ..core.checks import Check
 from ..core.control_flow import select, when
+from ..core.dlpack import is_foreign
 from ..numerics.algebra import Real, add_scaled, scale, subtract, total
 from .extent import Extent, Extents, extents
 from .geometry import Euclidean, Geometry
@@ -147,6 +149,8 @@ def numbers(**options: Any) -> Any:
     """A field in which a whole number stands for a float, and a list of numbers for an array."""
 
     def convert(value: Any) -> Any:
+        if is_foreign(value):
+            return as_float("an array", value)
         if isinstance(value, list) and all(isinstance(x, int | float) for x in value):
             return np.asarray(value, float)
         if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biu":

@@ -13,7 +13,7 @@ from ..core.arrays import as_float, as_spread
 from ..core.checks import Check, entries, finite, non_negative
 from ..numerics.algebra import Real, dot, ratio
 from ..numerics.roots import log_wright_omega, monotone_root
-from .extent import Extent, Extents, is_positive, values_of
+from .extent import Extent, Extents, is_positive, range_of
 from .function import ConvexFunction, at_most
 from .geometry import (
     BinaryEntropy,
@@ -304,7 +304,7 @@ class LogisticLoss(Loss):
         return monotone_root(excess, eta - 2 * step, eta + 2 * step, eta, rounding)
 
     def _extents(self) -> Extents:
-        smooth = is_positive(values_of(self.weights).max(initial=0))
+        smooth = is_positive(range_of(self.weights)[1])
         return Extents(Extent.SMOOTH if smooth else Extent.EVERYWHERE, Extent.AT_ZERO)
 
 

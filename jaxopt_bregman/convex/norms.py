@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from ..core.checks import Check, non_negative
+from ..core.dlpack import imported
 from ..numerics.algebra import Real, ratio, root
 from ..numerics.roots import water_level
 from .extent import Extent, Extents, ball_extent
@@ -58,7 +59,7 @@ class GroupL1(ConvexFunction):
     weights: Real = numbers()
 
     def __init__(self, groups: Any, weights: Real = 1.0) -> None:
-        labels, index = np.unique(np.asarray(groups), return_inverse=True)
+        labels, index = np.unique(np.asarray(imported(groups)), return_inverse=True)
         self.groups = jnp.asarray(index.reshape(np.shape(groups)), jnp.int32)
         self.weights, self.count = weights, len(labels)
         if np.shape(weights) not in ((), (self.count,)):

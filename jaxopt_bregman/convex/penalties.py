@@ -8,7 +8,7 @@ from jax import Array
 from ..core.checks import Check, non_negative
 from ..numerics.algebra import Real, ratio
 from ..numerics.roots import water_level
-from .extent import Extent, Extents, ball_extent, is_positive, values_of
+from .extent import Extent, Extents, ball_extent, is_positive, range_of
 from .function import ConvexFunction, at_most, indicator, numbers
 
 
@@ -204,7 +204,7 @@ class ElasticNet(ConvexFunction):
         if self.radius is not None:
             own, conjugate = ball_extent(self.radius), Extent.EVERYWHERE
         else:
-            smooth = weighted and curved and not values_of(self.l1).any()
+            smooth = weighted and curved and range_of(self.l1) == (0, 0)
             own, conjugate = Extent.SMOOTH if smooth else Extent.EVERYWHERE, ball_extent(self.l1)
         conjugate = Extent.SMOOTH if curved else conjugate
         return Extents(own, conjugate if weighted else Extent.AT_ZERO)

@@ -10,7 +10,7 @@ from ..core.checks import Check, entries, non_negative
 from ..core.control_flow import when
 from ..numerics.algebra import Real, inner, ratio, root, scale
 from ..numerics.roots import log_wright_omega, monotone_root, water_level
-from .extent import Extent, Extents, ball_extent, is_positive, values_of
+from .extent import Extent, Extents, ball_extent, is_positive, range_of
 from .function import ConvexFunction, at_most, indicator, numbers
 from .geometry import Entropy, Geometry
 
@@ -40,10 +40,10 @@ class Box(ConvexFunction):
         return [entries(f"{name}.lower", lower, lower <= upper, f"at most {name}.upper")]
 
     def _extents(self) -> Extents:
-        lower, upper = values_of(self.lower), values_of(self.upper)
-        room = np.minimum(-lower, upper)
-        own = ball_extent(room) if np.all(room >= 0) else Extent.UNKNOWN
-        bounded = np.isfinite(lower).all() and np.isfinite(upper).all()
+        lower, upper = range_of(self.lower), range_of(self.upper)
+        room = np.minimum(-lower[1], upper[0])
+        own = ball_extent(room) if room >= 0 else Extent.UNKNOWN
+        bounded = np.isfinite([*lower, *upper]).all()
         return Extents(own, Extent.EVERYWHERE if bounded else Extent.AT_ZERO)
 
 

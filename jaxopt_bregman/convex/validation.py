@@ -11,6 +11,7 @@ from jaxtyping import PyTree
 from ..core.arrays import as_float
 from ..core.checks import Check, each_array, finite, no_nan
 from ..core.compilation import shapes_of
+from ..core.dlpack import imported
 from ..numerics.operators import LinearOperator, MatrixOperator
 from .function import ConvexFunction
 from .transforms import SeparableSum
@@ -22,6 +23,7 @@ def in_precision(name: str, part: T, dtype: DTypeLike) -> T:
     """Make every float an array of `dtype`, so that it has a gradient and never recompiles."""
 
     def convert(leaf: Any) -> Any:
+        leaf = imported(leaf)
         floating = isinstance(leaf, float) or eqx.is_inexact_array(leaf)
         return as_float(name, leaf, dtype) if floating else leaf
 

@@ -10,6 +10,8 @@ import numpy as np
 from jax import Array
 from jax.typing import DTypeLike
 
+from .devices import is_at_hand, platform_of
+from .dlpack import imported, is_foreign
 from .frames import columns_of, is_frame, numeric
 
 _ALIGNMENT = 64  # Bytes.
@@ -69,17 +71,22 @@ def as_limits(name: str, pair: Any) -> tuple[Any, Any]:
 
 def shared_dtype(*values: Any) -> DTypeLike:
     """The precision of the widest float array among `values`. Lists and integers have no say."""
-    dtypes = [x.dtype for x in values if isinstance(getattr(x, "dtype", None), np.dtype)]
-    sizes = [dtype.itemsize for dtype in dtypes if jnp.issubdtype(dtype, jnp.floating)]
+    sizes = [size for size in map(_float_size, values) if size]
     widest = np.float32 if sizes and max(sizes) <= 4 else np.float64
     return jax.dtypes.canonicalize_dtype(widest)
 
 
 def is_narrower(value: Any, dtype: DTypeLike) -> bool:
     """Whether it is an array of floats with fewer digits than `dtype` has."""
-    own = getattr(value, "dtype", None)
-    floats = isinstance(own, np.dtype) and jnp.issubdtype(own, jnp.floating)
-    return floats and np.dtype(own).itemsize < np.dtype(dtype).itemsize
+    return 0 < _float_size(value) < np.dtype(dtype).itemsize
+
+
+def _float_size(value: Any) -> int:
+    """The bytes in one entry of an array of floats, and zero for anything else."""
+    dtype: Any = getattr(value, "dtype", None)
+    if isinstance(dtype, np.dtype):
+        return dtype.itemsize if jnp.issubdtype(dtype, jnp.floating) else 0
+    return dtype.itemsize if getattr(dtype, "is_floating_point", False) else 0  # PyTorch.
 
 
 def concrete(value: Array) -> np.ndarray | None:
@@ -100,8 +107,11 @@ def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
 def _copy_to_device(array: np.ndarray, dtype: np.dtype) -> Array:
     """Without a copy, a later write to `array` would change the problem.
 
-    NumPy's is five times faster than that of `jax.device_put`, and converts on the way.
+    On a CPU, NumPy's is five times faster than that of `jax.device_put`, and converts on the way.
     """
+    if platform_of() != "cpu" and array.dtype == dtype and array.flags.c_contiguous:
+        with jax.ensure_compile_time_eval():  # The transfer is the copy, once it has ended.
+            return jax.device_put(array, may_alias=False).block_until_ready()
     copy = aligned_empty(array.shape, dtype)
     with np.errstate(over="ignore"):  # Reported as an infinite entry by the problem's checks.
         if array.ndim == 2 and array.strides[0] < array.strides[1]:
@@ -126,8 +136,12 @@ def _vet_frame(name: str, frame: Any) -> None:
 
 
 def _as_array(name: str, value: Any) -> Any:
+    value = imported(value)
     if isinstance(value, jax.Array):
         return value
+    first = value[0] if isinstance(value, list | tuple) and value else None
+    if is_stack := isinstance(first, jax.Array) or is_foreign(first):
+        value = list(map(imported, value))
     if hasattr(value, "todense"):
         raise ValueError(f"{name} is a sparse matrix, but this argument must be dense.")
     if isinstance(value, np.ma.MaskedArray):
@@ -135,6 +149,8 @@ def _as_array(name: str, value: Any) -> Any:
     if hasattr(value, "columns") and is_frame(value):
         _vet_frame(name, value)
     try:
+        if is_stack and not is_at_hand(value):
+            return jnp.asarray(value)
         array = np.asarray(value)
         if array.dtype.kind in "OSU":
             text = next((x for x in array.flat if isinstance(x, str | bytes)), None)

@@ -17,6 +17,7 @@ from jax.extend import core
 from jaxtyping import PyTree
 
 from .arrays import as_float
+from .compilation import highest_precision
 
 _LARGE = 2**16
 
@@ -69,8 +70,9 @@ class Closure(eqx.Module):
         def user_function(*xs: PyTree) -> PyTree:
             return function(*xs)
 
-        closed, result = jax.make_jaxpr(user_function, return_shape=True)(*arguments)
-        self.program = _Program(closed.jaxpr)
+        with highest_precision():  # The key traces any `custom_jvp` rules, and JAX keeps them.
+            closed, result = jax.make_jaxpr(user_function, return_shape=True)(*arguments)
+            self.program = _Program(closed.jaxpr)
         self._arguments, self._result = _Layout.of(arguments), _Layout.of(result)
         self.captured = list(map(_on_device, closed.consts))
 

@@ -6,11 +6,12 @@ own `jit` or `vmap`, XLA's defaults apply. So they do for larger problems, unles
 `compiles_lightly`: it spends its time in matrix products, and runs as fast with half the compiling.
 """
 
+import contextlib
 import dataclasses
 import functools
 import itertools
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar
 
 import equinox as eqx
@@ -18,6 +19,7 @@ import jax
 import numpy as np
 from jax.extend.core import get_opaque_trace_state
 
+from .devices import compiling_for, platform_of
 from .meshes import is_placed, with_auto_axes
 from .programs import Program, program_for
 from .saved_programs import file_for
@@ -134,27 +136,30 @@ class Compiled(Generic[P, T]):
         )
         plain = is_plain_call(arrays + donated)
         function, placed = self._function, plain and is_placed(arrays)
+        platform = platform_of(arrays if placed else ())
 
         def build() -> Program:
             @functools.wraps(function, assigned=("__name__", "__qualname__"), updated=())
             def flat(arrays: list, donated: list) -> tuple[list, _Static]:
                 args, kwargs = outer.filled(arrays)
                 kwargs |= {"donated": inner.filled(donated)} if donated else {}
-                results, outline = _split(with_auto_axes(function, *args, **kwargs))
+                with compiling_for(platform), highest_precision():
+                    results, outline = _split(with_auto_axes(function, *args, **kwargs))
                 return results, _Static(outline, tuple(jax.typeof(x).weak_type for x in results))
 
             del flat.__wrapped__  # JAX would read the names of the arguments from it.
             if not plain or is_jit_off():  # A nested jit takes no compiler options.
                 return Program(jax.jit(flat))
-            options = _options_for(args, kwargs, self._lightly)
-            file = None if placed else file_for(flat.__name__, (signature, options))
+            options = _options_for(args, kwargs, self._lightly) if platform == "cpu" else ()
+            is_saved = platform == "cpu" and not placed
+            file = file_for(flat.__name__, (signature, options)) if is_saved else None
             if file:  # Under a new name it is compiled afresh, and so can be saved.
                 flat.__name__ = file.stem
             own = jax.jit(flat, donate_argnums=1, compiler_options=dict(_known(options)) or None)
             return Program(own, file)
 
         setting = jax.dtypes.canonicalize_dtype(float), jax.default_device.value, is_jit_off()
-        signature = function, outer, inner, shapes, plain, placed, setting
+        signature = function, outer, inner, shapes, plain, placed, platform, setting
         return Call(program_for(signature, build), (arrays, donated), plain)
 
 
@@ -166,6 +171,16 @@ def compiled(function: Callable[P, T]) -> Compiled[P, T]:
 def compiled_lightly(function: Callable[P, T]) -> Compiled[P, T]:
     """`compiled`, for a function that is a small share of any run that it belongs to."""
     return Compiled(function, lightly=True)
+
+
+@contextlib.contextmanager
+def highest_precision() -> Iterator[None]:
+    """Within it, products and convolutions are traced without the TF32 or bfloat16 shortcut.
+
+    That is the default on accelerators, and in a user's function it would void a certificate.
+    """
+    with jax.default_matmul_precision("highest"):
+        yield
 
 
 def shapes_of(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -198,9 +213,7 @@ def is_jit_off() -> bool:
 
 
 def _options_for(args: tuple, kwargs: dict[str, Any], light: bool) -> Options:
-    """Where the call departs from XLA's defaults. What `XLA_FLAGS` sets is left as it is."""
-    if jax.default_backend() != "cpu":
-        return ()
+    """Where a call on a CPU departs from XLA's defaults. What `XLA_FLAGS` sets is left alone."""
     sized = args[0] if getattr(args[0], "sets_size", False) else (args, kwargs)
     size = sum(leaf.size for leaf in _split(sized)[0])
     quick = size <= getattr(args[0], "small_size", SMALL)

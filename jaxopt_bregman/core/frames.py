@@ -1,20 +1,25 @@
 """Reading the named columns of a table of covariates, and printing a table."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import numpy as np
 
+from .dlpack import imported
 
-def columns_of(data: Any) -> dict[Hashable, np.ndarray]:
-    """The columns of a data frame, a mapping or a matrix, whose columns are named 0, 1, …"""
+
+def columns_of(data: Any, read: Callable[[Any], Any] = np.asarray) -> dict[Hashable, np.ndarray]:
+    """The columns of a data frame, a mapping or a matrix, whose columns are named 0, 1, …
+
+    `read` makes an array of each column, or of the matrix.
+    """
     if isinstance(data, Mapping) or hasattr(data, "columns"):
         names = list(data if isinstance(data, Mapping) else data.columns)
         if len(set(names)) < len(names):
             raise ValueError(f"data must have distinct column names, but has {names}.")
-        columns = {name: np.asarray(data[name]) for name in names}
+        columns = {name: read(imported(data[name])) for name in names}
     else:
-        matrix = np.asarray(data)
+        matrix = read(imported(data))
         if matrix.ndim != 2:
             raise ValueError(f"data must be a table or a matrix, but has shape {matrix.shape}.")
         columns = dict(enumerate(matrix.T))

@@ -22,6 +22,7 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 from jaxtyping import PyTree
 
+from .compilation import highest_precision
 from .polish import polished_face
 from .problem import Face, Problem, constant
 from .solution import Solution
@@ -40,6 +41,7 @@ def _optimum(problem: Problem, solution: Solution) -> tuple[PyTree, Array]:
 
 
 @_optimum.def_jvp
+@highest_precision()  # A rule is traced when it is needed, long after the solve.
 def _optimum_jvp(primals: Any, tangents: Any) -> Any:
     problem, solution = primals[0], constant(primals[1])
     usable = has_answer(solution.status)
@@ -76,6 +78,7 @@ def _stationary(problem: Problem, face: Face, usable: Array, found: Array) -> Py
 
 
 @_stationary.def_jvp
+@highest_precision()
 def _stationary_jvp(primals: Any, tangents: Any) -> Any:
     problem, face, _, found = primals
     point = _stationary(*primals)

@@ -22,6 +22,12 @@ def is_placed(leaves: Iterable[Any]) -> bool:
     return tied or not jax.sharding.get_abstract_mesh().empty
 
 
+def is_spread(leaves: Iterable[Any]) -> bool:
+    """Whether any of these concrete values lies on several devices, or a mesh is in force."""
+    several = any(isinstance(x, Array) and len(x.sharding.device_set) > 1 for x in leaves)
+    return several or not jax.sharding.get_abstract_mesh().empty
+
+
 def with_auto_axes(function: Callable[..., T], *args: Any, **kwargs: Any) -> T:
     """Call `function`, which leaves layouts to XLA. On explicit axes the result is replicated."""
     arrays, rest = eqx.partition((args, kwargs), lambda leaf: isinstance(leaf, Array))

@@ -18,7 +18,8 @@ from jaxtyping import PyTree
 
 from .arrays import aligned_empty
 from .compilation import is_jit_off, is_plain_call
-from .meshes import is_placed
+from .devices import is_at_hand, platform_of
+from .meshes import is_placed, is_spread
 from .problem import Problem
 from .request import Request
 from .solution import Solution
@@ -86,15 +87,21 @@ def padded(problem: Problem, request: Request, grids: dict[str, Any] | None = No
         request = dataclasses.replace(request, init=padding.grow(request.init))
     arguments = padding.problem, request, grids
     # Only a compiled program on a CPU takes NumPy's arrays as they are, and at no cost.
-    if jax.default_backend() != "cpu" or is_jit_off():
+    if platform_of() != "cpu" or is_jit_off():
         arguments = jax.tree.map(lambda x: jax.device_put(x) if eqx.is_array(x) else x, arguments)
     return Padded(*arguments, padding.crop)
 
 
 def may_pad(arguments: PyTree) -> bool:
-    """Whether they are concrete, and not tied to a device or spread over several."""
+    """Whether they are concrete, cheap for NumPy to read, and not committed to any device."""
     leaves = jax.tree.leaves(arguments)
-    return is_plain_call(leaves) and not is_placed(leaves)
+    return is_plain_call(leaves) and not is_placed(leaves) and is_at_hand(leaves)
+
+
+def is_on_one_device(arguments: PyTree) -> bool:
+    """Whether they are concrete and not sharded, so that any part of them can be read."""
+    leaves = jax.tree.leaves(arguments)
+    return is_plain_call(leaves) and not is_spread(leaves)
 
 
 def standard_shape(shape: Sequence[int], least: Sequence[int]) -> tuple[int, ...] | None:

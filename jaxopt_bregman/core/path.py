@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 
 from .arrays import concrete
 from .compilation import compiled, is_plain_call
+from .devices import explaining_memory, is_at_hand, numpy_if_at_hand
 from .driver import DEFERRED
 from .grids import as_grids, at_point, length_of
 from .implicit import differentiable
@@ -77,12 +78,13 @@ def finished_walk(
     if not is_plain_call((data, fixed, request)):
         return _at_once(problem, grids, request, batched)
     own = padded(data, request.with_options(progress=False), fixed)
-    data, request, fixed = own.problem.prepared(own.grids), own.request, own.grids
-    attempt = request
-    if window_size(data, request, frozenset(fixed)):
-        attempt = lean_request(at_point(data, _point(fixed, 0)), request)
-    *_, (work, _) = stretches(_planned(data, fixed, attempt, batched))
-    solutions = own.cropped(_finished(data, fixed, request, work.found))
+    with explaining_memory(data, fixed):
+        data, request, fixed = own.problem.prepared(own.grids), own.request, own.grids
+        attempt = request
+        if window_size(data, request, frozenset(fixed)):
+            attempt = lean_request(at_point(data, _point(fixed, 0)), request)
+        *_, (work, _) = stretches(_planned(data, fixed, attempt, batched))
+        solutions = own.cropped(_finished(data, fixed, request, work.found))
     if is_plain_call((problem, grids)):
         return solutions
     return _differentiable(problem, grids, solutions, batched is True)
@@ -130,24 +132,32 @@ def _finished(
     status = np.asarray(solutions.status)
     if not np.any((status == DEFERRED) | may_finish(problem, request, status)):
         return solutions
-    found = jax.tree.map(np.array, solutions)
-
-    def put(index: int, new: Solution) -> None:
-        for whole, part in zip(jax.tree.leaves(found), jax.tree.leaves(new), strict=True):
-            whole[index] = part
-
+    found = jax.tree.map(lambda x: np.array(x) if is_at_hand(x) else x, solutions)
     for index in np.flatnonzero(status == DEFERRED).tolist():
         usable = index > 0 and has_answer(found.status[index - 1])
         again = dataclasses.replace(request, init=_point(found.params, index - int(usable)))
-        put(index, run(at_point(problem, _point(grids, index)), again))
+        found = _with_point(found, index, run(at_point(problem, _point(grids, index)), again))
     for index in np.flatnonzero(may_finish(problem, request, found.status)).tolist():
-        put(index, finished(at_point(problem, _point(grids, index)), request, _point(found, index)))
+        better = finished(at_point(problem, _point(grids, index)), request, _point(found, index))
+        found = _with_point(found, index, better)
     return jax.device_put(found)
 
 
 def _point(tree: Any, index: int) -> Any:
     """One point of concrete arrays. NumPy takes it without compiling."""
-    return jax.tree.map(lambda x: np.array(np.asarray(x)[index]), tree)
+    return jax.tree.map(lambda x: numpy_if_at_hand(x)[index, ...].copy(), tree)
+
+
+def _with_point(found: Solution, index: int, new: Solution) -> Solution:
+    """With one point replaced. NumPy's arrays are overwritten."""
+
+    def put(whole: Any, part: Any) -> Any:
+        if isinstance(whole, Array):
+            return whole.at[index].set(part)
+        whole[index] = part
+        return whole
+
+    return jax.tree.map(put, found, new)
 
 
 def raise_or_warn_on_path(

@@ -39,11 +39,9 @@ def save_programs_in(folder: Path | None) -> None:
 
 
 def file_for(name: str, signature: Any) -> Path | None:
-    """Where the program for this call is or would be, if anywhere."""
+    """Where the program for this call on a CPU is or would be, if anywhere."""
     settings = jax.config.values
-    if not (
-        _folder and settings["jax_enable_compilation_cache"] and jax.default_backend() == "cpu"
-    ):
+    if not (_folder and settings["jax_enable_compilation_cache"]):
         return None
     if settings["jax_default_device"] or settings["jax_disable_jit"] or settings["jax_debug_nans"]:
         return None

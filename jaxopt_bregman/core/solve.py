@@ -11,6 +11,7 @@ from .arrays import concrete
 from .certificate import Certificate
 from .checks import Check, each_array, enforce, first_failure, no_nan
 from .compilation import compiled, is_plain_call
+from .devices import explaining_memory
 from .outcome import raise_or_warn
 from .padding import padded
 from .problem import Problem, constant
@@ -62,7 +63,7 @@ def solved(problem: Problem, request: Request) -> Solution:
     data, request = constant((problem, request))
     if not is_plain_call((data, request)):
         return run(problem, request)
-    with shown("solve", request.options.progress) as watcher:
+    with shown("solve", request.options.progress) as watcher, explaining_memory(data):
         own = padded(data, request)
         data = own.problem.prepared()
         solution = finished(data, own.request, run_lean_first(data, own.request))

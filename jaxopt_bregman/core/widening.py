@@ -18,6 +18,7 @@ from .arrays import as_float
 from .certificate import Certificate
 from .closure import Closure
 from .compilation import compiled_lightly
+from .devices import explaining_memory, has_float64
 from .padding import may_pad
 from .problem import Problem
 from .relay import strongest
@@ -28,7 +29,6 @@ from .status import Status, has_answer
 
 _EPS = float(np.finfo(np.float32).eps)
 _PRECISION_LIMITED = Status.STALLED, Status.UNPROVEN, Status.NON_FINITE
-_PLATFORMS_WITH_FLOAT64 = "cpu", "gpu"
 
 
 def may_finish(problem: Problem, request: Request, status: Array | np.ndarray) -> np.ndarray:
@@ -37,7 +37,7 @@ def may_finish(problem: Problem, request: Request, status: Array | np.ndarray) -
     if problem.dtype != np.float32 or not codes.any():
         return np.zeros(status.shape, bool)
     possible = all(x.can_widen for x in jax.tree.leaves(problem, _is_closure) if _is_closure(x))
-    possible &= jax.default_backend() in _PLATFORMS_WITH_FLOAT64
+    possible &= has_float64(problem)
     possible &= float(request.options.tol) >= 8 * _EPS  # Or float32 could not show it.
     limited = np.isin(codes, _PRECISION_LIMITED) & possible
     return limited & (limited.any() and problem.may_be_proven())
@@ -52,18 +52,24 @@ def finished(problem: Problem, request: Request, first: Solution) -> Solution:
     request = dataclasses.replace(
         request.with_options(max_steps=left), init=start, solver=strongest(request.solver)
     )
-    with jax.enable_x64(True), jax.numpy_dtype_promotion("standard"):
-        wide, again = _cast((problem, request), np.float64)
-        if wide.dtype != np.float64:  # A user's operator insists on its precision.
-            return first
-        if type(wide).widened is not Problem.widened:
-            wide = _widened(wide)
-        second, better = _rounded(wide, again.options.tol, run_lean_first(wide, again), first)
-    if not better:
+    try:
+        with explaining_memory(), jax.enable_x64(True), jax.numpy_dtype_promotion("standard"):
+            second = _in_float64(problem, request, first)
+    except MemoryError:  # The first solution still has a true gap, and says that it is unfinished.
         return first
-    if first.history is not None:
+    if second is not first and first.history is not None:
         second = dataclasses.replace(second, history=joined_history(first, second))
     return second
+
+
+def _in_float64(problem: Problem, request: Request, first: Solution) -> Solution:
+    wide, again = _cast((problem, request), np.float64)
+    if wide.dtype != np.float64:  # A user's operator insists on its precision.
+        return first
+    if type(wide).widened is not Problem.widened:
+        wide = _widened(wide)
+    second, better = _rounded(wide, again.options.tol, run_lean_first(wide, again), first)
+    return second if better else first
 
 
 @compiled_lightly
@@ -76,7 +82,9 @@ def _rounded(
     problem: Problem, tol: Array, exact: Solution, first: Solution
 ) -> tuple[Solution, Array]:
     """The float64 solution in float32, and whether it improves on the first."""
-    params = _cast(_cast(exact.params, np.float32), np.float64)
+    narrow = _cast(exact.params, np.float32)
+    # Without the barrier XLA deletes the two casts on a GPU, and other params are certified.
+    params = _cast(jax.lax.optimization_barrier(narrow), np.float64)
     value, gap, infeasibility = problem.examine(params).certificate
     gap = jnp.fmin(gap, exact.gap + jnp.abs(value - exact.value))
     # In float32, rounding `value` costs as much as it does in a float32 run, and no more.
@@ -85,7 +93,7 @@ def _rounded(
     unfinished = jnp.where(exact.converged, int(Status.STALLED), exact.status)
     converged = has_answer(exact.status) & (rounded.error <= tol)
     second = Solution(
-        _cast(params, np.float32),
+        narrow,
         *rounded,
         status=jnp.where(converged, int(Status.CONVERGED), unfinished),
         num_steps=first.num_steps + exact.num_steps,

@@ -2,6 +2,9 @@
 
 Entry k stands in row k mod rows of column k div rows. A scan then steps through about √length rows
 of as many lanes, and once across the lanes. On a CPU that is many times faster than `jnp.cumsum`.
+
+An accelerator would launch kernels for each of those steps. There the vector stays one row, and is
+scanned in parallel, in a number of steps that grows as the logarithm of its length.
 """
 
 import math
@@ -13,10 +16,12 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
+from .tuning import tuning
+
 
 def folded(vector: Array) -> Array:
     """With zeros after its end."""
-    rows = max(math.isqrt(len(vector)) // 4, 1)
+    rows = 1 if tuning().parallel_scan else max(math.isqrt(len(vector)) // 4, 1)
     return jnp.pad(vector, (0, -len(vector) % rows)).reshape(-1, rows).T
 
 
@@ -48,6 +53,12 @@ def scanned(
 
     def joined(earlier: PyTree, later: PyTree, afresh: Array) -> PyTree:
         return jax.tree.map(lambda a, b: jnp.where(afresh, b, join(a, b)), earlier, later)
+
+    def combined(earlier: tuple[PyTree, Array], later: tuple[PyTree, Array]) -> Any:
+        return joined(earlier[0], *later), earlier[1] | later[1]
+
+    if tuning().parallel_scan and len(starts) == 1:
+        return jax.lax.associative_scan(combined, (values, starts), reverse, axis=1)[0]
 
     def down(carry: Any, row: Any) -> tuple[Any, Any]:
         (so_far, started, is_first), (own, start) = carry, row

@@ -121,8 +121,7 @@ class FunctionOperator(LinearOperator):
             x = x if isinstance(x, jax.ShapeDtypeStruct) else as_float("like", x)
             return jax.ShapeDtypeStruct(x.shape, x.dtype)
 
-        with jax.default_matmul_precision("highest"):
-            self.function = Closure(function, jax.tree.map(shape, like))
+        self.function = Closure(function, jax.tree.map(shape, like))
 
     def apply(self, x: PyTree) -> PyTree:
         return self.function(x)

@@ -14,6 +14,7 @@ from jax import Array
 
 from ...core.arrays import as_scalar, as_spread
 from ...core.checks import Check, finite, non_negative
+from ...core.dlpack import imported
 from ...numerics.operators import LinearOperator
 from ..function import ConvexFunction
 from ..penalties import L1, SquaredNorm
@@ -202,7 +203,7 @@ def _grid_edges(shape: tuple[int, ...]) -> np.ndarray:
 
 def _as_edges(edges: Any, size: int) -> Any:
     traced = isinstance(edges, jax.core.Tracer)
-    array = edges if traced else np.asarray(edges)
+    array = edges if traced else np.asarray(imported(edges))
     if array.ndim != 2 or array.shape[1] != 2 or array.dtype.kind not in "iu":
         raise ValueError(
             f"edges must be pairs of integers, but is {array.dtype}{list(array.shape)}."

@@ -15,8 +15,10 @@ from jax.typing import DTypeLike
 
 from ...core.arrays import as_float
 from ...core.checks import Check, finite
-from ...core.meshes import device_count
+from ...core.devices import is_at_hand, numpy_if_at_hand
+from ...core.meshes import device_count, is_spread
 from ..algebra import count, dot, ratio
+from ..tuning import block_length, tuning
 from .implicit import ImplicitMatrix
 from .sparse import SparseMatrix, as_sparse, is_sparse
 
@@ -25,7 +27,6 @@ Matrix: TypeAlias = Any
 
 # A matrix with at most this many entries fits in cache, and copies of it cost no notable memory.
 SMALL = 2**18
-_BLOCK_ENTRIES = 2**16  # In one block of rows, which then stays in cache.
 _NEGLIGIBLE = 2**12  # Gathering so few entries costs no more than any other message.
 _PRODUCTS_AT_ONCE = 8
 _BLURRED = 100  # Roundings.
@@ -78,9 +79,10 @@ def sum_over_rows(
     `axis=1` the sum is over columns.
     """
     rows = matrix.shape[axis]
-    size = max(min_rows, _BLOCK_ENTRIES // matrix.shape[1 - axis])
+    size = max(min_rows, tuning().row_block // matrix.shape[1 - axis])
     if 2 * size >= rows or not is_plain(matrix):
         return term(matrix, weights)
+    size = block_length(rows, size)
 
     def add(index: Array, total: Array) -> Array:
         # The last block is moved up to fit, and the rows it shares with the one before count zero.
@@ -109,17 +111,21 @@ def column_sizes(matrix: Matrix, weights: Array, length: Array | None = None) ->
 def typical_sizes(matrix: Matrix) -> np.ndarray:
     """Roughly the magnitude in each column of a concrete matrix, in NumPy.
 
-    It is NaN where that would mean copying the matrix from other devices.
+    It is NaN where that would mean gathering the matrix from several devices.
     """
     sparse = isinstance(matrix, SparseMatrix)
     values = matrix.columns.values if sparse else matrix
-    devices = values.devices() if isinstance(values, Array) else ()
-    if any(device.platform != "cpu" for device in devices) or len(devices) > 1:
+    if is_spread([values]):
         return np.full(matrix.shape[1], np.nan)
     if not sparse:
-        return np.abs(np.asarray(matrix)[:: -(-len(matrix) // _SAMPLED_ROWS)]).mean(axis=0)
-    firsts = np.abs(np.asarray(values)[:, 0]) * (values.shape[1] / len(matrix))
-    return np.bincount(np.asarray(matrix.columns.owners), firsts, matrix.shape[1])
+        rows = numpy_if_at_hand(matrix)[:: -(-len(matrix) // _SAMPLED_ROWS)]
+        return np.asarray(abs(rows).mean(axis=0))
+    firsts, width = abs(numpy_if_at_hand(values)[:, 0]), matrix.shape[1]
+    if is_at_hand(values):
+        sums = np.bincount(np.asarray(matrix.columns.owners), firsts, width)
+    else:
+        sums = np.asarray(jnp.bincount(matrix.columns.owners, firsts, length=width))
+    return sums * (values.shape[1] / len(matrix))
 
 
 def origin_of(values: Array, length: Array | None = None) -> Array:

@@ -18,11 +18,11 @@ from jax.typing import DTypeLike
 
 from ...core.arrays import aligned_empty, as_float
 from ...core.padding import standard_length
+from ..tuning import tuning
 from .implicit import ImplicitMatrix
 
 _WIDEST = 16
 _ROOM = 64  # Larger matrices get room for a multiple of so many entries.
-_BLOCK = 1024  # Chunks that are read at a time from a few columns.
 _TRUSTED: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
 
@@ -47,6 +47,16 @@ class Lines(eqx.Module):
     def holding(self, values: Array) -> "Lines":
         """Other numbers in the same places."""
         return dataclasses.replace(self, values=values)
+
+    def scattered_from(self, first: Array, length: int) -> "Lines":
+        """With the empty chunks from `first` on spread over all lines and `length` places.
+
+        On a GPU additions to one place wait for each other, even additions of zero.
+        """
+        numbers = jnp.arange(len(self.owners), dtype=jnp.int32)
+        places = jnp.where((numbers < first)[:, None], self.places, (numbers % length)[:, None])
+        owners = jnp.where(numbers < first, self.owners, numbers % self.count)
+        return Lines(self.values, places, owners, self.count)
 
     def less(self, shifts: Array) -> "Lines":
         """With these subtracted from the non-zeros."""
@@ -140,13 +150,14 @@ class SparseMatrix(ImplicitMatrix):
         # The last chunk is always empty, and fills up the last block.
         wanted, spare = owners < size, len(owners) - 1
         ends = jnp.cumsum(wanted, dtype=jnp.int32)
-        chunks = jnp.full(len(owners) + _BLOCK, spare, jnp.int32)
+        block = min(tuning().sparse_block, len(owners))
+        chunks = jnp.full(len(owners) + block, spare, jnp.int32)
         chunks = chunks.at[jnp.where(wanted, ends - 1, len(chunks))].set(
             jnp.arange(len(owners), dtype=jnp.int32), mode="drop"
         )
         # A copy: finding the chunks anew in each product would take half of its time.
         packed = jax.tree.map(lambda x: x.at[chunks].get(**_TRUSTED), lines)
-        return _FewColumns(packed, ends[-1], len(self))
+        return _FewColumns(packed.scattered_from(ends[-1], len(self)), ends[-1], len(self), block)
 
 
 class _FewColumns(ImplicitMatrix):
@@ -155,6 +166,7 @@ class _FewColumns(ImplicitMatrix):
     columns: Lines
     used: Array
     height: int = eqx.field(static=True)
+    block: int = eqx.field(static=True)  # So many chunks are read at a time.
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -194,11 +206,11 @@ class _FewColumns(ImplicitMatrix):
     def _folded(self, add: Callable[[Array, Lines], Array], *shape: int) -> Array:
         def visit(index: Array, total: Array) -> Array:
             def block(x: Array) -> Array:
-                return jax.lax.dynamic_slice_in_dim(x, index * _BLOCK, _BLOCK)
+                return jax.lax.dynamic_slice_in_dim(x, index * self.block, self.block)
 
             return add(total, jax.tree.map(block, self.columns))
 
-        blocks = (self.used + (_BLOCK - 1)) // _BLOCK
+        blocks = (self.used + (self.block - 1)) // self.block
         return jax.lax.fori_loop(jnp.int32(0), blocks, visit, jnp.zeros(shape, self.dtype))
 
 

@@ -126,7 +126,6 @@ class PiecewiseLinearFace(BandFace):
         rows = rows.reshape(len(c), -1)
         # Among the many solutions of a degenerate problem, move each entry in proportion to itself.
         scaled = rows * (x / weights[None]).reshape(1, -1)
-        with jax.default_matmul_precision("highest"):
-            inverse = jnp.linalg.pinv(dot(scaled, rows.T), hermitian=True)
+        inverse = jnp.linalg.pinv(dot(scaled, rows.T), hermitian=True)
         dx = dot(dot(inverse, rhs[1]), scaled).reshape(x.shape)
         return -dx, -dot(inverse, dot(scaled, rhs[0].ravel()))

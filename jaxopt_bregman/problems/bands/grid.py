@@ -15,10 +15,16 @@ def spacing(grid: Array) -> Array:
     return (jnp.concatenate([gaps[:1], gaps]) + jnp.concatenate([gaps, gaps[-1:]])) / 2
 
 
+def _is_out_of_order(grid: Array) -> bool:
+    """False for a traced grid, whose values are not known."""
+    with jax.ensure_compile_time_eval():
+        rises = concrete(jnp.all(grid[1:] > grid[:-1]))
+    return rises is not None and not rises
+
+
 def interpolate(grid: Array, values: Array, points: Any, beyond: float | None) -> Array:
     """Each row of `values` at `points`. Beyond the grid it is `beyond`, or else the last value."""
-    known = concrete(grid)
-    if grid.ndim != 1 or (known is not None and not (known[1:] > known[:-1]).all()):
+    if grid.ndim != 1 or _is_out_of_order(grid):
         raise ValueError("grid must be one-dimensional and increasing to interpolate on it.")
     points = as_float("points", points, grid.dtype)
     rows = values.reshape(-1, len(grid))

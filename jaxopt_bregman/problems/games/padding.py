@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
+from ...core.devices import numpy_if_at_hand
 from ...core.padding import Padding, grown, recast
 from ...core.relay import leader
 from ...core.solver import Solver
@@ -37,10 +38,7 @@ def padding(problem: Any, solver: Solver, kind: type) -> Padding | None:
     solver = leader(solver)
     if type(solver) not in (PathFollowing, PDHG):
         return None
-    payoff, temperature = problem.payoff, problem.temperature
-    with np.errstate(all="ignore"):  # Invalid payoffs are reported by the run.
-        climate = Climate.of(payoff, temperature) if isinstance(solver, PDHG) else None
-        units = _units(payoff) if is_plain(payoff) else None
+    payoff, (units, climate) = problem.payoff, known_of(problem, isinstance(solver, PDHG))
     rows, columns = payoff.shape
     lopsided = max(rows, columns) > _SHORT and min(rows, columns) < _WIDE
     is_padded = units is not None and not lopsided
@@ -62,8 +60,15 @@ def padding(problem: Any, solver: Solver, kind: type) -> Padding | None:
     return Padding(recast(problem, kind, changes), grow, crop, grow_grid)
 
 
+def known_of(problem: Any, for_pdhg: bool) -> tuple[Units | None, Climate | None]:
+    """What the data of a concrete game settle before anything is compiled."""
+    with np.errstate(all="ignore"):  # Invalid payoffs are reported by the run.
+        climate = Climate.of(problem.payoff, problem.temperature) if for_pdhg else None
+        return _units(problem.payoff) if is_plain(problem.payoff) else None, climate
+
+
 def _units(payoff: Array) -> Units:
-    numbers = np.asarray(payoff)
+    numbers = numpy_if_at_hand(payoff)
     level = known_level(numbers) if may_copy(payoff) else None
     difference = known_difference(numbers - level if level else numbers)
     parts: Any = (

@@ -1,7 +1,7 @@
 """Zero-sum matrix games with entropy (Langlois, 2022, section 3.4)."""
 
 import operator
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import equinox as eqx
@@ -16,27 +16,24 @@ from ...core.certificate import Finding
 from ...core.checks import Check, non_negative
 from ...core.compilation import compiled
 from ...core.grids import falling_factors
-from ...core.padding import Padding, may_pad
+from ...core.padding import Padding, is_on_one_device, may_pad, recast
 from ...core.problem import Face, Problem
 from ...core.relay import Relay
 from ...core.solver import Solver
 from ...numerics.algebra import ratio
 from ...numerics.matrices.queries import Matrix, as_matrix, finite_entries, is_plain
+from ...numerics.tuning import tuning
 from ...solvers.pdhg import PDHG
 from ...solvers.pdhg.saddle import Saddle
 from .certificate import examine
 from .face import GameFace
 from .game import Both, Pair, ZeroSumGame, gap_scale
 from .padded_game import PaddedGame
-from .padding import Units, padding
+from .padding import Units, known_of, padding
 from .params import GameParams, with_logarithms
 from .saddle import Climate, GameSaddle
 from .solvers.path_following import PathFollowing
 from .units import known_half_range
-
-# Newton steps are the default up to this many actions of one player, and this many payoffs.
-_FEW_ACTIONS, _FEW_PAYOFFS = 256, 2**20
-_MOST_PAYOFFS = 2**25  # Up to so many, they finish what PDHG is slow at.
 
 
 class MatrixGame(Problem):
@@ -79,10 +76,11 @@ class MatrixGame(Problem):
         return self.payoff.dtype
 
     def default_solver(self) -> Solver:
-        if min(self.payoff.shape) <= _FEW_ACTIONS and self.payoff.size <= _FEW_PAYOFFS:
+        limits, fewer = tuning(self), min(self.payoff.shape)
+        if fewer <= limits.few_actions and self.payoff.size <= limits.few_payoffs:
             return PathFollowing()
-        first_order, fewer = PDHG(euclidean=None, check_every=2), min(self.payoff.shape)
-        if not is_plain(self.payoff) or self.payoff.size > _MOST_PAYOFFS:
+        first_order = PDHG(euclidean=None, check_every=2)
+        if not is_plain(self.payoff) or self.payoff.size > limits.most_payoffs:
             return first_order
         # By then PDHG has taken about as long as the Newton method needs to compile and run.
         # A power of two lets similar sizes share a program.
@@ -92,9 +90,16 @@ class MatrixGame(Problem):
         """With actions that nobody may play, and with what the data settle in advance."""
         return padding(self, solver, _KnownGame) if type(self) is MatrixGame else None
 
+    def prepared(self, varying: Collection[str] = ()) -> "MatrixGame":
+        """A game that stays on its device is not padded, but its data still settle as much."""
+        if type(self) is not MatrixGame or varying or may_pad(self) or not is_on_one_device(self):
+            return self
+        units, climate = known_of(self, for_pdhg=True)
+        return recast(self, _KnownGame, {"units": units, "climate": climate, "is_padded": False})
+
     def warmth(self) -> float | None:
-        """The lower temperature over half the spread of the payoffs, if both are at hand."""
-        if not may_pad(self):
+        """The lower temperature over half the spread of the payoffs, if both are concrete."""
+        if not is_on_one_device(self):
             return None
         return float(np.min(np.asarray(self.temperature))) / (known_half_range(self.payoff) or 1)
 

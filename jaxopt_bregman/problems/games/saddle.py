@@ -12,6 +12,7 @@ from ...convex.sets import NegativeEntropy, Simplex
 from ...convex.transforms import InEuclidean, InEuclideanIf
 from ...core.certificate import Finding
 from ...core.control_flow import select, when
+from ...core.devices import numpy_if_at_hand
 from ...numerics.algebra import Real, dot
 from ...numerics.matrices import queries
 from ...numerics.operators import LinearOperator, MatrixOperator
@@ -36,8 +37,10 @@ class Climate(NamedTuple):
     def of(cls, payoff: queries.Matrix, temperature: Array) -> "Climate":
         """For one temperature or two."""
         row, column = np.broadcast_to(np.asarray(temperature), 2).tolist()
-        plain = queries.is_plain(payoff)
-        spread = float(line_spread(np.asarray(payoff))) if plain else 2 * known_half_range(payoff)
+        if queries.is_plain(payoff):
+            spread = float(line_spread(numpy_if_at_hand(payoff)))
+        else:
+            spread = 2 * known_half_range(payoff)
         return cls(min(row, column) <= _COLD * spread, (row != 0, column != 0))
 
 

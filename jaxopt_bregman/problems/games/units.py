@@ -1,6 +1,7 @@
 """The sizes of a game's payoffs, on which its gap is measured and its method is chosen.
 
-The `line_` functions take JAX or NumPy arrays. The `known_` ones use NumPy, and compile nothing.
+The `line_` functions take JAX or NumPy arrays. The `known_` ones take concrete payoffs, and compile
+nothing unless those are large and on an accelerator.
 """
 
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 from jax import Array
 
+from ...core.devices import numpy_if_at_hand
 from ...numerics.matrices.queries import Matrix
 from ...numerics.matrices.sparse import SparseMatrix
 
@@ -35,17 +37,18 @@ def line_spread(payoff: Array | np.ndarray) -> Any:
 def known_half_range(payoff: Matrix) -> float:
     """Half the spread of concrete payoffs. Zero is among those of a sparse matrix."""
     sparse = isinstance(payoff, SparseMatrix)
-    values = np.append(payoff.rows.values, 0) if sparse else np.asarray(payoff)
-    return float(values.max()) / 2 - float(values.min()) / 2
+    values = numpy_if_at_hand(payoff.rows.values if sparse else payoff)
+    ends = [float(values.min()), float(values.max()), *[0.0] * sparse]
+    return float(np.max(ends)) / 2 - float(np.min(ends)) / 2
 
 
-def known_level(payoff: np.ndarray) -> float:
+def known_level(payoff: Array | np.ndarray) -> float:
     """The first of concrete payoffs if a sample of the others is close to it, or else zero."""
-    sample = payoff.ravel()[:: -(-payoff.size // _SAMPLED)]
+    sample = np.asarray(payoff.ravel()[:: -(-payoff.size // _SAMPLED)])
     return float(sample[0]) if np.all(np.abs(sample - sample[0]) < np.abs(sample[0]) / 2) else 0.0
 
 
-def known_difference(payoff: np.ndarray) -> float:
+def known_difference(payoff: Array | np.ndarray) -> float:
     """The `line_difference` of concrete payoffs, or if those lines are constant, a size of all."""
     typical = float(line_difference(payoff))
     return typical if typical > 0 else known_half_range(payoff) or abs(float(payoff[0, 0]))

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...core.dlpack import imported
 from ...core.frames import holds_text, is_frame, labels, level_order, numeric
 from .encoding import Encoding, Levels, codes_of, levels_of, listed
 from .families import Family
@@ -50,6 +51,7 @@ def read_features(X: Any, names: Any, reference: bool) -> tuple[Any, Names]:
 
 def read_responses(y: Any, family: Family, names: Names) -> tuple[Any, Names]:
     """Classes that are given by name become their numbers."""
+    y = tuple(map(imported, y)) if isinstance(y, tuple) else imported(y)
     if is_frame(y):
         encoding = Encoding.of_numbers(list(y if isinstance(y, Mapping) else y.columns))
         named = family.has_labels and not encoding.is_by_position
@@ -82,7 +84,7 @@ def read_groups(groups: Any, names: Names, features: int) -> Groups:
     """Under a mapping, each column that it leaves out is a group of its own."""
     if not isinstance(groups, Groups | jax.core.Tracer):
         sources = [] if names.encoding is None else names.encoding.sources.tolist()
-        own = names.per_feature("groups", groups, [(Groups, k) for k in sources])
+        own = names.per_feature("groups", imported(groups), [(Groups, k) for k in sources])
         own = own if isinstance(own, list) else np.asarray(own, object).tolist()
         if not isinstance(own, list):
             raise ValueError(f"groups must have a label for each column of X, but is {groups!r}.")
@@ -105,6 +107,7 @@ def read_strata(
     strata: Any, samples: int, levels: Levels | None = None
 ) -> tuple[Array, Levels | None]:
     """Whole numbers stay as they are. Other labels become their places among the levels."""
+    strata = imported(strata)
     values = strata if isinstance(strata, jax.Array) else np.asarray(strata)
     if values.shape != (samples,):
         raise ValueError(

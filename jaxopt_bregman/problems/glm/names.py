@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.dlpack import imported
 from ...core.frames import aligned
 from .encoding import Encoding, Levels, listed
 from .params import GLMParams
@@ -46,6 +47,7 @@ class Names:
         A column's name stands for all of its indicators. Features that a mapping leaves out get the
         `default`, which is one value or one for each.
         """
+        value = imported(value)
         encoding, given = self.encoding, _labelled(value)
         if encoding is None:
             if isinstance(value, Mapping):

@@ -9,6 +9,7 @@ from jax import Array
 
 from ...core.arrays import as_float, as_shaped
 from ...core.checks import Check, entries, non_negative, passed
+from ...core.dlpack import imported
 from ...core.padding import may_pad
 from ...numerics.algebra import dot
 from ...numerics.matrices.queries import SMALL, Matrix, as_matrix, finite_entries
@@ -17,6 +18,7 @@ from ...numerics.matrices.sparse import is_sparse
 
 def sample_means(features: Matrix, samples: Any, sample_weight: Any) -> Array:
     """The weighted mean of the features over `samples`; NaN if traced input is bad."""
+    samples = imported(samples)
     given = samples if isinstance(samples, jax.Array) or is_sparse(samples) else np.asarray(samples)
     points, dtype = len(features), features.dtype
     if sample_weight is None and (means := _plain_means(features, given)) is not None:

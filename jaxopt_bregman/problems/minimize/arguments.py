@@ -55,14 +55,13 @@ def as_objective(f: Any, like: PyTree) -> Closure:
             raise ValueError(f"f must return a real scalar, such as a sum, but returns {found}.")
         return jnp.asarray(value, dtype)
 
-    with jax.default_matmul_precision("highest"):
-        try:
-            return Closure(scalar, shapes)
-        except jax.errors.TracerArrayConversionError as error:
-            raise TypeError(
-                "f hands x to NumPy or pandas, which JAX cannot follow. Use jax.numpy's functions, "
-                "and turn a data frame into an array with .to_numpy() beforehand."
-            ) from error
+    try:
+        return Closure(scalar, shapes)
+    except jax.errors.TracerArrayConversionError as error:
+        raise TypeError(
+            "f hands x to NumPy or pandas, which JAX cannot follow. Use jax.numpy's functions, "
+            "and turn a data frame into an array with .to_numpy() beforehand."
+        ) from error
 
 
 def as_penalty(g: Any, like: PyTree) -> ConvexFunction:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .device_rows import DeviceRows
 from .survey.households import Households
 from .target_sums import common_sum, normalised
 from .targets import Variable
@@ -18,7 +19,7 @@ class CalibrationConstraints(NamedTuple):
     """Row 0 of `rows` sums the weights, and the others are the targets' values less `centres`.
 
     Attributes:
-        rows: An array or one of SciPy's, with a column for each weight.
+        rows: An array, one of SciPy's or `DeviceRows`, with a column for each weight.
         sums: What the targets' values should add up to, under weights that sum to `total`.
         spread: Their standard deviations under the design weights.
         slack: How many of those a mean may be off.
@@ -60,24 +61,23 @@ class CalibrationConstraints(NamedTuple):
             counted[0].goals.sum() if counted else design.sum(),
         )
         homes = common_sum({}, [x for x in exact if x.per_household], 1)
-        shares, blocks, parts = design / design.sum(), [np.ones(len(design))], []
+        parts = []
         for variable, room in zip(variables, slack, strict=True):
             sums = variable.goals * (total if variable.is_mean else 1)
             if variable.is_category and not room:  # The solver forgives less rounding than we have.
                 sums *= (homes if variable.per_household else total) / sums.sum()
             # Centring a mean on its target conditions the rows well.
             centres = 0 * sums if free or variable.is_category else sums / total
-            block, spread = _block(variable, centres[0], shares, households)
-            blocks.append(block)
-            parts.append((variable.goals, centres, sums, spread))
-        goals, centres, sums, spread = map(np.concatenate, zip(*parts, strict=True))
+            parts.append((variable.goals, centres, sums))
+        rows, spread = _rows(variables, [x[1][0] for x in parts], design / design.sum(), households)
+        goals, centres, sums = map(np.concatenate, zip(*parts, strict=True))
         counts = [len(x.goals) for x in variables]
         return cls(
             [name for variable in variables for name in variable.names],
             goals,
             np.repeat([x.is_mean for x in variables], counts),
             total,
-            households.summed(_stacked(blocks)),
+            rows,
             centres,
             sums,
             spread,
@@ -145,24 +145,44 @@ class _Categories(NamedTuple):
     size: int
 
 
+def _rows(
+    variables: list[Variable], centres: list[float], shares: np.ndarray, households: Households
+) -> tuple[Any, np.ndarray]:
+    """The `rows`, and the standard deviations of all but the first."""
+    columns = [variable.values for variable in variables]
+    if households.codes is None and not any(isinstance(x, np.ndarray) for x in columns):
+        rows = DeviceRows.of(columns, centres)
+        means, deviations = (x[1:] for x in rows.moments(shares))
+        is_target, spread = _settled(means, deviations, np.array(centres))
+        return rows.zeroed(np.append(False, is_target)), spread
+    pairs = zip(variables, centres, strict=True)
+    blocks, spreads = zip(*(_block(*pair, shares, households) for pair in pairs), strict=True)
+    return households.summed(_stacked([np.ones(len(shares)), *blocks])), np.concatenate(spreads)
+
+
+def _settled(mean: Any, deviation: Any, centre: Any) -> tuple[Any, np.ndarray]:
+    """Whether a centred row is a constant that is its target, and its spread beyond rounding."""
+    noise = _MEAN_ROUNDING * abs(centre)
+    varies = deviation > noise + _MEAN_ROUNDING * abs(mean)
+    return abs(mean) + deviation <= noise, np.atleast_1d(np.where(varies, deviation, 0))
+
+
 def _block(
     variable: Variable, centre: float, shares: np.ndarray, households: Households
 ) -> tuple[Any, np.ndarray]:
     """The rows of one variable, and their standard deviations."""
-    parts = np.broadcast_to(1.0, shares.shape)
+    parts, values = np.broadcast_to(1.0, shares.shape), np.asarray(variable.values)
     if variable.per_household:
-        parts = households.parts(variable.key, variable.values)
+        parts = households.parts(variable.key, values)
     if variable.is_category:
         size = len(variable.goals)
-        mean, square = (np.bincount(variable.values, shares * parts**k, size) for k in (1, 2))
+        mean, square = (np.bincount(values, shares * parts**k, size) for k in (1, 2))
         variance = square * (1 if variable.per_household else mean.sum()) - mean**2
-        return _Categories(variable.values, parts, size), np.sqrt(np.maximum(variance, 0))
-    row = variable.values * parts - centre
-    mean, noise = row @ shares, _MEAN_ROUNDING * abs(centre)
-    deviation = math.sqrt(np.square(row - mean) @ shares)
-    if abs(mean) + deviation <= noise:
-        row[:] = 0  # A constant that is its target.
-    return row, np.array([deviation if deviation > noise + _MEAN_ROUNDING * abs(mean) else 0])
+        return _Categories(values, parts, size), np.sqrt(np.maximum(variance, 0))
+    row = values * parts - centre
+    mean = row @ shares
+    is_target, spread = _settled(mean, math.sqrt(np.square(row - mean) @ shares), centre)
+    return np.zeros_like(row) if is_target else row, spread
 
 
 def _stacked(blocks: list) -> Any:

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.devices import numpy_if_at_hand, read_slice
 from ...numerics.whitening import weakness_limit
 from .divergences import KL, Divergence, LogKL
 from .rows import SAMPLED_COLUMNS
@@ -28,15 +29,14 @@ class Forecast(NamedTuple):
     may_be_weak: bool = True
 
 
-def forecast_of(
-    A: np.ndarray, lower: Any, upper: Any, reference: np.ndarray, divergence: Divergence
-) -> Forecast:
+def forecast_of(A: Any, lower: Any, upper: Any, reference: Any, divergence: Divergence) -> Forecast:
     """For a `BregmanProjection` of these, which may be invalid."""
-    sample = A[:, :: -(-A.shape[1] // SAMPLED_COLUMNS)]
+    sample = read_slice(A, np.s_[:, :: -(-A.shape[1] // SAMPLED_COLUMNS)])
     mixed = (sample.min(axis=1) < 0) & (sample.max(axis=1) > 0)
-    weights = reference if isinstance(divergence, KL) else np.ones_like(reference)
-    with np.errstate(all="ignore"):
-        weights = np.exp(reference - reference.max()) if isinstance(divergence, LogKL) else weights
+    weights = read_slice(reference, _sampled(A)) if isinstance(divergence, KL) else 1.0
+    if isinstance(divergence, LogKL):
+        with np.errstate(all="ignore"):
+            weights = np.exp(weights - float(numpy_if_at_hand(reference).max()))
     return Forecast(
         equalities=bool(np.all(lower == upper)),
         may_force=bool(np.any(((lower == 0) | (upper == 0)) & ~mixed)),
@@ -44,13 +44,16 @@ def forecast_of(
     )
 
 
-def may_be_weak(A: np.ndarray, weights: np.ndarray) -> bool:
-    """Whether some columns show a row that the rows before it nearly explain."""
+def _sampled(A: Any) -> slice:
+    return np.s_[:: -(-A.shape[1] // _COLUMNS)]
+
+
+def may_be_weak(A: Any, weights: Any = 1.0) -> bool:
+    """Whether the `_sampled` columns, so weighted, show a row that earlier ones nearly explain."""
     if len(A) > _MAX_ROWS:
         return True
-    stride = -(-A.shape[1] // _COLUMNS)
     with np.errstate(all="ignore"):
-        sample = A[:, ::stride] * np.sqrt(weights[::stride], dtype=float)
+        sample = read_slice(A, (slice(None), _sampled(A))) * np.sqrt(weights, dtype=float)
         # Not by BLAS, whose threads would go on spinning on the cores that the solve needs.
         gram = np.einsum("ik,jk->ij", sample, sample)
         unit = np.diagonal(gram) ** -0.5
@@ -61,8 +64,9 @@ def may_be_weak(A: np.ndarray, weights: np.ndarray) -> bool:
         return not _MARGIN * np.square(basis).sum(axis=1).max() < weakness_limit(A.dtype)
 
 
-def spans_widely(table: np.ndarray, log: bool) -> bool:
+def spans_widely(table: Any, log: bool) -> bool:
     """Whether some cells are so far apart that the table may nearly fall into blocks."""
-    cells = table.flat[:: table.size // _CELLS | 1]  # An odd stride meets more columns.
+    stride = table.size // _CELLS | 1  # An odd one meets more columns.
+    cells = np.asarray(numpy_if_at_hand(table).ravel()[::stride])
     logs = cells[np.isfinite(cells)] if log else np.log(cells[cells > 0])
     return logs.size > 0 and float(logs.max()) - float(logs.min()) > _WIDE_SPAN

@@ -10,20 +10,10 @@ from jax import Array
 from ...core.padding import grown, may_pad
 from ...numerics.matrices.queries import is_plain
 
-_MAX_TRANSFER = 2**20  # Entries, from a device other than the CPU.
-
-
-def is_at_hand(array: Any) -> bool:
-    """Whether NumPy can read this concrete matrix or array at no notable cost."""
-    if not is_plain(array):
-        return False
-    devices = array.devices() if isinstance(array, jax.Array) else ()
-    return array.size <= _MAX_TRANSFER or all(device.platform == "cpu" for device in devices)
-
 
 def may_use_numpy(array: Array) -> bool:
     """Whether a result that NumPy computes from it can stand for that of JAX."""
-    return may_pad(array) and is_at_hand(array)
+    return may_pad(array) and is_plain(array)
 
 
 def broadcast(array: Array, shape: tuple[int, ...]) -> Array:

@@ -13,9 +13,10 @@ import numpy as np
 from jax import Array
 
 from ...core.padding import grown, standard_shape, with_fields
+from ...numerics.matrices.queries import is_plain
 from .divergences import KL, Alpha, BoundedLogit, ItakuraSaito, LogKL, SquaredEuclidean
 from .extent import Extent
-from .host import is_at_hand, longer
+from .host import longer
 from .layout import Layout
 
 _LEAST_COLUMNS, _LEAST_SLICES = 64, 8
@@ -35,7 +36,7 @@ _REFERENCES: dict[type, Callable[[np.ndarray], float]] = {
 def grown_columns(problem: Any) -> dict[str, Any] | None:
     """The fields that change when a `BregmanProjection` grows, or None if it cannot."""
     A, divergence = problem.A, problem.divergence
-    if type(divergence) not in _REFERENCES or not is_at_hand(A):
+    if type(divergence) not in _REFERENCES or not is_plain(A):
         return None
     standard = standard_shape(A.shape, (1, _LEAST_COLUMNS))
     if standard is None:
@@ -68,7 +69,7 @@ def grown_slices(problem: Any, layout: Layout) -> dict[str, Any] | None:
     """The same for a `MatrixScaling`. An axis that no margin keeps cannot have an empty slice."""
     table = problem.table
     standard = standard_shape(table.shape, [_LEAST_SLICES] * table.ndim)
-    if standard is None or not is_at_hand(table):
+    if standard is None:
         return None
     kept = {axis for axes in layout.axes.values() for axis in axes}
     shape = tuple(standard[k] if k in kept and n > 1 else n for k, n in enumerate(table.shape))

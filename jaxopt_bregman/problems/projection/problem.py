@@ -13,18 +13,20 @@ from jaxtyping import Float
 from ...core.arrays import as_limits, as_shaped, as_spread, is_narrower, shared_dtype
 from ...core.checks import Check, entries, finite, no_nan, positive
 from ...core.compilation import compiled
+from ...core.devices import numpy_if_at_hand
 from ...core.padding import Padding, recast
 from ...core.problem import constant
 from ...core.solver import Solver
 from ...core.status import Status
 from ...numerics.matrices import queries
+from ...numerics.matrices.queries import is_plain
 from ...numerics.whitening import reconciled
 from .base import ProjectionProblem, completed
 from .conflict import explain_rows, listed
 from .divergences import KL, Divergence, as_divergence
 from .extent import Extent
 from .forecast import Forecast, forecast_of
-from .host import broadcast, is_at_hand, longer
+from .host import broadcast, longer
 from .model import Projection
 from .objective import Objective
 from .padding import grown_columns
@@ -128,7 +130,7 @@ class BregmanProjection(ProjectionProblem):
     def forecast(self) -> Forecast | None:
         if type(self) not in (BregmanProjection, _Padded) or not forms_gram(self.A):
             return None
-        if not is_at_hand(self.A):
+        if not is_plain(self.A):
             return Forecast()
         A, reference = self._given_columns()
         lower, upper = (
@@ -137,8 +139,8 @@ class BregmanProjection(ProjectionProblem):
         )
         return forecast_of(A, lower, upper, reference, self.divergence)
 
-    def _given_columns(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.asarray(self.A), np.asarray(self.reference)
+    def _given_columns(self) -> tuple[Any, Any]:
+        return numpy_if_at_hand(self.A), numpy_if_at_hand(self.reference)
 
     def padding(self, solver: Solver) -> Padding | None:
         """More columns, all zero. Only `DualNewton` takes them."""
@@ -245,7 +247,7 @@ class _Padded(BregmanProjection):
         rows = PaddedRows(self.A, self.extent.lengths[0])
         return dataclasses.replace(model, objective=objective, rows=rows)
 
-    def _given_columns(self) -> tuple[np.ndarray, np.ndarray]:
+    def _given_columns(self) -> tuple[Any, Any]:
         (A, reference), length = super()._given_columns(), np.asarray(self.extent.lengths)[0]
         return A[:, :length], reference[:length]
 

@@ -17,11 +17,12 @@ from ...core.frames import in_order
 from ...core.padding import Padding, recast
 from ...core.solver import Solver
 from ...numerics.algebra import Real, sum_rounding
+from ...numerics.matrices.queries import is_plain
 from .base import ProjectionProblem, completed
 from .divergences import KL, LogKL
 from .extent import Extent
 from .forecast import spans_widely
-from .host import is_at_hand, longer
+from .host import longer
 from .layout import Key, Layout
 from .margin_conflict import explain_margins
 from .model import Projection
@@ -122,7 +123,7 @@ class MatrixScaling(ProjectionProblem):
 
     def may_crawl(self) -> bool:
         """Whether concrete data suggest that sweeps alone will be slow."""
-        return not is_at_hand(self.table) or spans_widely(np.asarray(self.table), self.log)
+        return not is_plain(self.table) or spans_widely(self.table, self.log)
 
     def default_solver(self) -> Solver:
         return ProportionalFitting()

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.frames import coded, columns_of, declared_levels, holds_text, labels, numeric
+from .device_rows import is_finite_column
 
 Columns = Mapping[Hashable, np.ndarray]
 
@@ -17,6 +18,7 @@ class Variable(NamedTuple):
     Attributes:
         names: What to call each goal.
         values: The number in each row of the data, or the place of its category among the goals.
+            Numbers that are on an accelerator stay there.
         per_household: Whether a household counts once, and not once for each member.
     """
 
@@ -72,14 +74,16 @@ def _variable(columns: Columns, key: Hashable, goal: Any, argument: str) -> Vari
     kind = "household total" if per_household else "total"
     if not hasattr(goal, "items"):
         remedy = f"Map each of its categories to a number in `{argument}`."
-        values = numeric(key, column_named(columns, key, argument), remedy)
+        values = column_named(columns, key, argument)
+        if isinstance(values, np.ndarray) or not is_finite_column(values):
+            values = numeric(key, np.asarray(values), remedy)
         name = f"{'mean' if is_mean else kind} of {key}"
         goal = np.array([_number(name, goal)])
         return Variable(key, [name], values, goal, is_mean, False, per_household)
 
     joint = isinstance(key, tuple) and key not in columns
     keys = list(key) if joint and isinstance(key, tuple) else [key]
-    parts = [labels(name, column_named(columns, name, argument)) for name in keys]
+    parts = [labels(name, np.asarray(column_named(columns, name, argument))) for name in keys]
     levels, codes = coded(list(zip(*parts, strict=True)) if joint else parts[0])
     goals = dict((goal.stack() if hasattr(goal, "columns") else goal).items())  # A cross table.
     if isinstance(goal, _Shares):
@@ -98,6 +102,6 @@ def _variable(columns: Columns, key: Hashable, goal: Any, argument: str) -> Vari
 
 def _number(name: str, value: Any) -> float:
     real = isinstance(value, numbers.Real) or getattr(value, "shape", None) == ()
-    if not real or not np.isfinite(value):
+    if not real or not np.isfinite(float(value)):
         raise ValueError(f"The {name} must be a finite number, but is {value!r}.")
     return float(value)

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jaxtyping import Float
 
@@ -22,7 +21,6 @@ from ...numerics.matrices.queries import is_plain
 from .base import ProjectionProblem, completed
 from .custom_divergence import Entrywise, Inaccuracy, as_interval
 from .forecast import Forecast, may_be_weak
-from .host import is_at_hand
 from .model import AnchoredProjection
 from .objective import Objective
 from .rows import MatrixRows, as_rows, forms_gram
@@ -98,7 +96,7 @@ class YoungProgram(ProjectionProblem):
     def forecast(self) -> Forecast | None:
         if type(self) is not YoungProgram or not forms_gram(self.A):
             return None
-        weak = not is_at_hand(self.A) or may_be_weak(np.asarray(self.A), np.ones(len(self.x_hat)))
+        weak = not is_plain(self.A) or may_be_weak(self.A)
         return Forecast(equalities=True, may_force=not is_plain(self.A), may_be_weak=weak)
 
     def pack(self, x: Array, y: Array) -> YoungParams:

@@ -15,6 +15,7 @@ from scipy.fft import next_fast_len
 from ...core.arrays import as_float
 from ...numerics.algebra import dot, ratio
 from ...numerics.operators import LinearOperator
+from .fourier import fftn, irfftn, rfftn
 
 _FEW_TAPS = 32  # Up to so many, shifted copies are faster than the FFT, and quick to compile.
 _PADDINGS = {"reflect": "symmetric", "wrap": "wrap"}  # NumPy's names for them.
@@ -105,7 +106,7 @@ class Convolution(LinearOperator):
 
     def _wrapped_gains(self, shape: tuple[int, ...]) -> Array:
         axes = tuple(axis for axis, size in enumerate(self.kernel.shape) if size > 1)
-        spectrum = jnp.fft.fftn(self.kernel, [shape[axis] for axis in axes], axes)
+        spectrum = fftn(self.kernel, [shape[axis] for axis in axes], axes)
         return jnp.real(spectrum) ** 2 + jnp.imag(spectrum) ** 2
 
     def _centred(self) -> Array:
@@ -117,7 +118,7 @@ class Convolution(LinearOperator):
         widths = [(0, room.get(axis, 1) - size) for axis, size in enumerate(self.kernel.shape)]
         kernel = jnp.pad(self.kernel.astype(dtype), widths)
         kernel = jnp.roll(kernel, [-(self.kernel.shape[axis] // 2) for axis in axes], axes)
-        return jnp.fft.rfftn(kernel, axes=axes)
+        return rfftn(kernel, None, axes)
 
     def _fitting(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         own = self.kernel.shape
@@ -168,11 +169,12 @@ class Plan(LinearOperator):
         if self.sizes is not None and axes == self.axes:
             return self.weights
         corner = tuple(0 if axis in axes else slice(None) for axis in range(len(self.shape)))
-        return jnp.fft.rfftn(self.apply(self.input_zeros().at[corner].set(1)), axes=axes)
+        return rfftn(self.apply(self.input_zeros().at[corner].set(1)), None, axes)
 
     def _filtered(self, x: Array, weights: Array) -> Array:
-        spectrum = jnp.fft.rfftn(x, self.sizes, self.axes)
-        return jnp.fft.irfftn(weights * spectrum, self.sizes, self.axes)
+        assert self.sizes is not None
+        spectrum = rfftn(x, self.sizes, self.axes)
+        return irfftn(weights * spectrum, self.sizes, self.axes)
 
     def _folded(self, x: Array, axis: int) -> Array:
         """The adjoint of padding along one axis."""

@@ -13,6 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .fourier import irfftn, rfftn
+
 
 class Basis(NamedTuple):
     """Waves on a circle, or the cosines of the DCT."""
@@ -36,8 +38,8 @@ class Basis(NamedTuple):
             return _cosine_filtered(x, gains, self.axes)
         last, sizes = self.axes[-1], [x.shape[axis] for axis in self.axes]
         half = jax.lax.slice_in_dim(gains, 0, sizes[-1] // 2 + 1, axis=last)
-        spectrum = jnp.fft.rfftn(x, axes=self.axes)
-        return jnp.fft.irfftn(_scaled(spectrum, half, half), sizes, self.axes)
+        spectrum = rfftn(x, None, self.axes)
+        return irfftn(_scaled(spectrum, half, half), sizes, self.axes)
 
 
 def _cosine_filtered(x: Array, gains: Array, axes: tuple[int, ...]) -> Array:
@@ -48,7 +50,7 @@ def _cosine_filtered(x: Array, gains: Array, axes: tuple[int, ...]) -> Array:
     """
     *leading, last = axes
     sizes = [x.shape[axis] for axis in axes]
-    spectrum = jnp.fft.rfftn(functools.reduce(_shuffled, axes, x), axes=axes)
+    spectrum = rfftn(functools.reduce(_shuffled, axes, x), None, axes)
 
     def twiddle(axis: int) -> Array:
         angles = _counted(x, axis, spectrum.shape[axis]) * (-math.pi / (2 * x.shape[axis]))
@@ -66,7 +68,7 @@ def _cosine_filtered(x: Array, gains: Array, axes: tuple[int, ...]) -> Array:
     for axis in leading:
         others = jnp.where(_counted(x, axis, x.shape[axis]) > 0, _opposite(spectrum, axis), 0)
         spectrum = jnp.conj(twiddle(axis)) * (spectrum - 1j * others)
-    return functools.reduce(_unshuffled, axes, jnp.fft.irfftn(spectrum, sizes, axes))
+    return functools.reduce(_unshuffled, axes, irfftn(spectrum, sizes, axes))
 
 
 def _counted(like: Array, axis: int, size: int) -> Array:

@@ -4,10 +4,11 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from ...core.arrays import as_float
+from ...core.devices import numpy_if_at_hand
+from ...core.dlpack import imported
 from ...numerics.operators import LinearOperator
 
 
@@ -24,9 +25,10 @@ class Mask(LinearOperator):
 
     def __init__(self, known: Any) -> None:
         if not isinstance(known, jax.core.Tracer):
-            known = np.asarray(known)
-            if known.dtype != bool and not np.isin(known, (0, 1)).all():
-                raise ValueError("known must hold only True and False, or only 1 and 0.")
+            known = numpy_if_at_hand(imported(known))
+            with jax.ensure_compile_time_eval():
+                if known.dtype != bool and not ((known == 0) | (known == 1)).all():
+                    raise ValueError("known must hold only True and False, or only 1 and 0.")
         self.known = jnp.asarray(known.astype(bool))
         self._zero = as_float("known", 0.0)
 

@@ -10,6 +10,7 @@ from jax import Array
 from ...numerics.algebra import add_scaled, ratio
 from .convolution import Plan
 from .filters import Basis
+from .fourier import irfftn, rfftn
 from .noise import Gaussian, Noise
 from .scene import Scene
 
@@ -109,11 +110,11 @@ class _Spectral(Metric):
         return self._pixels(move), _parts(self.response * move)
 
     def _spectrum(self, x: Array) -> Array:
-        return jnp.fft.rfftn(x, axes=self.basis.axes)
+        return rfftn(x, None, self.basis.axes)
 
     def _pixels(self, spectrum: Array) -> Array:
         sizes = [self.scene.differences.shape[axis] for axis in self.basis.axes]
-        return jnp.fft.irfftn(spectrum, sizes, self.basis.axes)
+        return irfftn(spectrum, sizes, self.basis.axes)
 
 
 def _parts(z: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import PyTree
 
-from ...convex.extent import values_of
+from ...convex.extent import range_of
 from ...convex.fenchel.certificate import examine
 from ...convex.fenchel.face import FenchelFace
 from ...convex.fenchel.problem import FenchelProblem, Outline
@@ -117,7 +117,7 @@ class Restore(Problem):
 
     def default_solver(self) -> Solver:
         # The certificate of ADMM sends a flow along every edge, so none may lack a weight.
-        if self.has_scene and all(values_of(w).all() for w in jax.tree.leaves(self.prior)):
+        if self.has_scene and all(range_of(w)[0] != 0 for w in jax.tree.leaves(self.prior)):
             return ADMM()
         return default_method(shapes_of(Restore.fenchel, self).operator)
 

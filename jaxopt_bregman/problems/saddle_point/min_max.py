@@ -95,8 +95,7 @@ def _traced(f: Any, like: Any) -> Closure:
         raise ValueError("like must be a pair (x, y) of arrays, or of pytrees of arrays.")
     dtype = shared_dtype(*jax.tree.leaves(like))
     x, y = jax.tree.map(lambda v: jax.ShapeDtypeStruct(as_float("like", v).shape, dtype), like)
-    with jax.default_matmul_precision("highest"):
-        traced = Closure(lambda x, y: jnp.asarray(f(x, y), dtype), x, y)
+    traced = Closure(lambda x, y: jnp.asarray(f(x, y), dtype), x, y)
     if traced.result.shape != ():
         raise ValueError(f"f must return one number, not the shape {traced.result.shape}.")
     return traced

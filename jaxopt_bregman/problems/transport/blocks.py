@@ -7,7 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import PyTree
 
-_ENTRIES = 2**18  # In one block, which then stays in cache.
+from ...numerics.tuning import block_length, tuning
+
 _LEAST_ROWS = 8
 
 
@@ -30,9 +31,10 @@ def over_blocks(
 
     A derivative forms each block again, so it needs no more memory.
     """
-    count, size = len(weights), max(_LEAST_ROWS, _ENTRIES // max(width, 1))
+    count, size = len(weights), max(_LEAST_ROWS, tuning().cost_block // max(width, 1))
     if count <= 2 * size or not width:
         return visit(weights, rows)
+    size = block_length(count, size)
     visit = jax.checkpoint(jax.jit(visit), prevent_cse=False)
 
     def visited(first: Array) -> tuple[Array, tuple[PyTree, PyTree]]:

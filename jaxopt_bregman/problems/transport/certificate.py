@@ -11,6 +11,7 @@ the rows that lost it, in shares p, to the columns that lack it, in shares q. Fo
 That is the mass that is misplaced, times about the mean cost of moving it.
 """
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -89,7 +90,9 @@ def blur(model: Model, params: TransportParams) -> Array:
     """
     sides = zip((model.a, model.b), params, strict=True)
     size = sum(jnp.max(jnp.where(side.live, jnp.abs(x), 0)) for side, x in sides)
-    narrow = jnp.all(params.g.astype(jnp.float32).astype(params.g.dtype) == params.g)
+    # Without the barrier XLA deletes the two casts on a GPU.
+    rounded = jax.lax.optimization_barrier(params.g.astype(jnp.float32)).astype(params.g.dtype)
+    narrow = jnp.all(rounded == params.g)
     eps = jnp.where(narrow, float(np.finfo(np.float32).eps), jnp.finfo(params.g.dtype).eps)
     return 2 * eps * size / model.epsilon
 

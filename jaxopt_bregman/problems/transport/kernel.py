@@ -20,12 +20,10 @@ from jax import Array
 from jaxtyping import PyTree
 
 from ...numerics.algebra import dot, inner, ratio
+from ...numerics.tuning import stored_kernel_bytes
 from .blocks import over_blocks
 from .model import Model, limit
 from .params import TransportParams
-
-# A larger kernel is formed anew in each sweep, which takes about four times as long.
-MOST_BYTES = 850 * 10**6
 
 
 class Plan(NamedTuple):
@@ -157,7 +155,7 @@ class Kernel(eqx.Module):
 def fits(model: Model) -> bool:
     """Whether its kernel is small enough to store."""
     a, b = model.a.shares, model.b.shares
-    return a.size * b.size * a.dtype.itemsize <= MOST_BYTES
+    return a.size * b.size * a.dtype.itemsize <= stored_kernel_bytes()
 
 
 def _tilt(shares: Array, logs: Array, model: Model) -> Array:

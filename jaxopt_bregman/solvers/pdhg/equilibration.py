@@ -16,10 +16,10 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import PyTree
 
 from ...convex.entrywise import has_several_steps, pooled, power_of_two, times
-from ...convex.extent import values_of
 from ...convex.fenchel.side import flat
 from ...convex.function import ConvexFunction
 from ...convex.validation import spaces
+from ...core.devices import numpy_if_at_hand
 from ...numerics.algebra import ratio
 from ...numerics.matrices.queries import is_plain
 from ...numerics.operators import LinearOperator, MatrixOperator
@@ -80,7 +80,8 @@ def looks_equilibrated(operator: LinearOperator) -> bool:
     """From a concrete dense matrix, which spares compiling the rest. No other operator does."""
     if type(operator) is not MatrixOperator or not is_plain(operator.matrix):
         return False
-    matrix = values_of(operator.matrix)
+    matrix = numpy_if_at_hand(operator.matrix)
+    xp = matrix.__array_namespace__()
     with np.errstate(all="ignore"):
-        logs = [np.log(np.einsum(f"ij,ij->{axis}", matrix, matrix)) / 2 for axis in "ij"]
-        return all(np.max(np.abs(x - x.mean())) <= _LONGER for x in logs)
+        logs = [xp.log(xp.einsum(f"ij,ij->{axis}", matrix, matrix)) / 2 for axis in "ij"]
+        return all(abs(x - x.mean()).max() <= _LONGER for x in logs)

@@ -5,10 +5,13 @@ the condition number of A. The same holds for the dual problem, if g is strongly
 independent rows. A wrong forecast costs time and nothing else.
 """
 
+from typing import Any
+
 import numpy as np
 
-from ...convex.extent import Extent, values_of
+from ...convex.extent import Extent
 from ...convex.fenchel.problem import Outline
+from ...core.devices import numpy_if_at_hand
 from ...numerics.matrices.queries import is_plain
 from ...numerics.operators import LinearOperator, MatrixOperator
 
@@ -23,14 +26,14 @@ def looks_easy(operator: LinearOperator, outline: Outline) -> bool:
     rows, columns = operator.matrix.shape
     primal = outline.h.own is Extent.SMOOTH and rows >= columns
     dual = outline.g.conjugate is Extent.SMOOTH and rows <= columns
-    return (primal or dual) and _is_well_conditioned(values_of(operator.matrix))
+    return (primal or dual) and _is_well_conditioned(numpy_if_at_hand(operator.matrix))
 
 
-def _is_well_conditioned(matrix: np.ndarray) -> bool:
-    largest = np.max(np.abs(matrix))
+def _is_well_conditioned(matrix: Any) -> bool:
+    largest = abs(matrix).max()
     if not 0 < largest < np.inf:
         return False
     with np.errstate(under="ignore"):
         tall = (matrix if len(matrix) >= matrix.shape[1] else matrix.T) / largest
-        squares = np.linalg.eigvalsh(tall.T @ tall)
+        squares = matrix.__array_namespace__().linalg.eigvalsh(tall.T @ tall)
     return bool(squares[-1] <= _WELL_CONDITIONED**2 * squares[0])

@@ -1,19 +1,15 @@
-"""How many columns each method works on. It all follows from the shape of the matrix."""
+"""How many columns each method works on. It follows from the matrix's shape and the platform."""
 
 import math
 
 from ...numerics.matrices.implicit import ImplicitMatrix
 from ...numerics.matrices.queries import SMALL, Matrix, copy_limit, forms_gram, is_plain
 from ...numerics.matrices.sparse import SparseMatrix
+from ...numerics.tuning import tuning
 from .linear_model import LinearModel
 
-_LARGEST_TABLEAU = 704  # It takes 4 MB, and each pivot reads it twice.
-_NARROW = 256  # A Hessian of so many columns costs about as much as six gradient steps.
-_CHEAP = 2**27  # Multiplications in a Hessian that takes a few milliseconds.
-_PIVOT = 2**17  # The entries that a gradient step reads in the time of one pivot.
 _FEWEST_STEPS = 20  # Fewer gradient steps seldom reach a tolerance.
 _FEW_PIVOTS = 64  # So many take too little time to be worth compiling another method.
-_CACHED = 2**22  # Entries of a float32 copy that stays in the last level of cache.
 
 
 def gram_limit(model: LinearModel) -> int:
@@ -41,16 +37,17 @@ def tableau_size(model: LinearModel, on_path: bool) -> int:
     That is all of a narrow matrix. Of a short one it is well over the rows, which bound the support
     of a lasso. A path can afford more, since one Hessian serves many points.
     """
-    matrix, (rows, width) = model.matrix, model.matrix.shape
+    matrix, (rows, width), limits = model.matrix, model.matrix.shape, tuning()
     if model.penalty.radius is not None:
         return 0
     if not (is_plain(matrix) or forms_gram(matrix)):  # The Hessian takes a product per column.
-        return width if width <= _NARROW and width * matrix.size <= _CHEAP // 8 else 0
+        is_cheap = width <= limits.narrow and width * matrix.size <= limits.cheap_hessian // 8
+        return width if is_cheap else 0
     short = 32 * (1 + math.ceil(1.7 * rows / 32))
-    if is_plain(matrix) and short <= min(_LARGEST_TABLEAU, width // 2):
+    if is_plain(matrix) and short <= min(limits.largest_tableau, width // 2):
         return short
-    affordable = on_path or width <= _NARROW or width * matrix.size <= _CHEAP
-    return width if width <= _LARGEST_TABLEAU and affordable else 0
+    affordable = on_path or width <= limits.narrow or width * matrix.size <= limits.cheap_hessian
+    return width if width <= limits.largest_tableau and affordable else 0
 
 
 def opening_steps(columns: Matrix, has_hessian: bool) -> int:
@@ -58,20 +55,20 @@ def opening_steps(columns: Matrix, has_hessian: bool) -> int:
 
     They cost about as much as a pivot for each column, and on well-conditioned data they suffice.
     """
-    size = columns.shape[1]
-    steps = size * _PIVOT // (_PIVOT // 2 + (size**2 if has_hessian else columns.size))
+    size, pivot = columns.shape[1], tuning().pivot
+    steps = size * pivot // (pivot // 2 + (size**2 if has_hessian else columns.size))
     return steps if steps >= _FEWEST_STEPS and size > _FEW_PIVOTS else 0
 
 
 def wants_rough_gram(model: LinearModel, size: int) -> bool:
     """Whether a Hessian of so many columns takes long enough to be made in float32."""
-    return model.matrix.dtype.itemsize > 4 and len(model.matrix) * size**2 > _CHEAP
+    return model.matrix.dtype.itemsize > 4 and len(model.matrix) * size**2 > tuning().cheap_hessian
 
 
 def wants_rough_copy(model: LinearModel) -> bool:
     """Whether a float32 copy would stay in cache, where the matrix does not."""
-    matrix = model.matrix
-    return is_plain(matrix) and matrix.dtype.itemsize > 4 and 4 * SMALL < matrix.size <= _CACHED
+    matrix, most = model.matrix, tuning().rough_copy
+    return is_plain(matrix) and matrix.dtype.itemsize > 4 and 4 * SMALL < matrix.size <= most
 
 
 def gradient_sizes(model: LinearModel) -> list[int]:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jaxopt_bregman as jb
-from jaxopt_bregman.problems.hamilton_jacobi.solvers import strips
+from jaxopt_bregman.numerics.tuning import TUNINGS
 
 ROWS = 203  # The strips do not divide them evenly.
 uniform = np.random.default_rng(0).uniform
@@ -29,7 +29,7 @@ def test_strips_give_the_steps_of_the_whole_image(shape, options, monkeypatch):
     for _ in range(solver.check_every):
         whole = step(problem, whole)
 
-    monkeypatch.setattr(strips, "_STRIP_BYTES", observed.nbytes // 4)
+    monkeypatch.setitem(TUNINGS, "cpu", TUNINGS["cpu"]._replace(strip_bytes=observed.nbytes // 4))
     traced = jax.jit(solver.advance).trace(problem, start, np.int32(solver.check_every))
     assert "dynamic_update_slice" in str(traced.jaxpr)
     found = traced.lower().compile()(problem, start, np.int32(solver.check_every))

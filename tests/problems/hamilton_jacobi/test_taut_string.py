@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import jaxopt_bregman as jb
+from jaxopt_bregman.core.devices import compiling_for
 
 
 def assert_optimal(observed, u, widths, accuracy):
@@ -22,6 +23,13 @@ def test_heavy_smoothing_in_float32_gives_the_mean():
     assert np.ptp(solution.params.estimate) == 0
 
 
+@pytest.fixture(params=["cpu", "gpu"])
+def _either_scan(request):
+    with compiling_for(request.param):
+        yield
+
+
+@pytest.mark.usefixtures("_either_scan")
 def test_a_batch_of_weighted_signals_is_exact_after_one_step():
     rng = np.random.default_rng(0)
     for seed in range(30):

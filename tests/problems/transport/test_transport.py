@@ -11,7 +11,7 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 import jaxopt_bregman as jb
-from jaxopt_bregman.problems.transport import blocks, kernel
+from jaxopt_bregman.numerics.tuning import TUNINGS
 from tests.conic import assert_brackets
 from tests.problems.transport import reference
 
@@ -123,8 +123,7 @@ def test_a_small_regularisation_gives_the_assignment(dtype, epsilon):
 @pytest.mark.parametrize("relax", [None, 0.8])
 def test_blocks_give_the_same_answers_and_derivatives(relax, monkeypatch):
     x, y, a, b = reference.sample(37, 21).values()
-    monkeypatch.setattr(blocks, "_ENTRIES", 1)
-    monkeypatch.setattr(kernel, "MOST_BYTES", 0)
+    monkeypatch.setitem(TUNINGS, "cpu", TUNINGS["cpu"]._replace(cost_block=1, kernel_bytes=0))
 
     def spent(x):
         problem = jb.Transport(x, y, a, b, epsilon=0.3, relax=relax)

@@ -16,6 +16,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from ....core.compilation import compiled, is_plain_call
+from ....core.devices import is_at_hand, numpy_if_at_hand
 from ....core.grids import length_of
 from ....core.padding import may_pad, standard_length
 from ....core.path import walk
@@ -87,9 +88,10 @@ def validated(
     if not is_plain_call(constant((data, grids, request, folds))):
         folds = _completed(jnp, folds, stranded(jnp, data, folds[0]))
         return _result(problem, grids, *_together(problem, grids, request, folds, metric), metric)
-    if (rows := stranded(np, data, folds[0])).any():
-        warnings.warn(describe_stranded(data, rows), stacklevel=3)
-        folds = _completed(np, folds, rows)
+    xp = np if is_at_hand(data.y, folds) else jnp
+    if (rows := stranded(xp, data, folds[0])).any():
+        warnings.warn(describe_stranded(data, np.asarray(rows)), stacklevel=3)
+        folds = _completed(xp, folds, rows)
     tried, before = (grids, *_one_by_one(problem, grids, request, folds, metric)), None
     for left in range(_MOST_EXTENSIONS * extends, -1, -1):
         result = _result(problem, tried[0], tried[1], tried[2], metric)
@@ -134,7 +136,7 @@ def _one_by_one(
     fits = refits.cropped(refits.path(np.ones(len(problem.y), bool), "", depth=2))
     data, test, rows = refits.data, refits.grown(test), None
     if is_plain(data.X) and not needs_all_rows(problem, metric):
-        rows = _held_out_rows(test > 0)
+        rows = _held_out_rows(numpy_if_at_hand(test).astype(bool))
     for k, counts in enumerate(train):
         own = refits.path(counts, f"Without fold {k}: ", depth=2)
         if callable(metric):
@@ -166,13 +168,13 @@ def _together(
     )
 
 
-def _held_out_rows(test: np.ndarray) -> np.ndarray | None:
+def _held_out_rows(test: Any) -> Any:
     """For each fold, some rows that include the held-out ones, if a copy of those is small."""
     most, even = int(test.sum(axis=1).max()), -(-test.shape[1] // len(test))
     most = even if most <= even else standard_length(most, 4)  # Similar folds share a program.
     if 3 * most > test.shape[1] + 2:
         return None
-    return np.argsort(~test, axis=1, kind="stable")[:, :most].astype(np.int32)
+    return (~test).argsort(axis=1, stable=True)[:, :most].astype(np.int32)
 
 
 def _result(

@@ -8,6 +8,8 @@ import numpy as np
 from jax import Array
 
 from ....core.compilation import compiled, is_plain_call
+from ....core.devices import is_at_hand
+from ....core.dlpack import imported
 from ....core.padding import may_pad
 from ....numerics.shuffling import permutation
 from ..encoding import listed
@@ -19,15 +21,17 @@ from ..problem import GLM
 def fold_masks(problem: GLM, folds: Any, key: Array | None) -> tuple[Any, Any]:
     """How often to train and to test on each sample, with a row for each fold."""
     samples = len(problem.y)
+    folds = tuple(map(imported, folds)) if isinstance(folds, tuple) else imported(folds)
     if isinstance(folds, tuple) and len(folds) == 2 and np.ndim(folds[0]) == 2:
-        xp = np if is_plain_call(folds) else jnp
+        is_plain = is_plain_call(folds)
+        xp = np if is_plain and is_at_hand(folds) else jnp
         train, test = (xp.asarray(mask) for mask in folds)
         if not (train.shape == test.shape and len(test) >= 2 and test.shape[1] == samples):
             raise ValueError(
                 f"folds must be two masks of shape (at least 2, {samples}), but they have the "
                 f"shapes {train.shape} and {test.shape}."
             )
-        if xp is np and not all(x.dtype.kind in "biuf" and (x >= 0).all() for x in (train, test)):
+        if is_plain and not (_are_counts(train) and _are_counts(test)):
             raise ValueError("folds must be two masks, or two tables of non-negative counts.")
         return train, test
     given = np.asarray(folds)
@@ -44,6 +48,10 @@ def fold_masks(problem: GLM, folds: Any, key: Array | None) -> tuple[Any, Any]:
         )
     test = labels[None] == np.arange(count, dtype=labels.dtype)[:, None]
     return ~test, test
+
+
+def _are_counts(table: Any) -> bool:
+    return table.dtype.kind == "b" or (table.dtype.kind in "iuf" and bool((table >= 0).all()))
 
 
 def stranded(xp: Any, problem: GLM, counts: Any) -> Any:

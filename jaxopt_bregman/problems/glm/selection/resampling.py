@@ -19,7 +19,7 @@ from jax.typing import ArrayLike
 from ....core.arrays import concrete
 from ....core.compilation import compiled, compiled_lightly, is_plain_call
 from ....core.grids import at_point, length_of
-from ....core.padding import may_pad
+from ....core.padding import is_on_one_device, may_pad
 from ....core.path import finished_walk, path, walk
 from ....core.problem import constant
 from ....core.request import Request, make_request
@@ -158,7 +158,7 @@ def _refitted(
     numbers = np.arange(draws.count, dtype=np.int32)
     if batched:
         return jax.vmap(keep)(_in_batches(problem, grids, request, draws, batched))
-    if not may_pad((problem, grids, request, draws)):
+    if not is_on_one_device((problem, grids, request, draws)):
         return jax.vmap(keep)(_in_one_loop(problem, grids, request, draws))
     refits, kept = Refits(problem, grids, request), []
     for k in numbers:

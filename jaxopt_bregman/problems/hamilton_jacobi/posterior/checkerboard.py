@@ -9,11 +9,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from ....convex.priors.grid import EachPixel, arriving, heads, leaving, tails
+from ....numerics.tuning import tuning
 from .chains import CHAINS, Draw, Sampler
 from .conditional import Conditional
 from .setting import Setting
 
-_BLOCK = 16384  # Pixels. A conditional has some sixty temporaries for each.
 _JITTER = 0.15  # Less helps the mean little more, and slows the variance.
 
 
@@ -63,20 +63,21 @@ class Checkerboard(Sampler):
 
 def _in_blocks(redraw: Callable[..., Draw], key: Array, x: Array, *others: Any) -> Draw:
     """`redraw(key, x, *others)`, which acts pixel by pixel, in blocks that fit a CPU's cache."""
-    if x.size <= _BLOCK or jax.default_backend() != "cpu":
+    size = tuning().pixel_block or x.size
+    if x.size <= size:
         return redraw(key, x, *others)
     flat = jax.tree.map(jnp.ravel, (x, *others))
 
     def block(index: Array, draw: Draw) -> Draw:
         # The last block is moved back to fit, and overwrites a part of the one before.
-        at = (jnp.minimum(index * _BLOCK, x.size - _BLOCK),)
-        own = jax.tree.map(lambda whole: jax.lax.dynamic_slice(whole, at, (_BLOCK,)), flat)
+        at = (jnp.minimum(index * size, x.size - size),)
+        own = jax.tree.map(lambda whole: jax.lax.dynamic_slice(whole, at, (size,)), flat)
         new = redraw(jax.random.fold_in(key, index), *own)
         return jax.tree.map(
             lambda old, part: jax.lax.dynamic_update_slice(old, part, at), draw, new
         )
 
-    draw = jax.lax.fori_loop(0, -(-x.size // _BLOCK), block, Draw(flat[0], flat[0]))
+    draw = jax.lax.fori_loop(0, -(-x.size // size), block, Draw(flat[0], flat[0]))
     return jax.tree.map(lambda whole: whole.reshape(x.shape), draw)
 
 

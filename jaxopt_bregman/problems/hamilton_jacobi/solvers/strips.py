@@ -12,10 +12,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from ....numerics.matrices.queries import is_plain
+from ....numerics.tuning import tuning
 
 T = TypeVar("T")
 
-_STRIP_BYTES = 2**21  # Of one array. A solver's half dozen then fit the last cache of most CPUs.
 _WORTHWHILE = 2  # A smaller array, in strips, gains less than its margins cost.
 
 
@@ -26,9 +26,10 @@ def in_strips(steps: Callable[[Any, T], T], data: Any, state: T, *, like: Array,
     gap between them. Single numbers in `state` must not depend on the arrays.
     """
     height, margin = len(like), reach + 2  # One row more for the gaps, on either side.
-    inner = max(_STRIP_BYTES * height // like.nbytes - 2 * margin, 2 * margin)
-    large = like.nbytes > _WORTHWHILE * _STRIP_BYTES and height > inner + 2 * margin
-    if not (large and is_plain(like) and jax.default_backend() == "cpu"):
+    strip = tuning().strip_bytes or like.nbytes
+    inner = max(strip * height // like.nbytes - 2 * margin, 2 * margin)
+    large = like.nbytes > _WORTHWHILE * strip and height > inner + 2 * margin
+    if not (large and is_plain(like)):
         return steps(data, state)
     count = -(-height // inner)
     inner = -(-height // count)

@@ -5,6 +5,9 @@ far more inputs than outputs.
 """
 
 import numpy as np
+from jax import Array
+
+from ....core.devices import read_slice
 
 _TALL = 4  # Inputs per output.
 _COLUMNS = 64  # About so many show how far apart the rows are.
@@ -14,13 +17,13 @@ _PROBES = 0.2, 0.4, 0.6, 0.8
 _DISTINCT = 0.3
 
 
-def has_distinct_rows(channel: np.ndarray) -> bool:
+def has_distinct_rows(channel: Array) -> bool:
     """Judged by a few rows, in a sample of the columns."""
     rows, columns = channel.shape
     if not 1 < rows <= _TALL * columns:
         return False
     with np.errstate(all="ignore"):  # Invalid entries are reported by the run.
-        roots = np.sqrt(channel[:, :: max(columns // _COLUMNS, 1)])
+        roots = np.sqrt(read_slice(channel, np.s_[:, :: max(columns // _COLUMNS, 1)]))
         probes = [int(share * rows) for share in _PROBES]
         squares = np.einsum("ij,ij->i", roots, roots)
         distances = (

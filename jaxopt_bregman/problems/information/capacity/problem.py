@@ -5,7 +5,6 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jaxtyping import Float
 
@@ -13,7 +12,7 @@ from ....core.arrays import as_float, as_scalar, as_shaped
 from ....core.certificate import Finding
 from ....core.checks import Check, finite
 from ....core.compilation import compiled, shapes_of
-from ....core.padding import Padding, may_pad
+from ....core.padding import Padding, is_on_one_device
 from ....core.problem import Face, Problem
 from ....core.solver import Solver
 from ....core.status import Status
@@ -99,8 +98,8 @@ class ChannelCapacity(Problem):
         return self.uncertainty is None and self.cost is None
 
     def ascends_quickly(self) -> bool:
-        """Whether the channel is at hand, and looks as if `SpectralNewton` needs no Newton step."""
-        return may_pad(self) and has_distinct_rows(np.asarray(self.channel))
+        """Whether the channel is concrete, and `SpectralNewton` seems to need no Newton step."""
+        return is_on_one_device(self) and has_distinct_rows(self.channel)
 
     def padding(self, solver: Solver) -> Padding | None:
         """With inputs that may not be used, and outputs that never occur."""

@@ -117,7 +117,7 @@ class OptaxSolver(Solver):
         kinds = [p.kind for p in inspect.signature(self.optimizer.update).parameters.values()]
         extras = {"value": value, "grad": slope, "value_fn": value_fn}
         extras = extras if inspect.Parameter.VAR_KEYWORD in kinds else {}
-        with jax.numpy_dtype_promotion("standard"), jax.default_matmul_precision("highest"):
+        with jax.numpy_dtype_promotion("standard"):
             update, own = self.optimizer.update(slope, old.own, x, **extras)
         own = jax.tree.map(lambda new, like: jnp.asarray(new, like.dtype), own, old.own)
         new = objective.tangent(objective.nearest(old.at.x + flat(update).astype(value.dtype)))

@@ -145,7 +145,7 @@ def balance(
     names = [covariates] if np.ndim(covariates) == 0 else list(covariates)
     if not names or any(name == treatment for name in names if np.ndim(treatment) == 0):
         raise ValueError(f"covariates must name columns other than the treatment, but is {names}.")
-    columns = {name: column_named(frame.columns, name, "covariates") for name in names}
+    columns = {name: np.asarray(column_named(frame.columns, name, "covariates")) for name in names}
     means = {k: summary(k, x, k in frame.declared, target) for k, x in columns.items()}
     variables = read_variables(columns, None, means, None)
 

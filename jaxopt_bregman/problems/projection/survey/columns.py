@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ....core.devices import numpy_if_at_hand
+from ....core.dlpack import imported
 from ....core.frames import (
     coded,
     columns_of,
@@ -25,7 +27,10 @@ class Groups(NamedTuple):
 
 
 class Frame(NamedTuple):
-    """Data as NumPy holds them, with any pandas index and the order of any declared categories."""
+    """The columns, with any pandas index and the order of any declared categories.
+
+    They are NumPy's arrays, except for large ones on an accelerator. `read` fetches such a one.
+    """
 
     columns: dict[Hashable, np.ndarray]
     labels: Any
@@ -33,7 +38,7 @@ class Frame(NamedTuple):
 
     @classmethod
     def of(cls, data: Any) -> "Frame":
-        columns, declared = columns_of(data), {}
+        columns, declared = columns_of(data, numpy_if_at_hand), {}
         for name in columns if hasattr(data, "keys") or hasattr(data, "columns") else ():
             if (levels := declared_levels(data[name])) is not None:
                 declared[name] = levels
@@ -46,8 +51,9 @@ class Frame(NamedTuple):
     def read(self, argument: str, given: Any) -> tuple[Hashable, np.ndarray, list[Hashable] | None]:
         """The name, the values and any declared categories of a column, or of one value per row."""
         if isinstance(given, tuple) or np.ndim(given) == 0:
-            return given, column_named(self.columns, given, argument), self.declared.get(given)
-        values = np.asarray(in_order(argument, given, self.labels))
+            values = np.asarray(column_named(self.columns, given, argument))
+            return given, values, self.declared.get(given)
+        values = np.asarray(in_order(argument, imported(given), self.labels))
         if values.shape != (self.length,):
             raise ValueError(
                 f"{argument} must name a column or have one entry per row, {self.length}, but has "

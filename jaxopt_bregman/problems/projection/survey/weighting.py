@@ -23,8 +23,10 @@ import numpy as np
 from jax import Array
 
 from ....core.compilation import compiled_lightly
+from ....core.devices import has_float64
 from ....core.padding import padded
 from ....core.request import make_request
+from ..device_rows import DeviceRows
 from ..face import ProjectionFace
 from ..problem import BregmanProjection
 
@@ -50,7 +52,8 @@ class Weighting(NamedTuple):
 
     def problem(self, names: list[str] | None = None) -> BregmanProjection:
         options = {"bounds": self.bounds, "divergence": self.divergence, "names": names}
-        return BregmanProjection(self.reference, self.matrix, **self.sides, **options)
+        matrix = self.matrix.centred() if isinstance(self.matrix, DeviceRows) else self.matrix
+        return BregmanProjection(self.reference, matrix, **self.sides, **options)
 
     def shifts(self, counts: np.ndarray) -> np.ndarray:
         """How the sides move if the weights count so many times."""
@@ -59,8 +62,8 @@ class Weighting(NamedTuple):
 
 @contextlib.contextmanager
 def in_float64() -> Iterator[None]:
-    """On the CPU. A jackknife replicate can differ from the sample in the sixth digit."""
-    device = None if jax.default_backend() == "cpu" else jax.devices("cpu")[0]
+    """A jackknife replicate can differ from the sample in the sixth digit. A TPU uses the CPU."""
+    device = jax.default_device.value if has_float64() else "cpu"
     with jax.enable_x64(True), jax.numpy_dtype_promotion("standard"), jax.default_device(device):
         yield
 
@@ -78,6 +81,8 @@ class Linearization(NamedTuple):
     def at(cls, weighting: Weighting, multipliers: Any, at_reference: bool) -> "Linearization":
         """On the face of the answer, with h either there or `at_reference`."""
         y: Any = np.asarray(multipliers, float)
+        if isinstance(weighting.matrix, DeviceRows):  # Standard errors are worked out in NumPy.
+            weighting = weighting._replace(matrix=weighting.matrix.in_numpy())
         with in_float64():
             sides, *both = map(np.asarray, _face(grown_problem(weighting), y))
         rates = both[at_reference][: len(weighting.reference)]

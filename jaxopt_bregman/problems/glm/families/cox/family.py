@@ -9,9 +9,10 @@ from jax import Array
 from jax.typing import DTypeLike
 
 from .....convex.penalties import ElasticNet
-from .....core.arrays import as_shaped
+from .....core.arrays import as_float, as_shaped
 from .....core.checks import Check, entries
 from .....core.compilation import is_plain_call
+from .....core.devices import is_at_hand
 from .....core.frames import numeric
 from ...params import GLMParams
 from ..family import Family, has_outcomes
@@ -67,8 +68,8 @@ def as_lifetimes(y: Any) -> Any:
     fields = getattr(getattr(y, "dtype", None), "names", None)
     if fields and len(fields) == 2:
         y = tuple(y[name] for name in sorted(fields, key=lambda name: y[name].dtype == bool))
-    if not (isinstance(y, tuple | list) and is_plain_call(y)):
-        return jnp.stack([x * 1.0 for x in y], axis=1) if isinstance(y, tuple) else y
+    if not (isinstance(y, tuple | list) and is_plain_call(y) and is_at_hand(y)):
+        return jnp.stack([as_float("y", x) for x in y], axis=1) if isinstance(y, tuple) else y
     if isinstance(y, tuple) and len(y) == 2:
         if np.shape(y[0]) != np.shape(y[1]) or np.ndim(y[0]) != 1:
             raise ValueError("y must be a pair of vectors of one length: the times and the events.")

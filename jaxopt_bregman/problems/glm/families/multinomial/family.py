@@ -11,6 +11,7 @@ from jax.typing import DTypeLike
 from .....convex.penalties import ElasticNet
 from .....core.arrays import as_float
 from .....core.checks import Check, entries, non_negative
+from .....core.devices import is_at_hand
 from .....numerics.algebra import ratio
 from .....numerics.matrices.queries import Matrix
 from .....solvers.working_set.linear_model import LinearModel, pad
@@ -104,14 +105,16 @@ class Multinomial(Family):
         return ByClass.of(glm.X, glm.y.shape[1], glm.fit_intercept)
 
 
-def _indicators(labels: Any) -> np.ndarray:
+def _indicators(labels: Any) -> Any:
     if isinstance(labels, jax.core.Tracer):
         raise ValueError(
             "y is traced, so its labels do not tell the number of classes. "
             "Pass jax.nn.one_hot(y, classes)."
         )
-    labels = np.asarray(labels, float)
-    good = (labels >= 0) & (labels < len(labels)) & (labels == np.floor(labels))
-    if not good.all():
-        raise ValueError(entries("y", labels, good, "a class numbered from 0").explain())  # type: ignore[arg-type]
-    return labels[:, None] == np.arange(labels.max() + 1)
+    with jax.ensure_compile_time_eval():
+        labels = np.asarray(labels, float) if is_at_hand(labels) else as_float("y", labels)
+        xp = labels.__array_namespace__()
+        good = (labels >= 0) & (labels < len(labels)) & (labels == xp.floor(labels))
+        if not good.all():
+            raise ValueError(entries("y", labels, good, "a class numbered from 0").explain())
+        return labels[:, None] == np.arange(int(labels.max()) + 1, dtype=labels.dtype)[None]
