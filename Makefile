@@ -9,7 +9,8 @@ NEWEST ?= $(shell for minor in 19 18 17 16 15 14 13 12 11; do \
 
 PYTEST := $(BIN)/python -m pytest -q -n 2 --dist worksteal
 
-.PHONY: demo test test-rest test-all test-oldest test-newest soak lint docs manual bench clean
+.PHONY: demo test test-rest test-all test-oldest test-newest test-gpu soak lint docs manual \
+	bench bench-gpu clean
 
 demo: $(VENV)/.has-cli
 	$(BIN)/python examples/export_breast_cancer.py out/breast_cancer.csv
@@ -35,6 +36,17 @@ test-oldest:
 test-newest:
 	rm -rf $(VENV)-newest
 	$(MAKE) test PYTHON=$(NEWEST) VENV=$(VENV)-newest
+
+# The two targets for a GPU use PYTHON itself if that has what they need, and so work offline.
+HAS_PACKAGES = $(PYTHON) -c 'import equinox, jax, jaxtyping, optax, pytest, scipy, tqdm' 2>/dev/null
+WITH_GPU = if $(HAS_PACKAGES); then python='$(PYTHON)'; \
+	else $(MAKE) $(VENV)/.has-test-gpu || exit; python=$(BIN)/python; fi; $$python
+
+test-gpu:
+	@$(WITH_GPU) -m tests.gpu $(ARGS)
+
+bench-gpu:
+	@$(WITH_GPU) -m benchmarks.gpu $(ARGS)
 
 # 100,000 raw-looking problems in both precisions, each judged by independent code.
 soak: $(VENV)/.has-test

@@ -17,7 +17,7 @@ SLOT = re.compile(r"(?m)^(<!-- benchmark: ([\w-]+)(?: (\d+))? -->\n)(?:\n(?:\|.*
 def _table(name: str, number: int) -> Table | None:
     if name in _SPECIAL:
         return _SPECIAL[name]()
-    tables = load(name).tables
+    tables = load(name).tables if (RESULTS / f"{name}.json").exists() else []
     if number > len(tables):
         return None
     title, header, rows = tables[number - 1]

@@ -14,17 +14,17 @@ import jaxopt_bregman as jb
 from .glm.cases import make_case
 from .harness import Entrant, Table, duration, race, table, times
 
-_SIZE, _STEPS = 5000, 64
+_SIZE, STEPS = 5000, 64
 
 
 @jax.jit
 def _products(matrix: Array, x: Array) -> Array:
-    return jax.lax.fori_loop(0, _STEPS, lambda _, x: (matrix @ x) @ matrix / (4 * _SIZE), x)
+    return jax.lax.fori_loop(0, STEPS, lambda _, x: (matrix @ x) @ matrix / (4 * _SIZE), x)
 
 
 @eqx.filter_jit
-def _steps(solver: jb.Solver, problem: jb.Problem, state: Any) -> Any:
-    return jax.lax.fori_loop(0, _STEPS, lambda _, state: solver.step(problem, state), state)
+def steps_of(solver: jb.Solver, problem: jb.Problem, state: Any) -> Any:
+    return jax.lax.fori_loop(0, STEPS, lambda _, state: solver.step(problem, state), state)
 
 
 def report() -> Iterator[Table]:
@@ -33,13 +33,13 @@ def report() -> Iterator[Table]:
     calls = {"products": functools.partial(_products, problem.X, jnp.ones(_SIZE))}
     for name, solver in {"adaptive": jb.PDHG(), "as published": jb.PDHG(adaptive=False)}.items():
         calls[name] = functools.partial(
-            _steps, solver, problem, eqx.filter_jit(solver.init)(problem)
+            steps_of, solver, problem, eqx.filter_jit(solver.init)(problem)
         )
     jax.block_until_ready([call() for call in calls.values()])
     timings = race({k: Entrant(lambda f=f: jax.block_until_ready(f())) for k, f in calls.items()})
     bare = timings.pop("products").seconds
     rows = [
-        [name, duration(step / _STEPS), duration(bare / _STEPS), times(step / bare)]
+        [name, duration(step / STEPS), duration(bare / STEPS), times(step / bare)]
         for name, (step, _) in timings.items()
     ]
     yield table(f"A PDHG step at {_SIZE} × {_SIZE}", ["PDHG", "step", "products", "ratio"], rows)

@@ -47,7 +47,7 @@ def as_text(cell: Any) -> str:
     return f"{timing} ({bound}{times(cell['ratio'])})" if "ratio" in cell else str(timing)
 
 
-def save(name: str, record: Record) -> None:
+def save(name: str, record: Record, folder: Path | None = None) -> None:
     """With a line for each row, so that a new run makes a readable diff."""
 
     def line(value: Any) -> str:
@@ -60,10 +60,12 @@ def save(name: str, record: Record) -> None:
         for title, header, rows in record.tables
     )
     head = f'{{"code": {line(record.code)},\n"machine": {line(record.machine)},\n'
-    (RESULTS / f"{name}.json").write_text(f'{head}"tables": [\n{tables}]}}\n', encoding="utf-8")
+    folder = folder or RESULTS
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / f"{name}.json").write_text(f'{head}"tables": [\n{tables}]}}\n', encoding="utf-8")
 
 
-def load(name: str) -> Record:
+def load(name: str, folder: Path | None = None) -> Record:
     """Its cells are data."""
-    saved = json.loads((RESULTS / f"{name}.json").read_text(encoding="utf-8"))
+    saved = json.loads(((folder or RESULTS) / f"{name}.json").read_text(encoding="utf-8"))
     return Record(saved["code"], saved["machine"], [Table(**table) for table in saved["tables"]])

@@ -1,12 +1,9 @@
 """The tables of the manual and the README are the saved measurements. Nothing is timed here."""
 
-import subprocess
-import sys
-
 import pytest
 
 from benchmarks import headlines, pages, records
-from benchmarks.harness import ROOT, Table
+from benchmarks.harness import Table
 
 
 @pytest.mark.parametrize("page", pages.PAGES, ids=lambda page: page.name)
@@ -31,18 +28,3 @@ def test_a_headline_counts_the_fastest_peer_that_finished(tmp_path, monkeypatch)
     records.save("own", records.Record("", "", [Table("", ["ours", "a", "b", "old"], rows)]))
     assert headlines.ratios(headlines.Headline("", "own", "", ours=("old",))) == [0.5, 30]
     assert [list(map(records.as_text, row)) for row in records.load("own").tables[0].rows] == rows
-
-
-@pytest.mark.exhaustive
-def test_the_benchmark_for_a_device_runs():
-    command = [
-        sys.executable,
-        "-m",
-        "benchmarks.device",
-        "--size",
-        "small",
-        "capacity",
-        "calibration",
-    ]
-    lines = subprocess.check_output(command, cwd=ROOT, text=True).splitlines()
-    assert all(line.endswith("| yes |") for line in lines[-2:])
