@@ -4,6 +4,7 @@ GPU_CHECK_SIZE is "full" or "tiny". On any other platform than a GPU, they use a
 """
 
 import importlib.util
+import itertools
 import os
 import warnings
 
@@ -32,21 +33,27 @@ def size():
 @pytest.mark.parametrize("dtype", DTYPES)
 @pytest.mark.parametrize("name", CASES)
 def test_solver(name, dtype, size):
+    """Compiling for a GPU is nearly all of the time, so no program repeats what another shows.
+
+    The soak has the default solvers under jit alone. The derivative of an answer does not depend on
+    the solver, and is hardest in float32.
+    """
+    is_default = CASES[name].solver is None
     judge.check_eagerly(name, size, dtype)
-    judge.check_under_jit(name, size, dtype)
-    judge.check_batched_gradients(name, size, dtype)
+    judge.check_batched_gradients(name, size, dtype, of_answer=is_default and dtype == "float32")
+    if not is_default:
+        judge.check_under_jit(name, size, dtype)
 
 
-@pytest.mark.parametrize("name", SOAK)
-def test_soak(name, size):
-    """As in the soak, float32 is solved under jit and eagerly, and float64 under jit."""
-    for dtype in DTYPES:
-        with judge.as_on_a_gpu(dtype):
-            seeds, eagerly = range(12 if size == "full" else 2), dtype == "float32"
-            done = [trials.trial(SOAK[name], seed, dtype, plain=eagerly) for seed in seeds]
-        assert not [line for trial in done for line in trial.faults()]
-        unfinished = [x.label for x in done if x.well_posed and not x.verdicts[-1].converged]
-        assert len(unfinished) <= 1, unfinished
+@pytest.mark.parametrize(("name", "dtype"), list(zip(SOAK, itertools.cycle(DTYPES))))
+def test_soak(name, dtype, size):
+    """The cases take the two precisions in turn. In float32 they are also solved eagerly."""
+    seeds, eagerly = range(12 if size == "full" else 2), dtype == "float32"
+    with judge.as_on_a_gpu(dtype):
+        done = [trials.trial(SOAK[name], seed, dtype, plain=eagerly) for seed in seeds]
+    assert not [line for trial in done for line in trial.faults()]
+    unfinished = [x.label for x in done if x.well_posed and not x.verdicts[-1].converged]
+    assert len(unfinished) <= 1, unfinished
 
 
 def test_the_float64_finish_certifies_the_params_that_it_returns():

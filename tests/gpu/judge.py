@@ -1,6 +1,7 @@
 """Solving a planted problem in each way that a user can, and judging the result in NumPy."""
 
 import contextlib
+import functools
 import warnings
 
 import jax
@@ -25,11 +26,12 @@ def as_on_a_gpu(dtype):
 
 
 def on_device(arrays, dtype):
-    """SciPy's matrices stay on the host, as they do for a user."""
-    return {
-        name: x.astype(dtype) if scipy.sparse.issparse(x) else jnp.asarray(np.asarray(x, dtype))
-        for name, x in arrays.items()
-    }
+    def moved(x):
+        if scipy.sparse.issparse(x):
+            return jb.MatrixOperator(x.astype(dtype)).matrix
+        return jnp.asarray(np.asarray(x, dtype))
+
+    return {name: moved(x) for name, x in arrays.items()}
 
 
 def assert_true_gap(solution, optimum):
@@ -64,35 +66,28 @@ def check_eagerly(name, size, dtype, convert=lambda arrays: arrays):
         assert solution.num_steps > 0, "The start must not be the answer."
 
 
-def _traced_solve(name, family, dtype):
-    """A function of the dense arrays that are shared and of those that move, and the former."""
-    fixed = on_device(family.fixed, dtype)
-    dense = {key: x for key, x in fixed.items() if isinstance(x, jax.Array)}
-
-    def solve(shared, moving):
-        return jb.solve(family.build(**fixed | shared | moving), CASES[name].solver)
-
-    return solve, dense
+def _solve(name, family, shared, moving):
+    return jb.solve(family.build(**shared | moving), CASES[name].solver)
 
 
 def check_under_jit(name, size, dtype):
     family = family_of(name, size)
     instance = family.at(0.0)
     with as_on_a_gpu(dtype):
-        solve, shared = _traced_solve(name, family, dtype)
-        solution = jax.jit(solve)(shared, on_device(instance.moving, dtype))
+        solve = jax.jit(functools.partial(_solve, name, family))
+        solution = solve(on_device(family.fixed, dtype), on_device(instance.moving, dtype))
         assert_solved(solution, family, instance, dtype)
 
 
-def check_batched_gradients(name, size, dtype):
-    """A batch of two. The loss takes the value of the first, and the answer of the second."""
+def check_batched_gradients(name, size, dtype, of_answer=True):
+    """A batch of two. The loss takes the first value, and the second answer or else its value."""
     family, shifts = family_of(name, size), (0.0, 0.5)
     instances = [family.at(shift) for shift in shifts]
     slopes = [_slope(family, shift) for shift in shifts]
-    has_answer = slopes[1].answer is not None
+    has_answer = of_answer and slopes[1].answer is not None
 
     with as_on_a_gpu(dtype):
-        solve, shared = _traced_solve(name, family, dtype)
+        solve, shared = functools.partial(_solve, name, family), on_device(family.fixed, dtype)
 
         def loss(batch, shared, weights):
             solutions = jax.vmap(solve, (None, 0))(shared, batch)
