@@ -69,6 +69,7 @@ nav:
       - precision.md
       - compiling.md
       - large_data.md
+      - gpu.md
       - solvers.md
   - Reference:
       - api.md

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from jax.typing import DTypeLike
 
-from .devices import is_at_hand, platform_of
+from .devices import MOST_TRANSFERRED, is_at_hand, platform_of
 from .dlpack import imported, is_foreign
 from .frames import columns_of, is_frame, numeric
 
@@ -109,7 +109,8 @@ def _copy_to_device(array: np.ndarray, dtype: np.dtype) -> Array:
 
     On a CPU, NumPy's is five times faster than that of `jax.device_put`, and converts on the way.
     """
-    if platform_of() != "cpu" and array.dtype == dtype and array.flags.c_contiguous:
+    is_ready = array.dtype == dtype and array.flags.c_contiguous
+    if is_ready and array.size > MOST_TRANSFERRED and platform_of() != "cpu":
         with jax.ensure_compile_time_eval():  # The transfer is the copy, once it has ended.
             return jax.device_put(array, may_alias=False).block_until_ready()
     copy = aligned_empty(array.shape, dtype)

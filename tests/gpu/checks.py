@@ -6,6 +6,9 @@ GPU_CHECK_SIZE is "full" or "tiny". On any other platform than a GPU, they use a
 import importlib.util
 import itertools
 import os
+import shutil
+import subprocess
+import sys
 import warnings
 
 import jax
@@ -170,6 +173,18 @@ def test_arrays_of_another_library(library):
     problem = family.build(X=X, y=table[:, 0], **instance.moving)
     X *= 0
     judge.assert_solved(jb.solve(problem), family, instance, "float32")
+
+
+def test_the_demo_of_the_readme(tmp_path):
+    """The commands of `make demo`, on JAX's default device."""
+    if not all(map(importlib.util.find_spec, ("matplotlib", "pyarrow", "sklearn"))):
+        pytest.skip("this needs the extra `cli`")
+    config = shutil.copytree("examples", tmp_path / "examples") / "breast_cancer.toml"
+    table = tmp_path / "out" / "breast_cancer.csv"
+    subprocess.run([sys.executable, "examples/export_breast_cancer.py", table], check=True)
+    command = [sys.executable, "-m", "jaxopt_bregman", "run", config, "--out", tmp_path / "demo"]
+    subprocess.run(command, check=True)
+    assert jb.load_result(tmp_path / "demo").converged
 
 
 def test_a_job_that_does_not_fit_says_so():
