@@ -15,7 +15,7 @@ from .. import records
 from ..harness import describe_code, describe_machine, duration, in_fresh_process, table
 from .jobs import JOBS
 
-_HEADER = "job", "size", "first call", "warm", "floor", "peak memory", "steps", "status"
+_HEADER = "job", "shape", "first call", "warm", "floor", "peak memory", "steps", "status"
 _GOOD = "converged", "fixed steps"
 
 
@@ -77,6 +77,7 @@ def main(options: argparse.Namespace) -> int:
         if options.out:
             jobs = table("The jobs", _HEADER, (rows[job] for job in JOBS if job in rows))
             records.save(record, records.Record(*origin, [jobs, limits]), options.out)
+    print(f"\nSaved in {options.out / record}.json." if options.out else "\nNothing was saved.")
     return failures
 
 

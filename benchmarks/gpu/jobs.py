@@ -1,6 +1,7 @@
 """The jobs, at the smallest sizes that are worth a GPU. Their float32 data are drawn on the device.
 
-A job's floor counts only the passes over its largest arrays that its steps cannot do without.
+A job's floor counts the passes over its largest arrays that its steps cannot do without. Where one
+step is a whole inner loop, as in transport and the taut string, their number is a fixed estimate.
 """
 
 import functools
@@ -116,9 +117,10 @@ def game(actions: int, temperature: float = 0.0) -> Work:
 
 
 def transport(points: int, is_stored: bool = True) -> Work:
+    """Its one step is about fifty sweeps, each with two products or one pass of exponentials."""
     x, y = _uniform(0, 2, points, 2)
     call = functools.partial(jb.solve, jb.Transport(x, y + 0.2, epsilon=0.01))
-    return Work(call, 2 * points**2) if is_stored else Work(call, 0, points**2)
+    return Work(call, 50 * 2 * points**2) if is_stored else Work(call, 0, 50 * points**2)
 
 
 def capacity(size: int) -> Work:

@@ -65,7 +65,7 @@ def as_limits(name: str, pair: Any) -> tuple[Any, Any]:
     """A pair (lo, hi), with infinities for None."""
     if isinstance(pair, str | dict) or not hasattr(pair, "__len__") or len(pair) != 2:
         raise ValueError(f"{name} must be a pair (lo, hi), but is {pair!r}.")
-    low, high = pair
+    low, high = map(imported, pair)
     return -np.inf if low is None else low, np.inf if high is None else high
 
 

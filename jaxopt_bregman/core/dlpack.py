@@ -10,9 +10,11 @@ _HOST = 1, 3  # DLPack's codes for ordinary and for page-locked host memory.
 
 
 def is_foreign(value: Any) -> bool:
-    """Whether it is an array that offers DLPack, and is neither NumPy's nor JAX's."""
+    """Whether it is a dense array that offers DLPack, and is neither NumPy's nor JAX's."""
     offers = hasattr(value, "__dlpack__") and hasattr(value, "shape")  # Arrow's have no shape.
-    return offers and not isinstance(value, np.ndarray | jax.Array)
+    if not offers or isinstance(value, np.ndarray | jax.Array):
+        return False
+    return "sparse" not in str(getattr(value, "layout", ""))  # PyTorch.
 
 
 def imported(value: Any) -> Any:

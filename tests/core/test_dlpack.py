@@ -131,5 +131,7 @@ def test_a_calibration_takes_them_as_a_matrix_and_as_columns():
     weights = np.exp(COLUMN)
     means = {0: np.average(COLUMN, weights=weights * Y[:, 0])}
     for data in Foreign(X), {0: Foreign(COLUMN)}:
-        fit = jb.calibrate(data, means=means, weights=Foreign(Y[:, 0]), total=weights @ Y[:, 0])
+        options = {"within": Foreign(0.0), "ratio_bounds": (Foreign(0.1), Foreign(99.0))}
+        options |= {"weights": Foreign(Y[:, 0]), "total": weights @ Y[:, 0]}
+        fit = jb.calibrate(data, means=means, **options)
         np.testing.assert_allclose(fit.weights, weights * Y[:, 0], rtol=1e-3)

@@ -52,9 +52,12 @@ def main(options, selection):
 
     probe = "import jax; print(jax.default_backend(), jax.devices()[0].device_kind)"
     device = run(sys.executable, "-c", probe).stdout.strip()
-    print(device, flush=True)
-    if not (options.anywhere or device.splitlines()[-1].startswith("gpu ")):
-        sys.exit("JAX finds no GPU. Install the extra `cuda`, or rehearse with --anywhere.")
+    *told, found = device.splitlines()
+    print(*told, f"Platform and device: {found}", sep="\n", flush=True)
+    if not found.startswith("gpu "):
+        if not options.anywhere:
+            sys.exit("JAX finds no GPU. Install the extra `cuda`, or rehearse with --anywhere.")
+        print("This is a rehearsal, with a GPU's settings.", flush=True)
     listed = run(*PYTEST, "--collect-only", "tests/gpu/checks.py", *selection)
     if listed.returncode:
         sys.exit(listed.stdout)

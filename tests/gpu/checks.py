@@ -147,8 +147,11 @@ def test_a_sampler(dtype):
     """Each row is the same pair of pixels, whose posterior mean is an integral in the plane."""
     pair, prior = np.array([0.0, 20]), jb.TotalVariation(channel_axis=0)
     with judge.as_on_a_gpu(dtype):
-        observed, key = np.tile(pair, (10_000, 1)).astype(dtype), jax.random.key(0)
-        posterior = jb.posterior_mean(observed, prior, t=16, epsilon=6.25, key=key, num_steps=64)
+        observed, key = np.tile(pair, (33_000, 1)).astype(dtype), jax.random.key(0)
+        with staying_on_device():
+            posterior = jb.posterior_mean(
+                observed, prior, t=16, epsilon=6.25, key=key, num_steps=64
+            )
     mean, _ = on_a_grid(lambda u: abs(u[0] - u[1]), pair, 16, 6.25, 400)
     np.testing.assert_allclose(np.mean(posterior.mean, axis=0, dtype=float), mean, atol=0.03)
 

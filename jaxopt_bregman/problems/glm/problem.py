@@ -18,6 +18,7 @@ from ...core.arrays import as_float, as_limits, as_scalar, as_shaped, as_spread,
 from ...core.certificate import Finding
 from ...core.checks import Check, enforce, entries, finite, non_negative
 from ...core.compilation import compiled_lightly
+from ...core.dlpack import imported
 from ...core.grids import falling_factors
 from ...core.padding import Padding, may_pad, recast, with_fields
 from ...core.problem import Face, Problem, constant
@@ -221,7 +222,7 @@ class GLM(Problem):
 
         Each has the axes of any path and of any classes.
         """
-        coef, intercept = (np.asarray(x) for x in fit_of(params))
+        coef, intercept = (np.asarray(imported(x)) for x in fit_of(params))
         rows = np.moveaxis(coef, -1 - len(self._classes), 0)
         named = dict(zip(self.feature_names, rows, strict=True))
         return {INTERCEPT: intercept[()]} | named if self.fit_intercept else named

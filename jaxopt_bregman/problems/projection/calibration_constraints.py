@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.dlpack import imported
 from .device_rows import DeviceRows
 from .survey.households import Households
 from .target_sums import common_sum, normalised
@@ -210,7 +211,7 @@ def _slack(variables: list[Variable], within: Any) -> np.ndarray:
     given = dict(within.items()) if hasattr(within, "items") else dict.fromkeys(keys, within)
     if unknown := [name for name in given if name not in keys]:
         raise ValueError(f"within names {unknown}, which have no target.")
-    slack = np.array([given.get(key, 0) for key in keys], float)
+    slack = np.array([imported(given.get(key, 0)) for key in keys], float)
     if not (np.isfinite(slack) & (slack >= 0)).all():
         raise ValueError(f"within must be finite and non-negative, but is {within!r}.")
     return slack

@@ -12,9 +12,9 @@ from jax import Array
 
 from ....convex.priors.composite import parts_of
 from ....convex.priors.total_variation import TotalVariation
-from ....core.arrays import concrete
 from ....core.checks import enforce, first_failure
 from ....core.compilation import compiled, is_jit_off, is_plain_call, shapes_of
+from ....core.devices import numpy_if_at_hand
 from ....core.problem import constant
 from ....core.request import make_request
 from ....core.running import run
@@ -68,7 +68,7 @@ def posterior_mean(
     else:
         steps = None if num_steps is None else np.asarray(num_steps, np.int32)
         posterior = _sampled(setting, _as_key(key), steps)
-    if concrete(posterior.mean) is not None:
+    if is_plain_call(constant(posterior.mean)):
         _raise_or_warn(*constant((setting, posterior)))
     return posterior
 
@@ -155,16 +155,18 @@ def _peak(problem: Denoise, epsilon: Array) -> Array:
 
 
 def _raise_or_warn(setting: Setting, posterior: Posterior) -> None:
-    mean, variance, error = map(np.asarray, posterior[:3])
-    if not np.isfinite(mean).all():
+    mean, variance, error = map(numpy_if_at_hand, posterior[:3])
+    if not (abs(mean) < np.inf).all():
         enforce(setting.checks("observed"))
         doubt = "is not finite. The prior may be infinite nearly everywhere, or fall too fast."
-    elif posterior.r_hat is not None and (r_hat := np.mean(np.asarray(posterior.r_hat))) > _MIXED:
+    elif (
+        posterior.r_hat is not None and (r_hat := numpy_if_at_hand(posterior.r_hat).mean()) > _MIXED
+    ):
         doubt = (
             f"comes from chains that have not mixed: the mean of r_hat is {r_hat:.3g}, so "
             "standard_error is too small. Raise num_steps. The prior's domain needs an interior."
         )
-    elif posterior.r_hat is None and (error > _INTEGRATED * np.sqrt(variance)).any():
+    elif posterior.r_hat is None and (error > _INTEGRATED * variance**0.5).any():
         doubt = (
             f"has a quadrature error of up to {error.max():.2g}. Use float64 or a smoother prior."
         )
