@@ -1,7 +1,7 @@
 """The jobs, at the smallest sizes that are worth a GPU. Their float32 data are drawn on the device.
 
 A job's floor counts the passes over its largest arrays that its steps cannot do without. Where one
-step is a whole inner loop, as in transport and the taut string, their number is a fixed estimate.
+step is a whole inner loop, as in transport and the layer, their number is a fixed estimate.
 """
 
 import functools
@@ -161,7 +161,7 @@ def portfolio(days: int, assets: int) -> Work:
 
 
 def softmax_layer(batch: int, classes: int, rows: int) -> Work:
-    """The batch and its gradient, in one jitted call."""
+    """The batch and its gradient, in one jitted call. Its start is about six Newton steps."""
     A, logits = _normal(0, rows, classes), _normal(1, batch, classes)
     layer = jb.layers.ConstrainedSoftmax(A, A @ jax.nn.softmax(_normal(2, classes) / 2))
 
@@ -169,7 +169,8 @@ def softmax_layer(batch: int, classes: int, rows: int) -> Work:
         solutions = jax.vmap(layer.solve)(logits)
         return jnp.sum(solutions.params.x**2), solutions
 
-    return Work(functools.partial(jax.jit(jax.grad(loss, has_aux=True)), logits), 2 * classes)
+    call = functools.partial(jax.jit(jax.grad(loss, has_aux=True)), logits)
+    return Work(call, 6 * 2 * logits.size, steps=1)
 
 
 def pdhg_steps(size: int) -> Work:

@@ -58,7 +58,8 @@ def job(name: str, size: str) -> dict[str, Any]:
     with warnings.catch_warnings(action="ignore"):  # The table shows the status.
         first, result = stopwatch(call)
         warm = warm_time(call, 1.0 if size == "full" else 0)
-    steps, status = _outcome(result) if work.steps is None else (work.steps, "fixed steps")
+    steps, status = _outcome(result)
+    steps = work.steps or steps
     peak = (jax.devices()[0].memory_stats() or {}).get("peak_bytes_in_use")
     return {
         "first": first,
@@ -72,12 +73,14 @@ def job(name: str, size: str) -> dict[str, Any]:
 
 
 def _outcome(result: Any) -> tuple[int, str]:
-    """The steps of all solutions in a result, and the first status that is not CONVERGED."""
+    """The steps of the solution in a result, and the first status that is not CONVERGED."""
 
     def is_solution(x: Any) -> bool:
         return isinstance(x, jb.Solution)
 
-    (solution,) = filter(is_solution, jax.tree.leaves(result, is_leaf=is_solution))
+    solution = next(filter(is_solution, jax.tree.leaves(result, is_leaf=is_solution)), None)
+    if solution is None:
+        return 0, "fixed steps"
     failures = [jb.Status(code).name for code in np.ravel(solution.status) if code]
     if isinstance(result, jb.CrossValidation) and not result.converged.all():
         failures.append("a fold has not converged")
