@@ -291,34 +291,35 @@ def linear_solves(program):
     return np.array([program.count(mark) for mark in marks])
 
 
+@pytest.fixture(scope="module")
+def gradient_of_params(case):
+    """One jitted function, so that the tests that lower it in float32 share its trace."""
+    return jax.jit(jax.value_and_grad(lambda a: jnp.sum(outputs(case.solve(a, max_steps=98765)))))
+
+
 @costly
-def test_the_gradient_of_the_value_needs_no_linear_solve_and_no_tape(case):
-    def program(function):
-        return jax.jit(function).lower(case.arrays()).as_text(debug_info=True)
+def test_the_gradient_of_the_value_needs_no_linear_solve_and_no_tape(case, gradient_of_params):
+    def program(jitted):
+        return jitted.lower(case.arrays(np.float32)).as_text(debug_info=True)
 
     def value(arrays):
         return case.solve(arrays, max_steps=98765).value
 
-    def with_params(arrays):
-        return jnp.sum(outputs(case.solve(arrays, max_steps=98765)))
-
-    plain, with_gradient = program(value), program(jax.value_and_grad(value))
+    plain, with_gradient = program(jax.jit(value)), program(jax.jit(jax.value_and_grad(value)))
     assert not re.search(r"tensor<9876\dx", with_gradient)
     assert (linear_solves(with_gradient) <= linear_solves(plain)).all()
     # The count can fail: it sees the solve that the gradient of the params does need.
-    needed = linear_solves(program(jax.value_and_grad(with_params)))
+    needed = linear_solves(program(gradient_of_params))
     assert needed[0] > linear_solves(plain)[0] == 0
 
 
 @costly
-def test_it_lowers_for_accelerators_at_full_precision_without_callbacks(case):
-    def function(arrays):
-        return jax.value_and_grad(lambda a: jnp.sum(outputs(case.solve(a))))(arrays)
-
-    export = jax.export.export(jax.jit(function), platforms=["cuda", "tpu"])
+def test_it_lowers_for_accelerators_at_full_precision_without_callbacks(case, gradient_of_params):
+    export = jax.export.export(gradient_of_params, platforms=["cuda", "tpu"])
     lines = export(case.arrays(np.float32)).mlir_module().splitlines()
     assert not any("custom_call" in line and "callback" in line for line in lines)
-    assert all("HIGHEST" in line for line in lines if "stablehlo.dot_general" in line)
+    products = r"stablehlo\.(dot_general|convolution)\b"
+    assert all("HIGHEST" in line for line in lines if re.search(products, line))
 
 
 @pytest.mark.parametrize(

@@ -46,6 +46,29 @@ def test_well_posed_problems_converge(solved):
     assert len(failed) <= 1, "\n".join(failed)
 
 
+# The least share that converges in float32 under jit, where no finish in float64 helps. Each is two
+# or three problems below the count of today's solvers, since processors round sums differently.
+USUAL_FLOOR = 0.85
+FLOORS = {
+    "maxent": 0.8,
+    "projection-kl": 0.8,
+    "projection-euclidean": 0.45,
+    "young": 0.55,
+    "saddle-least-squares": 0.6,
+    "saddle-linear-programme": 0.75,
+    "minimize-lasso": 0.4,
+    "hamilton-jacobi-front": 0.75,
+    "hamilton-jacobi-fit": 0.7,
+    "restore-signal": 0.65,
+}
+
+
+def test_most_well_posed_problems_converge_under_jit(solved):
+    case, _, done = solved
+    share = np.mean([trial.verdicts[0].converged for trial in done if trial.well_posed])
+    assert share >= FLOORS.get(case.name, USUAL_FLOOR)
+
+
 @pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("name", "seed"),
@@ -82,9 +105,8 @@ def in_both_units(case, seed, dtype):
 @np.errstate(divide="ignore", invalid="ignore")  # The judges take 0·log 0 to be 0.
 def test_other_units_change_neither_the_params_nor_the_yardstick(solved):
     case, dtype, _ = solved
-    if case.name not in LAWS:
-        assert case.name == "capacity-plain"
-        return
+    if case.name == "capacity-plain":
+        pytest.skip("a channel has no units")
     pairs = {seed: pair for seed in SEEDS if (pair := in_both_units(case, seed, dtype))}
     assert len(pairs) >= 5
     for seed, (truth, first, second) in pairs.items():
