@@ -38,8 +38,8 @@ def known_half_range(payoff: Matrix) -> float:
     """Half the spread of concrete payoffs. Zero is among those of a sparse matrix."""
     sparse = isinstance(payoff, SparseMatrix)
     values = numpy_if_at_hand(payoff.rows.values if sparse else payoff)
-    ends = [float(values.min()), float(values.max()), *[0.0] * sparse]
-    return float(np.max(ends)) / 2 - float(np.min(ends)) / 2
+    initial = {"initial": 0} if sparse else {}
+    return float(values.max(**initial)) / 2 - float(values.min(**initial)) / 2
 
 
 def known_level(payoff: Array | np.ndarray) -> float:

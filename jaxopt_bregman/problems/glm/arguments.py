@@ -84,7 +84,7 @@ def read_groups(groups: Any, names: Names, features: int) -> Groups:
     """Under a mapping, each column that it leaves out is a group of its own."""
     if not isinstance(groups, Groups | jax.core.Tracer):
         sources = [] if names.encoding is None else names.encoding.sources.tolist()
-        own = names.per_feature("groups", imported(groups), [(Groups, k) for k in sources])
+        own = names.per_feature("groups", groups, [(Groups, k) for k in sources])
         own = own if isinstance(own, list) else np.asarray(own, object).tolist()
         if not isinstance(own, list):
             raise ValueError(f"groups must have a label for each column of X, but is {groups!r}.")

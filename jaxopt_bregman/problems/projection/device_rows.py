@@ -42,7 +42,8 @@ class DeviceRows:
         return dataclasses.replace(self, factors=np.where(rows, 0, self.factors))
 
     def __getitem__(self, rows: slice) -> "DeviceRows":
-        return DeviceRows(self.columns[rows], self.centres[rows], self.factors[rows])
+        parts = self.columns[rows], self.centres[rows], self.factors[rows]
+        return DeviceRows(*parts, self.is_absolute)
 
     def __abs__(self) -> "DeviceRows":
         return dataclasses.replace(self, is_absolute=True)
