@@ -4,6 +4,9 @@ A solver is a few hundred tiny kernels. For a small problem on a CPU, optimising
 takes seconds and saves about a millisecond per solve, so a plain call skips it. Inside the caller's
 own `jit` or `vmap`, XLA's defaults apply. So they do for larger problems, unless the solver
 `compiles_lightly`: it spends its time in matrix products, and runs as fast with half the compiling.
+
+On a GPU, XLA compiles and times several versions of every kernel, however small. A plain call skips
+that too, since the first version reads large arrays at the full bandwidth.
 """
 
 import contextlib
@@ -48,6 +51,7 @@ _FULL = (
     if jax.__version_info__ >= (0, 12)
     else {}
 )
+_UNTIMED = {"xla_gpu_experimental_enable_fusion_autotuner": False}
 _ARRAYS = jax.Array, jax.core.Tracer, np.ndarray, np.generic, jax.ShapeDtypeStruct
 Options = tuple[tuple[str, Any], ...]
 with jax.core.eval_context():
@@ -150,7 +154,7 @@ class Compiled(Generic[P, T]):
             del flat.__wrapped__  # JAX would read the names of the arguments from it.
             if not plain or is_jit_off():  # A nested jit takes no compiler options.
                 return Program(jax.jit(flat))
-            options = _options_for(args, kwargs, self._lightly) if platform == "cpu" else ()
+            options = _options_for(platform, args, kwargs, self._lightly)
             is_saved = platform == "cpu" and not placed
             file = file_for(flat.__name__, (signature, options)) if is_saved else None
             if file:  # Under a new name it is compiled afresh, and so can be saved.
@@ -212,13 +216,14 @@ def is_jit_off() -> bool:
     return bool(jax.config.jax_disable_jit)  # type: ignore[attr-defined]
 
 
-def _options_for(args: tuple, kwargs: dict[str, Any], light: bool) -> Options:
-    """Where a call on a CPU departs from XLA's defaults. What `XLA_FLAGS` sets is left alone."""
+def _options_for(platform: str, args: tuple, kwargs: dict[str, Any], light: bool) -> Options:
+    """Where a plain call departs from XLA's defaults. What `XLA_FLAGS` sets is left alone."""
     sized = args[0] if getattr(args[0], "sets_size", False) else (args, kwargs)
     size = sum(leaf.size for leaf in _split(sized)[0])
     quick = size <= getattr(args[0], "small_size", SMALL)
     light |= any(getattr(x, "compiles_lightly", False) for x in args)
-    options = _QUICK if quick else _LIGHT if light else _FULL
+    on_cpu = _QUICK if quick else _LIGHT if light else _FULL
+    options = {"cpu": on_cpu, "gpu": _UNTIMED}.get(platform, {})
     flags = os.environ.get("XLA_FLAGS", "")
     return tuple((name, x) for name, x in options.items() if f"--{name}" not in flags)
 

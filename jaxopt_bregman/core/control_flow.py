@@ -51,6 +51,26 @@ def _wanted_rule(size: int, batched: Any, condition: Array) -> tuple[Array, bool
     return condition, batched[0]
 
 
+def by_total_size(
+    small: Callable[..., Array], large: Callable[..., Array], size: int, most: int
+) -> Callable[..., Array]:
+    """`small` if `size` times the elements of all enclosing vmaps is at most `most`, else `large`.
+
+    Both take arrays and compute the same one. Their arguments must not be differentiated.
+    """
+    if size > most:
+        return large
+    chosen = custom_vmap(small)
+
+    @chosen.def_vmap
+    def rule(count: int, batched: list[bool], *arrays: Array) -> tuple[Array, bool]:
+        axes = [0 if is_batched else None for is_batched in batched]
+        both = jax.vmap(small, axes), jax.vmap(large, axes)
+        return by_total_size(*both, count * size, most)(*arrays), True
+
+    return chosen
+
+
 def select(condition: Array, on_true: T, on_false: T) -> T:
     """`jnp.where` over two pytrees."""
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), on_true, on_false)

@@ -5,7 +5,7 @@ JAX keeps in host memory for as long as the array lives. So only small arrays ar
 """
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -55,6 +55,13 @@ def numpy_if_at_hand(array: Any) -> Any:
     Use the result through the operators and methods that both kinds have.
     """
     return array if _stays_on_device(array) else np.asarray(array)
+
+
+def summary_of(function: Callable[[Any], Any], array: Any) -> np.ndarray:
+    """A small result of a concrete array: from NumPy, or from one program on the array's device."""
+    return np.asarray(
+        jax.jit(function)(array) if _stays_on_device(array) else function(np.asarray(array))
+    )
 
 
 def read_slice(array: Any, index: Any) -> np.ndarray:

@@ -7,7 +7,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ..core.control_flow import by_total_size
 from .algebra import Real, count, ratio
+from .tuning import tuning
 
 # Bisection alone narrows any bracket met in practice to rounding within this many steps.
 _MAX_STEPS = 200
@@ -16,24 +18,37 @@ _LENIENT_STEPS = 8
 
 
 def water_level(heights: Array, widths: Array, volume: Array | float) -> Array:
-    """The level t with Σ widths·(heights − t)₊ = volume.
+    """The level t with Σ widths·(heights − t)₊ = volume."""
+    data = heights.ravel(), jnp.broadcast_to(widths, heights.shape).ravel(), jnp.asarray(volume)
+    search = by_total_size(_above_by_comparing, _above_by_dropping, heights.size**2, tuning().pairs)
+    return _level(search(*jax.lax.stop_gradient(data)), *data)
 
-    Newton's method on this piecewise-linear equation only ever drops entries, so it ends after
-    finitely many passes and needs no sort (Michelot, 1986).
-    """
 
-    def level(above: Array) -> Array:
-        held = jnp.sum(jnp.where(above, widths * heights, 0))
-        return ratio(held - volume, jnp.sum(jnp.where(above, widths, 0)), -jnp.inf)
+def _level(above: Array, heights: Array, widths: Array, volume: Array) -> Array:
+    """The level if just these entries were above it. No choice of them gives a higher one."""
+    held = jnp.sum(jnp.where(above, widths * heights, 0), axis=-1)
+    return ratio(held - volume, jnp.sum(jnp.where(above, widths, 0), axis=-1), -jnp.inf)
+
+
+def _above_by_comparing(heights: Array, widths: Array, volume: Array) -> Array:
+    """Each entry is tried as the lowest one above the level. That needs no loop."""
+    live = widths > 0
+    levels = _level(
+        live[None] & (heights[None] >= heights[:, None]), heights[None], widths[None], volume
+    )
+    return live & ~(heights < heights[jnp.argmax(levels)])
+
+
+def _above_by_dropping(heights: Array, widths: Array, volume: Array) -> Array:
+    """Newton's method only ever drops entries, so it ends after finitely many (Michelot, 1986)."""
 
     def drop(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        above = carry[0] & (heights > level(carry[0]))
+        above = carry[0] & (heights > _level(carry[0], heights, widths, volume))
         # Rounding, or a volume of zero, can put the level at the highest entry.
         above = jnp.where(jnp.any(above), above, carry[0])
         return above, count(above) < count(carry[0])
 
-    everything = jnp.broadcast_to(widths > 0, heights.shape)
-    return level(jax.lax.while_loop(lambda c: c[1], drop, (everything, jnp.bool_(True)))[0])
+    return jax.lax.while_loop(lambda c: c[1], drop, (widths > 0, jnp.bool_(True)))[0]
 
 
 def log_wright_omega(t: Array) -> Array:

@@ -2,8 +2,8 @@
 
 A CPU is fastest on blocks that stay in its cache. An accelerator pays a few microseconds for each
 kernel, and more for each trip of a loop, so its blocks are only as small as its memory asks for.
-The CPU's sizes were tuned on the benchmarks. The accelerator's follow from counts of kernels in
-programs compiled for an H100, and have not been timed on one.
+The CPU's sizes were tuned on the benchmarks, and the accelerator's on an H200. There a kernel takes
+at least 1 µs, and a trip of a loop whose length is not known takes 20 µs.
 """
 
 from typing import Any, NamedTuple
@@ -21,6 +21,8 @@ class Tuning(NamedTuple):
     pixel_block: int | None  # The pixels that a sampler redraws at a time. None takes them all.
     strip_bytes: int | None  # A strip of an image that takes several steps alone. None takes none.
     parallel_scan: bool  # Whether running sums take logarithmically many steps.
+    pairs: int  # The pairs of entries that can be compared in the time of a few trips of a loop.
+    forms_twice: bool  # Whether a squared distance's exponential is cheaper to form than to keep.
 
     # A transport kernel is stored if it takes at most so many bytes, or this share of the device's
     # memory. A larger one is formed anew in each sweep, which takes about four times as long.
@@ -33,12 +35,18 @@ class Tuning(NamedTuple):
     cheap_hessian: int  # The multiplications in a Hessian that takes a few milliseconds.
     pivot: int  # The entries that a gradient step reads in the time of one pivot.
     rough_copy: int  # The largest float32 copy of a float64 matrix that stays in cache.
+    held_pivots: int  # Those that go into the tableau together, as one matrix product.
+    pivots_per_trip: int  # Those in one trip of a loop, of which some may do nothing.
 
     # Games. Newton steps are the default up to so many actions of one player and so many payoffs,
-    # and up to `most_payoffs` they finish what PDHG is slow at.
+    # and up to `most_payoffs` they finish what PDHG is slow at. PDHG then has so many steps for
+    # each action, but at least `least_steps`.
     few_actions: int
     few_payoffs: int
     most_payoffs: int
+    steps_per_action: int
+    least_steps: int
+    steps_per_certificate: int
 
 
 _CPU = Tuning(
@@ -48,6 +56,8 @@ _CPU = Tuning(
     pixel_block=2**14,  # A conditional has some sixty temporaries for each pixel.
     strip_bytes=2**21,  # A solver's half dozen arrays then fit the last cache of most CPUs.
     parallel_scan=False,
+    pairs=0,
+    forms_twice=False,
     kernel_bytes=850 * 10**6,
     kernel_share=0.0,
     largest_tableau=704,  # It takes 4 MB.
@@ -55,11 +65,15 @@ _CPU = Tuning(
     cheap_hessian=2**27,
     pivot=2**17,
     rough_copy=2**22,
+    held_pivots=32,
+    pivots_per_trip=1,
     few_actions=256,
     few_payoffs=2**20,
     most_payoffs=2**25,
+    steps_per_action=8,  # They take about as long as the Newton method needs to compile and run.
+    least_steps=4096,
+    steps_per_certificate=2,
 )
-# The limits of the tableau and of Newton steps on games are still those of a CPU.
 _ACCELERATOR = _CPU._replace(
     row_block=2**26,
     sparse_block=2**18,
@@ -67,8 +81,15 @@ _ACCELERATOR = _CPU._replace(
     pixel_block=None,
     strip_bytes=None,
     parallel_scan=True,
+    pairs=2**27,
+    forms_twice=True,
     kernel_share=1 / 8,
     rough_copy=0,
+    held_pivots=0,
+    pivots_per_trip=4,
+    steps_per_action=0,
+    least_steps=32,  # A warm game needs no more, and a cold one some hundreds.
+    steps_per_certificate=8,
 )
 TUNINGS = {"cpu": _CPU, "gpu": _ACCELERATOR}
 

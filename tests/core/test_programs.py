@@ -57,7 +57,7 @@ def test_equal_numbers_of_different_types_get_different_programs():
 def test_an_option_that_the_user_has_set_is_not_overruled(monkeypatch):
     def options(flags):
         monkeypatch.setenv("XLA_FLAGS", flags)
-        return dict(compilation._options_for((np.ones(1),), {}, light=False))
+        return dict(compilation._options_for("cpu", (np.ones(1),), {}, light=False))
 
     own = options("")
     assert own.pop("xla_backend_optimization_level") == 0

@@ -7,17 +7,19 @@ which turn XLA's optimiser off, are not loaded.
 import argparse
 import collections
 import os
-import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 
-ROOT = Path(__file__).parents[2]
-PYTEST = [sys.executable, "-m", "pytest", "-q", "--confcutdir=tests/gpu", "-p", "no:cacheprovider"]
+from tests.gpu.processes import run, run_pytest, show_device
+
 _ENVIRONMENT = {
     "XLA_PYTHON_CLIENT_PREALLOCATE": "false",  # By default each process takes 75% of the card.
     "XLA_PYTHON_CLIENT_MEM_FRACTION": "0.25",
+    # Timing several versions of each kernel would be most of the compiling, and on a card that so
+    # many processes share, it would choose among them by chance.
+    "XLA_FLAGS": "--xla_gpu_autotune_level=0",
     "OPENBLAS_NUM_THREADS": "2",
     "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",
 }
@@ -34,39 +36,32 @@ def parse():
 
 
 def main(options, selection):
-    environment = _ENVIRONMENT | dict(os.environ) | {"GPU_CHECK_SIZE": options.size}
-
-    def run(*command, timeout=None):
-        streams = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-        return subprocess.run(command, cwd=ROOT, env=environment, timeout=timeout, **streams)
-
     def check(name):
         start = time.perf_counter()
-        try:
-            done = run(*PYTEST, "--tb=short", name, timeout=options.timeout)
-            outcome = "skipped" if "1 skipped" in done.stdout else "passed"
-            outcome, told = ("failed", done.stdout) if done.returncode else (outcome, "")
-        except subprocess.TimeoutExpired:
-            outcome, told = "failed", f"It was stopped after {options.timeout:g} s.\n"
+        is_good, told = run(run_pytest, name, timeout=options.timeout)
+        outcome = "failed" if not is_good else "skipped" if "1 skipped" in told else "passed"
+        told = "" if is_good else told
         return outcome, f"{outcome} in {time.perf_counter() - start:.0f} s: {name}\n{told}"
 
-    probe = "import jax; print(jax.default_backend(), jax.devices()[0].device_kind)"
-    device = run(sys.executable, "-c", probe).stdout.strip()
-    *told, found = device.splitlines()
+    os.chdir(Path(__file__).parents[2])
+    os.environ.update(_ENVIRONMENT | dict(os.environ) | {"GPU_CHECK_SIZE": options.size})
+    start = time.perf_counter()
+    *told, found = run(show_device)[1].strip().splitlines()
     print(*told, f"Platform and device: {found}", sep="\n", flush=True)
     if not found.startswith("gpu "):
         if not options.anywhere:
             sys.exit("JAX finds no GPU. Install the extra `cuda`, or rehearse with --anywhere.")
         print("This is a rehearsal, with a GPU's settings.", flush=True)
-    listed = run(*PYTEST, "--collect-only", "tests/gpu/checks.py", *selection)
-    if listed.returncode:
-        sys.exit(listed.stdout)
-    counts, names = collections.Counter(), [x for x in listed.stdout.splitlines() if "::" in x]
+    is_listed, listed = run(run_pytest, "--collect-only", "tests/gpu/checks.py", *selection)
+    if not is_listed:
+        sys.exit(listed)
+    counts, names = collections.Counter(), [x for x in listed.splitlines() if "::" in x]
     with ThreadPoolExecutor(options.workers) as pool:
         for future in as_completed([pool.submit(check, name) for name in names]):
             outcome, told = future.result()
             counts[outcome] += 1
             print(told, end="", flush=True)
+    print(f"That took {time.perf_counter() - start:.0f} s.")
     print(", ".join(f"{counts[outcome]} {outcome}" for outcome in ("passed", "failed", "skipped")))
     return counts["failed"]
 

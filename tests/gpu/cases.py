@@ -19,6 +19,7 @@ class Case(NamedTuple):
     tiny: Any
     full: Any
     solver: jb.Solver | None = None
+    tol: float | None = None
 
 
 _ball = partial(recipes.glm, is_ball=True)
@@ -40,7 +41,9 @@ CASES = {
     "game-narrow": Case(recipes.game, (60, 1200), (100, 4000)),
     "game-nash": Case(recipes.game, (260, 270), (1200, 1100)),
     "game-logit": Case(_logit, (260, 270), (2000, 2000)),
-    "game-logit-published": Case(_logit, (260, 270), (1000, 1000), jb.PDHG(adaptive=False)),
+    # The value's derivative is the pair of strategies, which a gap g puts within √(2g/T). This
+    # method stops just below `tol`, so 2% takes a smaller one than the default of float32.
+    "game-logit-published": Case(_logit, (260, 270), (1000, 1000), jb.PDHG(adaptive=False), 1e-6),
     "bands-kl": Case(partial(recipes.band_divergence, kind="kl"), 33_001, 200_001),
     "bands-shannon": Case(_shannon, 33_001, 200_001),
     "bands-function": Case(recipes.band_function, 33_001, 100_001),

@@ -67,7 +67,7 @@ def check_eagerly(name, size, dtype, convert=lambda arrays: arrays):
 
 
 def _solve(name, family, shared, moving):
-    return jb.solve(family.build(**shared | moving), CASES[name].solver)
+    return jb.solve(family.build(**shared | moving), CASES[name].solver, tol=CASES[name].tol)
 
 
 def check_under_jit(name, size, dtype):

@@ -6,11 +6,18 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from jaxopt_bregman.core.devices import compiling_for
 from jaxopt_bregman.problems.glm.bounded_elastic_net import BoundedElasticNet
 from jaxopt_bregman.solvers.working_set.tableau import Tableau, minimise
 from tests.conic import solve_conic
 
 SIZE = 50  # More changes than a tableau holds apart from its base.
+
+
+@pytest.fixture(autouse=True, params=["cpu", "gpu"])
+def platform(request):
+    with compiling_for(request.param):
+        yield
 
 
 def test_any_sequence_of_sweeps_and_corrections_solves_with_the_right_block():

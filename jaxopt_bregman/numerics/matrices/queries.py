@@ -15,7 +15,7 @@ from jax.typing import DTypeLike
 
 from ...core.arrays import as_float
 from ...core.checks import Check, finite
-from ...core.devices import is_at_hand, numpy_if_at_hand
+from ...core.devices import is_at_hand, numpy_if_at_hand, summary_of
 from ...core.meshes import device_count, is_spread
 from ..algebra import count, dot, ratio
 from ..tuning import block_length, tuning
@@ -118,14 +118,17 @@ def typical_sizes(matrix: Matrix) -> np.ndarray:
     if is_spread([values]):
         return np.full(matrix.shape[1], np.nan)
     if not sparse:
-        rows = numpy_if_at_hand(matrix)[:: -(-len(matrix) // _SAMPLED_ROWS)]
-        return np.asarray(abs(rows).mean(axis=0))
+        return summary_of(_sampled_sizes, matrix)
     firsts, width = abs(numpy_if_at_hand(values)[:, 0]), matrix.shape[1]
     if is_at_hand(values):
         sums = np.bincount(np.asarray(matrix.columns.owners), firsts, width)
     else:
         sums = np.asarray(jnp.bincount(matrix.columns.owners, firsts, length=width))
     return sums * (values.shape[1] / len(matrix))
+
+
+def _sampled_sizes(matrix: Any) -> Any:
+    return abs(matrix[:: -(-len(matrix) // _SAMPLED_ROWS)]).mean(axis=0)
 
 
 def origin_of(values: Array, length: Array | None = None) -> Array:

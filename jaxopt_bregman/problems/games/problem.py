@@ -79,12 +79,12 @@ class MatrixGame(Problem):
         limits, fewer = tuning(self), min(self.payoff.shape)
         if fewer <= limits.few_actions and self.payoff.size <= limits.few_payoffs:
             return PathFollowing()
-        first_order = PDHG(euclidean=None, check_every=2)
+        first_order = PDHG(euclidean=None, check_every=limits.steps_per_certificate)
         if not is_plain(self.payoff) or self.payoff.size > limits.most_payoffs:
             return first_order
-        # By then PDHG has taken about as long as the Newton method needs to compile and run.
         # A power of two lets similar sizes share a program.
-        return Relay(first_order, PathFollowing(), after=max(8 << fewer.bit_length(), 4096))
+        steps = max(limits.steps_per_action << fewer.bit_length(), limits.least_steps)
+        return Relay(first_order, PathFollowing(), after=steps)
 
     def padding(self, solver: Solver) -> Padding | None:
         """With actions that nobody may play, and with what the data settle in advance."""

@@ -12,7 +12,7 @@ from ...convex.sets import NegativeEntropy, Simplex
 from ...convex.transforms import InEuclidean, InEuclideanIf
 from ...core.certificate import Finding
 from ...core.control_flow import select, when
-from ...core.devices import numpy_if_at_hand
+from ...core.devices import summary_of
 from ...numerics.algebra import Real, dot
 from ...numerics.matrices import queries
 from ...numerics.operators import LinearOperator, MatrixOperator
@@ -38,7 +38,7 @@ class Climate(NamedTuple):
         """For one temperature or two."""
         row, column = np.broadcast_to(np.asarray(temperature), 2).tolist()
         if queries.is_plain(payoff):
-            spread = float(line_spread(numpy_if_at_hand(payoff)))
+            spread = float(summary_of(line_spread, payoff))
         else:
             spread = 2 * known_half_range(payoff)
         return cls(min(row, column) <= _COLD * spread, (row != 0, column != 0))
@@ -67,6 +67,10 @@ class GameSaddle(Saddle):
     @property
     def operator(self) -> LinearOperator:
         return MatrixOperator(self.game.payoff)
+
+    @property
+    def leader_is_curved(self) -> bool | None:
+        return None if self.heated[0] else False
 
     def norm(self) -> Array:
         def spectral() -> Array:

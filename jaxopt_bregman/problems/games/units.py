@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from jax import Array
 
-from ...core.devices import numpy_if_at_hand
+from ...core.devices import numpy_if_at_hand, summary_of
 from ...numerics.matrices.queries import Matrix
 from ...numerics.matrices.sparse import SparseMatrix
 
@@ -50,5 +50,5 @@ def known_level(payoff: Array | np.ndarray) -> float:
 
 def known_difference(payoff: Array | np.ndarray) -> float:
     """The `line_difference` of concrete payoffs, or if those lines are constant, a size of all."""
-    typical = float(line_difference(payoff))
+    typical = float(summary_of(line_difference, payoff))
     return typical if typical > 0 else known_half_range(payoff) or abs(float(payoff[0, 0]))

@@ -20,8 +20,9 @@ from jax import Array
 from jaxtyping import PyTree
 
 from ...numerics.algebra import dot, inner, ratio
-from ...numerics.tuning import stored_kernel_bytes
+from ...numerics.tuning import stored_kernel_bytes, tuning
 from .blocks import over_blocks
+from .costs import Differences
 from .model import Model, limit
 from .params import TransportParams
 
@@ -82,6 +83,23 @@ class Kernel(eqx.Module):
 
         return self.model.costs.visit(one, weights, self.alpha, *rows)
 
+    def there_and_back(
+        self, z: Array, weigh: Callable[[Array, Array], tuple[PyTree, Array]], weights: Array
+    ) -> tuple[PyTree, Array]:
+        """What `weigh(K·z, weights)` finds for each row, and Kᵀ·u for the u that it gives."""
+
+        def there(block: Array, weights: Array) -> tuple[tuple[PyTree, Array], None]:
+            return weigh(dot(block, z), weights), None
+
+        def both(block: Array, weights: Array) -> tuple[PyTree, Array]:
+            found, u = there(block, weights)[0]
+            return found, dot(u, block)
+
+        if not (tuning().forms_twice and type(self.model.costs) is Differences):
+            return self.visit(both, weights)
+        found, u = self.visit(there, weights)[0]
+        return found, self.visit(lambda block, u: (None, dot(u, block)), u)[1]
+
     def offset(self, g: Array) -> Array:
         """The x of a potential."""
         return jnp.where(self.model.b.live, (g - self.beta) / self.level, 0)
@@ -92,13 +110,13 @@ class Kernel(eqx.Module):
         a, b, softness = model.a.live_shares, model.b.live_shares, model.softness(self.level)
         v = b * jnp.exp(x)
 
-        def sweep(block: Array, shares: Array) -> tuple[tuple[Array, Array], Array]:
-            sums = jnp.maximum(dot(block, v), info.tiny / info.eps)
+        def weigh(sums: Array, shares: Array) -> tuple[tuple[Array, Array], Array]:
+            sums = jnp.maximum(sums, info.tiny / info.eps)
             u = shares / sums if model.relax is None else shares * sums ** (-1 / (1 + softness))
-            return (sums, u), dot(u, block)
+            return (sums, u), u
 
         shares = a * jnp.exp(_tilt(a, model.kept(self.alpha) / (1 + softness), model))
-        (sums, u), received = self.visit(sweep, shares)
+        (sums, u), received = self.there_and_back(v, weigh, shares)
         if model.relax is not None:
             mass = inner(u, sums)
             u, received = u / mass, received / mass
@@ -129,12 +147,10 @@ class Kernel(eqx.Module):
 
     def coupling(self, plan: Plan, z: Array) -> Array:
         """κ·Pᵀ·diag(1/rows)·P·z, which the negated Hessian subtracts from that diagonal."""
-        z = plan.v * z
-
-        def there_and_back(block: Array, weights: Array) -> tuple[None, Array]:
-            return None, dot(weights * dot(block, z), block)
-
-        return plan.v * self.visit(there_and_back, self._returns(plan))[1]
+        back = self.there_and_back(
+            plan.v * z, lambda sums, w: (None, w * sums), self._returns(plan)
+        )
+        return plan.v * back[1]
 
     def self_coupling(self, plan: Plan) -> Array:
         """The diagonal of the `coupling`."""

@@ -64,8 +64,9 @@ class FenchelSaddle(Saddle):
         return self.linear_map
 
     @property
-    def leader_is_curved(self) -> bool:
-        return self.outline is not None and self.outline.h.own is Extent.SMOOTH
+    def leader_is_curved(self) -> bool | None:
+        is_smooth = self.outline is not None and self.outline.h.own is Extent.SMOOTH
+        return True if is_smooth else None
 
     def norm(self) -> Array:
         # The spectral norm bounds the others, which take a matrix-free operator many products.

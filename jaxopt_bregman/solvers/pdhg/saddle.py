@@ -42,9 +42,9 @@ class Saddle(eqx.Module):
         return True
 
     @property
-    def leader_is_curved(self) -> bool:
-        """Whether the one who moves first is known, before compiling, to be strongly convex."""
-        return False
+    def leader_is_curved(self) -> bool | None:
+        """Whether the one who moves first is strongly convex, if that is known before compiling."""
+        return None
 
     @abc.abstractmethod
     def norm(self) -> Array:

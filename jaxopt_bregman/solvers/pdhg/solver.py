@@ -144,7 +144,8 @@ class PDHG(Solver):
         if self.adaptive:
             schedule = schedule.bolder(cap, state.steps)
 
-        first: Any = saddle.leader_is_curved or schedule.leader_extrapolates
+        known = saddle.leader_is_curved
+        first: Any = schedule.leader_extrapolates if known is None else known
         second = first ^ True  # Unlike ~, it negates a bool as well as an array.
         leader, schedule = move(
             roles[0], leader, follower, schedule, cap, leads=True, extrapolates=first

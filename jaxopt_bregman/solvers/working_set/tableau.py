@@ -10,6 +10,7 @@ Moving an entry into or out of A is a change of rank one, and so is a correction
 where few entries move at a time, that is far cheaper than a new factorisation.
 """
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -18,8 +19,8 @@ from jax import Array
 
 from ...convex.penalties import ElasticNet
 from ...numerics.algebra import dot, ratio
+from ...numerics.tuning import tuning
 
-_RECENT = 32
 _PIVOTS_PER_ENTRY = 3  # The quadratic falls at every pivot, so stopping early is safe.
 
 
@@ -28,6 +29,7 @@ class Tableau(NamedTuple):
 
     It is base − 2·diag(swept) + Σ weight·v·vᵀ over the `recent` changes v, of which `held` are in
     use. They go into the base together, since one matrix product is far faster than many updates.
+    Where a loop costs more than an update, none are held.
     """
 
     base: Array
@@ -44,7 +46,7 @@ class Tableau(NamedTuple):
         base = jnp.where(
             jnp.eye(size, dtype=bool), 1 + damping, hessian * unit[None] * unit[:, None]
         )
-        recent = jnp.zeros((_RECENT, size), base.dtype)
+        recent = jnp.zeros((tuning().held_pivots, size), base.dtype)
         return cls(base, recent, recent[:, 0], jnp.int32(0), jnp.zeros(size, bool), unit)
 
     def solve(self, rhs: Array) -> Array:
@@ -64,13 +66,17 @@ class Tableau(NamedTuple):
             here = jnp.arange(len(entries), dtype=j.dtype) == j
             line = old.base[j] + dot(old.weights * old.recent[:, j], old.recent)
             pivot = jnp.where(old.swept[j], line[j] - 2, jnp.maximum(line[j], damping))
-            new = old._plus(
-                -1 / pivot, jnp.where(here, jnp.where(old.swept, pivot + 1, pivot - 1), line)
-            )
-            return new._replace(swept=old.swept ^ here), pending(old.swept ^ here)
+            line = jnp.where(here, jnp.where(old.swept, pivot + 1, pivot - 1), line)
+            is_due = count == 1 or old.swept[j] != entries[j]
+            swept = old.swept ^ (here & is_due)
+            new = old._plus(jnp.where(is_due, -1 / pivot, 0), line)
+            return new._replace(swept=swept), pending(swept)
 
-        start = self, pending(self.swept)
-        return jax.lax.while_loop(lambda c: c[0].swept[c[1]] != entries[c[1]], sweep, start)[0]
+        def sweeps(carry: tuple[Tableau, Array]) -> tuple[Tableau, Array]:
+            return functools.reduce(lambda x, _: sweep(x), range(count), carry)
+
+        count, start = tuning().pivots_per_trip, (self, pending(self.swept))
+        return jax.lax.while_loop(lambda c: c[0].swept[c[1]] != entries[c[1]], sweeps, start)[0]
 
     def corrected(self, weights: Array, vectors: Array, count: Array) -> "Tableau":
         """For H + Σ weight·v·vᵀ over the first `count` vectors, by Sherman and Morrison."""
@@ -94,6 +100,8 @@ class Tableau(NamedTuple):
         return dot(self.base, v) - 2 * v + dot(self.weights * dot(self.recent, v), self.recent)
 
     def _plus(self, weight: Array, v: Array) -> "Tableau":
+        if not len(self.recent):
+            return self._replace(base=self.base + weight * (v[:, None] * v[None]))
         recent = jax.lax.dynamic_update_index_in_dim(self.recent, v, self.held, 0)
         weights = jax.lax.dynamic_update_index_in_dim(self.weights, weight, self.held, 0)
         return self._replace(recent=recent, weights=weights, held=self.held + 1)
@@ -102,8 +110,10 @@ class Tableau(NamedTuple):
         def merge(carry: tuple[Array, Array]) -> tuple[Array, Array]:
             return carry[0] + dot(self.recent.T * self.weights[None], self.recent), jnp.int32(0)
 
+        if not (room := len(self.recent)):
+            return self
         # Unlike a branch, a loop of at most one trip does not copy the base when it is skipped.
-        base, held = jax.lax.while_loop(lambda c: c[1] == _RECENT, merge, (self.base, self.held))
+        base, held = jax.lax.while_loop(lambda c: c[1] == room, merge, (self.base, self.held))
         return self._replace(base=base, held=held, weights=jnp.where(held > 0, self.weights, 0))
 
 

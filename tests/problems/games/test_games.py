@@ -10,6 +10,7 @@ from scipy.special import log_softmax, softmax
 
 import jaxopt_bregman as jb
 from tests.conic import assert_brackets
+from tests.gpu import planted
 from tests.problems.games.reference import conic_value, sample
 
 FOR_LARGE_GAMES = jb.PDHG(euclidean=None, check_every=2)
@@ -157,3 +158,14 @@ def test_strategies_off_the_simplex_are_reported():
 def test_bad_input_is_named(payoff, temperature, message):
     with pytest.raises(ValueError, match=message):
         jb.solve(jb.MatrixGame(payoff, temperature=temperature))
+
+
+def test_float32_reaches_an_ill_conditioned_equilibrium_among_many_actions():
+    """Five actions of each player are used, and their payoffs have a condition number of 270."""
+    games = planted.game(np.random.default_rng(0), (100, 4000))
+    solve = jax.jit(lambda payoff: jb.solve(jb.MatrixGame(payoff)))
+    for instance in map(games.at, (0.0, 0.01, 0.02, 0.5)):
+        solution = solve(instance.moving["payoff"].astype(np.float32))
+        assert solution.converged and abs(float(solution.value) - instance.value) <= float(
+            solution.gap
+        )

@@ -49,7 +49,10 @@ class Linearised(NamedTuple):
         """With these slacks in place of the state's."""
         p, heat = state.strategies, game.temperatures
         marginal = game.each(reduced_cost, p, state.costs, heat)
-        weights = game.masked(game.each(lambda p, s, t: p / (s + t), p, slacks, heat))
+        # A proximal term limits the weights, by which the solve multiplies its own rounding. It
+        # leaves the equilibrium as it is, and lets float32 reach one that is ill-conditioned.
+        pull = jnp.finfo(state.scale.dtype).eps ** 0.5 * jnp.minimum(state.scale, state.yardstick)
+        weights = game.masked(game.each(lambda p, s, t: p / (s + t + pull * p), p, slacks, heat))
         return cls(game, state, slacks, marginal, newton_solver(game, weights))
 
     def along_curve(self) -> Both:
