@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import mpax
 import numpy as np
 from scipy.optimize import linprog
@@ -14,6 +13,7 @@ import jaxopt_bregman as jb
 
 from ..harness import TOLERANCES, Entrant, Table, Timing, loosest, race, speedup, stopwatch, table
 from .case import gap, random_payoff
+from .programme import programme_of, strategies_by
 
 SIZE, EXPLOITABILITY = 2000, 1e-4
 _TIME_LIMIT = 180.0
@@ -55,19 +55,8 @@ def _mpax(payoff: np.ndarray, kind: Any, accurate: Any) -> tuple[float, Entrant]
 
     @functools.partial(jax.jit, static_argnums=1)
     def solve(payoff: Any, tol: float) -> tuple[Any, Any]:
-        ones, zeros = jnp.ones(SIZE, payoff.dtype), jnp.zeros(SIZE, payoff.dtype)
-        programme = mpax.create_lp(
-            jnp.append(zeros, 1),
-            jnp.append(ones, 0)[None],
-            ones[:1],
-            jnp.hstack([-payoff, ones[:, None]]),
-            zeros,
-            jnp.append(zeros, -jnp.inf),
-            jnp.full(SIZE + 1, jnp.inf),
-            use_sparse_matrix=False,
-        )
-        found = kind(eps_abs=tol, eps_rel=tol, iteration_limit=20_000).optimize(programme)
-        return found.dual_solution[1:], found.primal_solution[:-1]
+        solver = kind(eps_abs=tol, eps_rel=tol, iteration_limit=20_000)
+        return strategies_by(solver, programme_of(payoff))
 
     def run(tol: float) -> Any:
         return jax.block_until_ready(solve(payoff, tol))

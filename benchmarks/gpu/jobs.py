@@ -29,12 +29,14 @@ class Work(NamedTuple):
         entries: The numbers that each step must read or write.
         exponentials: Those that each step must take, where the matrix is not stored.
         steps: The steps of the call, if they are not those of its solutions.
+        problem: What the call solves, if a peer is to solve it too.
     """
 
     call: Callable[[], Any]
     entries: float
     exponentials: float = 0
     steps: int | None = None
+    problem: jb.Problem | None = None
 
 
 class Job(NamedTuple):
@@ -54,7 +56,7 @@ def _uniform(seed: int, *shape: int) -> Array:
 
 
 def _solving(problem: jb.Problem, entries: float, solver: jb.Solver | None = None) -> Work:
-    return Work(functools.partial(jb.solve, problem, solver), entries)
+    return Work(functools.partial(jb.solve, problem, solver), entries, problem=problem)
 
 
 def _labelled(rows: int, columns: int) -> tuple[Array, Array]:
@@ -117,10 +119,23 @@ def game(actions: int, temperature: float = 0.0) -> Work:
 
 
 def transport(points: int, is_stored: bool = True) -> Work:
-    """Its one step is about fifty sweeps, each with two products or one pass of exponentials."""
+    """It takes about fifty sweeps, each with two products or one pass of exponentials.
+
+    They are one step if the kernel is stored, and two if not.
+    """
     x, y = _uniform(0, 2, points, 2)
-    call = functools.partial(jb.solve, jb.Transport(x, y + 0.2, epsilon=0.01))
-    return Work(call, 50 * 2 * points**2) if is_stored else Work(call, 0, 50 * points**2)
+    work = _solving(jb.Transport(x, y + 0.2, epsilon=0.01), 50 * 2 * points**2)
+    return work if is_stored else work._replace(entries=0, exponentials=25 * points**2)
+
+
+def transport_in_space(points: int, dimensions: int) -> Work:
+    """A step is counted as ten sweeps. Smaller clouds have taken from 15 to 64.
+
+    A large card stores the kernel. Reading that takes longer than the exponentials counted here.
+    """
+    x, y = _uniform(0, 2, points, dimensions)
+    work = _solving(jb.Transport(x, y + 0.2, epsilon=0.4), 0)
+    return work._replace(exponentials=10 * points**2)
 
 
 def capacity(size: int) -> Work:
@@ -197,10 +212,11 @@ JOBS = {
     "logit": Job(functools.partial(game, temperature=0.01), (20,), (10_000,)),
     "transport-stored": Job(transport, (100,), (10_000,)),
     "transport-in-blocks": Job(functools.partial(transport, is_stored=False), (100,), (100_000,)),
+    "transport-64": Job(transport_in_space, (100, 64), (50_000, 64)),
     "capacity": Job(capacity, (20,), (4000,)),
     "image": Job(image, (48,), (2048,)),
     "signal": Job(signal, (200,), (4_000_000,)),
-    "deblurring": Job(deblurring, (48,), (1024,)),
+    "deblurring": Job(deblurring, (48,), (2048,)),
     "portfolio": Job(portfolio, (100, 20), (10_000, 5000)),
     "softmax-layer": Job(softmax_layer, (4, 32, 4), (4096, 128, 16)),
     "pdhg-steps": Job(pdhg_steps, (50,), (20_000,)),

@@ -1,7 +1,14 @@
-"""Timing the device, or one job. Each is run in a process of its own, which prints JSON."""
+"""Timing the device, one job or one peer, each in a process of `in_turn`.
 
+Each function compiles what it needs, calls `wait`, and then takes its times.
+"""
+
+import functools
+import json
 import resource
+import sys
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -11,21 +18,25 @@ from jax import Array
 
 import jaxopt_bregman as jb
 
-from ..harness import serve, stopwatch, warm_time
+from ..harness import MissingPeerError, repeated, stopwatch, warm_time
 from .jobs import JOBS
+from .peers import PEERS
+from .peers.search import fewest_steps
+from .processes import end_turn, wait_for_turn
 
 _TRIPS = 1000
+_BUDGETS = {"full": 0.3, "tiny": 0.0}  # The seconds of warm calls, of which there is at least one.
 
 
-def _seconds(function: Any, *arguments: Array, budget: float) -> float:
-    compiled = jax.jit(function)
-    jax.block_until_ready(compiled(*arguments))
-    return warm_time(lambda: jax.block_until_ready(compiled(*arguments)), budget)
+def _compiled(function: Any, argument: Array) -> Callable[[], Any]:
+    jitted = jax.jit(function)
+    jax.block_until_ready(jitted(argument))
+    return lambda: jax.block_until_ready(jitted(argument))
 
 
-def device(size: str) -> dict[str, Any]:
+def device(size: str, *, wait: Callable[[], None]) -> dict[str, Any]:
     """What the floors rest on, in bytes and exponentials per second, and the time of one wait."""
-    side, budget = (2**15, 0.5) if size == "full" else (2**8, 0.01)
+    side = 2**15 if size == "full" else 2**8
     matrix, line = jnp.ones((side // 2, side), jnp.float32), jnp.zeros(side, jnp.float32)
 
     def exponentials(x: Array) -> Array:
@@ -34,21 +45,28 @@ def device(size: str) -> dict[str, Any]:
     def waits(count: Array) -> Array:
         return jax.lax.fori_loop(jnp.int32(0), count, lambda _, x: jnp.cos(x), line[0])
 
-    reading = min(
-        _seconds(lambda a: a @ line, matrix, budget=budget),
-        _seconds(lambda a: a.sum(), matrix, budget=budget),
-    )
+    calls = [
+        _compiled(lambda a: a @ line, matrix),
+        _compiled(lambda a: a.sum(), matrix),
+        _compiled(exponentials, line),
+        _compiled(waits, jnp.int32(_TRIPS)),
+    ]
+    wait()
+    product, total, exponentiating, looping = (warm_time(x, _BUDGETS[size] / 2) for x in calls)
     return {
         "platform": jax.default_backend(),
         "name": jax.devices()[0].device_kind,
-        "bandwidth": matrix.nbytes / reading,
-        "exponentials": matrix.size / _seconds(exponentials, line, budget=budget),
-        "wait": _seconds(waits, jnp.int32(_TRIPS), budget=budget) / _TRIPS,
+        "bandwidth": matrix.nbytes / min(product, total),
+        "exponentials": matrix.size / exponentiating,
+        "wait": looping / _TRIPS,
     }
 
 
-def job(name: str, size: str) -> dict[str, Any]:
-    """The peak memory includes the data. On a CPU it is that of the whole process."""
+def job(name: str, size: str, has_peer: bool, *, wait: Callable[[], None]) -> dict[str, Any]:
+    """The peak memory includes the data. On a CPU it is that of the whole process.
+
+    If the job `has_peer`, its answer must also pass the test that the peer's must.
+    """
     work = JOBS[name].prepare(*getattr(JOBS[name], size))
     jax.block_until_ready(jax.live_arrays())
 
@@ -57,10 +75,16 @@ def job(name: str, size: str) -> dict[str, Any]:
 
     with warnings.catch_warnings(action="ignore"):  # The table shows the status.
         first, result = stopwatch(call)
-        warm = warm_time(call, 1.0 if size == "full" else 0)
-    steps, status = _outcome(result)
+        peak = (jax.devices()[0].memory_stats() or {}).get("peak_bytes_in_use")
+        peak = peak or 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        steps, status = _outcome(result)
+        if has_peer and status == "converged":
+            error = PEERS[name].judge(work.problem)(result.params)
+            status = status if error <= 1 else f"{error:.3g} times the error allowed"
+        del result
+        wait()
+        warm = warm_time(call, _BUDGETS[size])
     steps = work.steps or steps
-    peak = (jax.devices()[0].memory_stats() or {}).get("peak_bytes_in_use")
     return {
         "first": first,
         "warm": warm,
@@ -68,8 +92,23 @@ def job(name: str, size: str) -> dict[str, Any]:
         "status": status,
         "bytes": 4 * work.entries * steps,
         "exponentials": work.exponentials * steps,
-        "peak": peak or 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
+        "peak": peak,
     }
+
+
+def peer(name: str, size: str, *, wait: Callable[[], None]) -> dict[str, Any]:
+    """The time of the fewest steps that are accurate, or of as many as the search has tried."""
+    problem = JOBS[name].prepare(*getattr(JOBS[name], size)).problem
+    try:
+        method, error = PEERS[name].prepare(problem)
+    except MissingPeerError as reason:
+        wait()
+        return {"status": str(reason)}
+    steps = fewest_steps(method, error)
+    wait()
+    method.tune()
+    warm, state = repeated(functools.partial(method.advance, None, steps), _BUDGETS[size])
+    return {"warm": warm, "steps": steps, "accurate": error(method.answer(state)) <= 1}
 
 
 def _outcome(result: Any) -> tuple[int, str]:
@@ -88,4 +127,5 @@ def _outcome(result: Any) -> tuple[int, str]:
 
 
 if __name__ == "__main__":
-    serve(lambda name, size: job(name, size) if name else device(size))
+    task, *arguments = json.loads(sys.argv[1])
+    end_turn({"device": device, "job": job, "peer": peer}[task](*arguments, wait=wait_for_turn))
