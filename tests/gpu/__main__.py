@@ -18,8 +18,8 @@ _ENVIRONMENT = {
     "XLA_PYTHON_CLIENT_PREALLOCATE": "false",  # By default each process takes 75% of the card.
     "XLA_PYTHON_CLIENT_MEM_FRACTION": "0.25",
     # Timing several versions of each kernel would be most of the compiling, and on a card that so
-    # many processes share, it would choose among them by chance.
-    "XLA_FLAGS": "--xla_gpu_autotune_level=0",
+    # many processes share, it would choose among them by chance. Products then go to cuBLAS.
+    "XLA_FLAGS": "--xla_gpu_autotune_level=0 --xla_gpu_enable_triton_gemm=false",
     "OPENBLAS_NUM_THREADS": "2",
     "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",
 }

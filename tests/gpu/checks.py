@@ -48,17 +48,6 @@ def test_solver(name, dtype, size):
         judge.check_under_jit(name, size, dtype)
 
 
-@pytest.mark.parametrize(("name", "dtype"), list(zip(SOAK, itertools.cycle(DTYPES))))
-def test_soak(name, dtype, size):
-    """The cases take the two precisions in turn. In float32 they are also solved eagerly."""
-    seeds, eagerly = range(12 if size == "full" else 2), dtype == "float32"
-    with judge.as_on_a_gpu(dtype):
-        done = [trials.trial(SOAK[name], seed, dtype, plain=eagerly) for seed in seeds]
-    assert not [line for trial in done for line in trial.faults()]
-    unfinished = [x.label for x in done if x.well_posed and not x.verdicts[-1].converged]
-    assert len(unfinished) <= 1, unfinished
-
-
 def test_the_float64_finish_certifies_the_params_that_it_returns():
     """float32 cannot hold the intercept beside a column of dates, so rounding it costs much."""
     rng = np.random.default_rng(0)
@@ -195,3 +184,16 @@ def test_a_job_that_does_not_fit_says_so():
     problem = jb.Denoise(np.zeros(2**20, np.float32), jb.TotalVariation(), t=1)
     with pytest.raises(MemoryError, match="does not fit in the memory"):
         jb.path(problem, jb.AcceleratedDual(), over={"t": np.ones(2**25, np.float32)})
+
+
+@pytest.mark.parametrize(
+    ("name", "dtype"), list(zip([*SOAK][::2] + [*SOAK][1::2], itertools.cycle(DTYPES)))
+)
+def test_soak(name, dtype, size):
+    """The cases take the two precisions in turn. In float32 they are also solved eagerly."""
+    seeds, eagerly = range(12 if size == "full" else 2), dtype == "float32"
+    with judge.as_on_a_gpu(dtype):
+        done = [trials.trial(SOAK[name], seed, dtype, plain=eagerly) for seed in seeds]
+    assert not [line for trial in done for line in trial.faults()]
+    unfinished = [x.label for x in done if x.well_posed and not x.verdicts[-1].converged]
+    assert len(unfinished) <= 1, unfinished

@@ -166,9 +166,10 @@ def _stage(model: Model, level: Array) -> Array:
 def _spread(model: Model) -> Array:
     """The mean cost in a sample, beyond what is a constant of a row or of a column."""
     quantiles = (jnp.arange(_SAMPLE, dtype=model.epsilon.dtype) + 0.5) / _SAMPLE
+    # Even shares are a constant, whose running sum XLA would take a minute over while compiling.
+    shares = jax.lax.optimization_barrier((model.a.shares, model.b.shares))
     rows, columns = (
-        jnp.searchsorted(jnp.cumsum(side.shares), quantiles, method="compare_all")
-        for side in (model.a, model.b)
+        jnp.searchsorted(jnp.cumsum(own), quantiles, method="compare_all") for own in shares
     )
     costs = model.costs.between(model.costs.sources[rows], model.costs.sinks[columns])
     costs -= jnp.min(costs, axis=1, keepdims=True)
