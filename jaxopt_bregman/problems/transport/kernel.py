@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jaxtyping import PyTree
 
@@ -163,6 +164,19 @@ class Kernel(eqx.Module):
         if self.matrix is None:
             return self.visit(squares, roots)[1]
         return over_blocks(lambda w, block: squares(block, w), roots, self.matrix, len(plan.v))[1]
+
+    def sampled(self, plan: Plan, count: int) -> tuple["Kernel", Plan]:
+        """Some rows, scaled up to the whole mass, and their columns. It serves for the Hessian."""
+        # Multiples of the golden ratio spread evenly, and do not fall in step with a grid.
+        places = np.sort(np.arange(count) * (math.sqrt(5) - 1) / 2 % 1) * len(self.alpha)
+        parts = self.model.costs.sources, self.alpha, self.matrix, plan.u, plan.log_sums, plan.rows
+        sources, alpha, matrix, u, log_sums, rows = jax.tree.map(
+            lambda x: x[places.astype(np.int32)], parts
+        )
+        model = eqx.tree_at(lambda model: model.costs.sources, self.model, sources)
+        kernel, u = Kernel(model, self.level, alpha, self.beta, matrix), u / jnp.sum(rows)
+        columns = plan.v * kernel.visit(lambda block, u: (None, dot(u, block)), u)[1]
+        return kernel, plan._replace(u=u, log_sums=log_sums, columns=columns)
 
     def _returns(self, plan: Plan) -> Array:
         return plan.u * jnp.exp(-plan.log_sums) / (1 + self.model.softness(self.level))

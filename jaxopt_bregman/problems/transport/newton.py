@@ -7,8 +7,14 @@ solves, by conjugate gradients,
 
 By the maximum principle no entry of z exceeds the radius, so this is a trust region. Where a column
 is off by a large factor, a step of Sinkhorn's does better, and the two alternate.
+
+Among many points, each column receives its mass from so many rows that a sample of them gives
+nearly the same Laplacian. The products are then taken with the sample, and only the margins with
+all rows (Byrd, Chin, Neveitt and Nocedal, 2011).
 """
 
+import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -25,6 +31,11 @@ _FAR = 0.4  # The violation from which Sinkhorn's steps are mixed in.
 _MOST_PRODUCTS = 250  # In one solve.
 _SLOW = 16  # After a solve of so many products, the Hessian's own diagonal is worth a pass.
 _IDLE = 3  # Near rounding, so many steps that gain nothing end the ascent.
+# One row in so many is sampled, but at least the second number, if that is at most a quarter. The
+# sample is used while its columns, and its last step, miss by less than the third.
+_SHARE, _FEWEST_SAMPLED, _CLOSE = 16, 4096, 0.5
+
+Step = tuple[Array, Array]  # The change of x, and the products that it took.
 
 
 class Goal(NamedTuple):
@@ -53,6 +64,7 @@ class Ascent(NamedTuple):
     sweeps: Array
     idle: Array
     was_newton: Array
+    may_sample: Array
     is_averaging: Array
     is_strained: Array
     steps: Array  # Those taken, and one for the start.
@@ -68,17 +80,24 @@ def ascend(kernel: Kernel, x: Array, goal: Goal, budget: Array, radius: Array) -
         z = _averaged(kernel, plan, old.is_averaging) if model.is_mirrored else _swept(kernel, plan)
         damping = jnp.maximum(plan.violation / old.radius, 8 * eps)
         accuracy = jnp.maximum(jnp.minimum(0.1, jnp.sqrt(plan.violation)), 0.4 / old.distance)
-        z, products = when(
-            newton,
-            lambda: _newton(kernel, plan, damping, accuracy, old.products > _SLOW),
-            (jnp.where(started, z, 0), jnp.zeros_like(old.products)),
-        )
+        # The misses add up to zero but for rounding, which the solve would divide by the damping.
+        miss = plan.wanted - plan.columns
+        bias = jnp.sum(miss)
+        solve = functools.partial(_newton, miss - bias * plan.columns, damping, accuracy)
+        found = jnp.where(started, z, 0), jnp.zeros_like(old.products)
+        is_sampled, found = _from_sample(solve, kernel, plan, newton & old.may_sample, found)
+        is_exact = newton & ~is_sampled
+        z, products = when(is_exact, lambda: solve(kernel, plan, old.products > _SLOW), found)
         new = kernel.plan(jnp.minimum(plan.x + z, limit(x)))
         distance = goal.distance(new)
         share = _share_gained(kernel, plan, new, damping, distance < 2 * old.distance)
         good = ~started | (new.is_exact & (share > 0))
         factor = jnp.where(good & (share > 0.25), jnp.where(share > 0.7, 4, 1), 0.25)
-        noisy = started & (plan.violation < 256 * eps) & ~(good & (distance < 0.7 * old.distance))
+        is_rounding = plan.violation < 256 * eps + 2 * jnp.abs(bias)
+        noisy = started & is_rounding & ~(good & (distance < 0.7 * old.distance))
+        has_served = jnp.where(
+            plan.violation > _FAR, jnp.abs(share - 1) < _CLOSE, distance < _CLOSE * old.distance
+        )
         return Ascent(
             *select(good, (new, distance), (plan, old.distance)),
             radius=jnp.minimum(old.radius * jnp.where(newton, factor, 1), _LARGEST_RADIUS),
@@ -86,6 +105,7 @@ def ascend(kernel: Kernel, x: Array, goal: Goal, budget: Array, radius: Array) -
             sweeps=old.sweeps + products + 1,
             idle=old.idle + noisy.astype(old.idle.dtype),
             was_newton=newton | ~started,
+            may_sample=jnp.where(newton, is_exact | has_served, old.may_sample),
             is_averaging=old.is_averaging & good & (distance < 0.7 * old.distance),
             is_strained=(~new.is_exact | (jnp.max(new.x) >= limit(x))) & (old.steps > 1),
             steps=old.steps + good.astype(old.steps.dtype),
@@ -98,7 +118,7 @@ def ascend(kernel: Kernel, x: Array, goal: Goal, budget: Array, radius: Array) -
     rows, zero, none, no = jnp.zeros_like(kernel.alpha), 0 * radius, jnp.int32(0), jnp.bool_(False)
     plan = Plan(x, rows, x, rows, rows, x, x, x, x, zero, no)
     mirrored = jnp.bool_(model.is_mirrored)
-    start = Ascent(plan, zero + jnp.inf, radius, none, none, none, no, mirrored, no, none)
+    start = Ascent(plan, zero + jnp.inf, radius, none, none, none, no, ~no, mirrored, no, none)
     return jax.lax.while_loop(going, step, start)
 
 
@@ -116,15 +136,37 @@ def _averaged(kernel: Kernel, plan: Plan, wanted: Array) -> Array:
     return jnp.where(wanted, z, _swept(kernel, plan))
 
 
+def _from_sample(
+    solve: Callable[..., Step], kernel: Kernel, plan: Plan, wanted: Array, otherwise: Step
+) -> tuple[Array, Step]:
+    """Whether a sample of the rows has served, and if so its step. Products count as whole ones."""
+    rows, no = len(plan.u), jnp.bool_(False)
+    count = max(rows // _SHARE, _FEWEST_SAMPLED)
+    if 4 * count > rows:
+        return no, otherwise
+
+    def attempt() -> tuple[Array, Step]:
+        few, own = kernel.sampled(plan, count)
+
+        def step() -> Step:
+            z, products = solve(few, own, no)
+            return z, 1 + products // (rows // count)
+
+        is_close = jnp.all(jnp.abs(own.columns - plan.columns) < _CLOSE * plan.sizes)
+        return is_close, when(is_close, step, otherwise)
+
+    return when(wanted, attempt, (no, otherwise))
+
+
 def _newton(
-    kernel: Kernel, plan: Plan, damping: Array, accuracy: Array, is_slow: Array
-) -> tuple[Array, Array]:
+    miss: Array, damping: Array, accuracy: Array, kernel: Kernel, plan: Plan, is_slow: Array
+) -> Step:
     """The step, and its products. JAX's `cg` neither counts those nor weighs its residual."""
     ridge = damping * plan.sizes
     diagonal = kernel.diagonal(plan) + ridge
     # In a plan that is nearly a permutation, most of a column's diagonal cancels.
     own = when(is_slow, lambda: jnp.maximum(diagonal - kernel.self_coupling(plan), ridge), diagonal)
-    miss, weights = plan.wanted - plan.columns, 1 / plan.sizes
+    weights = 1 / plan.sizes
 
     def step(carry: tuple) -> tuple:
         z, residual, direction, energy, _, products = carry

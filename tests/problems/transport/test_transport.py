@@ -12,6 +12,8 @@ from scipy.optimize import linear_sum_assignment
 
 import jaxopt_bregman as jb
 from jaxopt_bregman.numerics.tuning import TUNINGS
+from jaxopt_bregman.problems.transport import newton
+from tests.compilations import forget_programs
 from tests.conic import assert_brackets
 from tests.problems.transport import reference
 
@@ -139,6 +141,31 @@ def test_blocks_give_the_same_answers_and_derivatives(relax, monkeypatch):
     assert value == pytest.approx(right(x), rel=1e-5)
     change = (right(x + step) - right(x - step)) / 2
     assert np.vdot(gradient, step) == pytest.approx(change, rel=1e-4)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize(("relax", "stored_bytes"), [(None, 10**9), (0.5, 0)])
+def test_a_sample_of_many_rows_saves_products_and_leaves_the_answer(
+    relax, stored_bytes, monkeypatch
+):
+    """A GPU's settings also form a kernel that is not stored twice in each sweep."""
+    rng, whole, solve = np.random.default_rng(0), [], newton._newton
+    x, y = rng.uniform(size=(20_000, 2)), rng.uniform(size=(50, 2)) + 0.2
+    sizes = TUNINGS["gpu"]._replace(kernel_bytes=stored_bytes, cost_block=2**16)
+    monkeypatch.setitem(TUNINGS, "cpu", sizes)
+
+    def counted(miss, damping, accuracy, kernel, *rest):
+        jax.debug.callback(lambda _: whole.append(len(kernel.alpha) == len(x)), damping)
+        return solve(miss, damping, accuracy, kernel, *rest)
+
+    monkeypatch.setattr(newton, "_newton", counted)
+    forget_programs()
+    solution = jb.solve(jb.Transport(x, y, epsilon=0.05, relax=relax), tol=1e-9)
+    forget_programs()
+    a, b = (np.full(len(z), 1 / len(z)) for z in (x, y))
+    value = reference.sinkhorn(reference.squared(x, y), a, b, 0.05, relax)[1]
+    assert solution.value == pytest.approx(value, rel=1e-8)
+    assert whole and not any(whole)
 
 
 LARGE = """
