@@ -56,8 +56,8 @@ CASES = {
     "young-rows": Case(recipes.young, (3, 12), (6, 40), jb.PrimalDualRowAction(orthogonalize=True)),
     "scaling": Case(recipes.scaling, 300, 2000),
     "transport": Case(recipes.clouds, 20, 64),
-    # 25,600 points on each side: the kernel is not stored, and is formed in blocks.
-    "transport-blocks": Case(recipes.clouds, 12, 160),
+    # 36,100 points on each side: even on an H200 the kernel is not stored, and is formed in blocks.
+    "transport-blocks": Case(recipes.clouds, 12, 190),
     "transport-cosine": Case(recipes.cosine_clouds, 1100, 2000),
     "capacity": Case(recipes.capacity, 300, 1500),
     "capacity-blahut-arimoto": Case(recipes.capacity, 300, 500, jb.BlahutArimoto()),

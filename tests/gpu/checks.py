@@ -180,10 +180,11 @@ def test_the_demo_of_the_readme(tmp_path):
 
 
 def test_a_job_that_does_not_fit_says_so():
-    """The answers along this path would take 280 TB."""
+    """The answers along this path would take 550 GB, or on a host more than it can address."""
+    points = 2**16 if jax.default_backend() == "gpu" else 2**25
     problem = jb.Denoise(np.zeros(2**20, np.float32), jb.TotalVariation(), t=1)
     with pytest.raises(MemoryError, match="does not fit in the memory"):
-        jb.path(problem, jb.AcceleratedDual(), over={"t": np.ones(2**25, np.float32)})
+        jb.path(problem, jb.AcceleratedDual(), over={"t": np.ones(points, np.float32)})
 
 
 @pytest.mark.parametrize(
