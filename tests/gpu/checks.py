@@ -33,21 +33,6 @@ def size():
     return os.environ.get("GPU_CHECK_SIZE", "tiny")
 
 
-@pytest.mark.parametrize("dtype", DTYPES)
-@pytest.mark.parametrize("name", CASES)
-def test_solver(name, dtype, size):
-    """Compiling for a GPU is nearly all of the time, so no program repeats what another shows.
-
-    The soak has the default solvers under jit alone. The derivative of an answer does not depend on
-    the solver, and is hardest in float32.
-    """
-    is_default = CASES[name].solver is None
-    judge.check_eagerly(name, size, dtype)
-    judge.check_batched_gradients(name, size, dtype, of_answer=is_default and dtype == "float32")
-    if not is_default:
-        judge.check_under_jit(name, size, dtype)
-
-
 def test_the_float64_finish_certifies_the_params_that_it_returns():
     """float32 cannot hold the intercept beside a column of dates, so rounding it costs much."""
     rng = np.random.default_rng(0)
@@ -185,6 +170,21 @@ def test_a_job_that_does_not_fit_says_so():
     problem = jb.Denoise(np.zeros(2**20, np.float32), jb.TotalVariation(), t=1)
     with pytest.raises(MemoryError, match="does not fit in the memory"):
         jb.path(problem, jb.AcceleratedDual(), over={"t": np.ones(points, np.float32)})
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.parametrize("name", CASES)
+def test_solver(name, dtype, size):
+    """Compiling for a GPU is nearly all of the time, so no program repeats what another shows.
+
+    The soak has the default solvers under jit alone. The derivative of an answer does not depend on
+    the solver, and is hardest in float32.
+    """
+    is_default = CASES[name].solver is None
+    judge.check_eagerly(name, size, dtype)
+    judge.check_batched_gradients(name, size, dtype, of_answer=is_default and dtype == "float32")
+    if not is_default:
+        judge.check_under_jit(name, size, dtype)
 
 
 @pytest.mark.parametrize(
