@@ -44,7 +44,7 @@ class Tuning(NamedTuple):
     few_actions: int
     few_payoffs: int
     most_payoffs: int
-    steps_per_action: int
+    steps_per_action: float
     least_steps: int
     steps_per_certificate: int
 
@@ -87,8 +87,8 @@ _ACCELERATOR = _CPU._replace(
     rough_copy=0,
     held_pivots=0,
     pivots_per_trip=4,
-    steps_per_action=0,
-    least_steps=32,  # A warm game needs no more, and a cold one some hundreds.
+    steps_per_action=0.25,  # They take a few times as long as the Newton method needs to run.
+    least_steps=32,
     steps_per_certificate=8,
 )
 TUNINGS = {"cpu": _CPU, "gpu": _ACCELERATOR}

@@ -83,7 +83,7 @@ class MatrixGame(Problem):
         if not is_plain(self.payoff) or self.payoff.size > limits.most_payoffs:
             return first_order
         # A power of two lets similar sizes share a program.
-        steps = max(limits.steps_per_action << fewer.bit_length(), limits.least_steps)
+        steps = max(int(limits.steps_per_action * 2 ** fewer.bit_length()), limits.least_steps)
         return Relay(first_order, PathFollowing(), after=steps)
 
     def padding(self, solver: Solver) -> Padding | None:
