@@ -1,4 +1,4 @@
-"""A Nash equilibrium as a linear programme in MPAX (Lu, Peng and Yang, 2024)."""
+"""A Nash equilibrium as a linear programme in MPAX."""
 
 from typing import Any, NamedTuple
 
