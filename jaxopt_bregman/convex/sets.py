@@ -95,8 +95,9 @@ class Simplex(ConvexFunction):
 
     def prox(self, x: Array, step: Real = 1.0) -> Array:
         x = x - step * self.cost
-        x = x - _top(x)
-        projection = jnp.maximum(x - water_level(x, jnp.ones_like(x), 1), 0)
+        # The level is at least −1. Entries far below it, such as masks, could overflow a sum.
+        x = jnp.maximum(x - _top(x), -2)
+        projection = jax.nn.relu(x - water_level(x, jnp.ones_like(x), 1))
         return projection / jnp.sum(projection)
 
     @property

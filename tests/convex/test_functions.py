@@ -131,3 +131,10 @@ def test_the_logistic_prox_is_right_to_rounding_for_steps_of_any_size(dtype):
     loss, eps = LogisticLoss(jnp.ones(1, dtype)), np.finfo(dtype).eps
     found = jax.vmap(loss.prox)(eta[:, None], steps)[:, 0]
     np.testing.assert_allclose(found, exact, rtol=8 * eps, atol=8 * eps)
+
+
+def test_the_simplex_takes_the_lowest_float_as_a_mask_and_is_flat_beyond_a_vertex():
+    lowest = np.finfo(np.float32).min
+    masked = jb.Simplex().prox(np.float32([0.3, 0.1, lowest, lowest]))
+    np.testing.assert_allclose(masked, [0.6, 0.4, 0, 0], rtol=1e-6)
+    np.testing.assert_array_equal(jax.jacobian(jb.Simplex().prox)(jnp.array([1.0, 0, 0])), 0)

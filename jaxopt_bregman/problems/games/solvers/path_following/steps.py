@@ -51,7 +51,8 @@ class Linearised(NamedTuple):
         marginal = game.each(reduced_cost, p, state.costs, heat)
         # A proximal term limits the weights, by which the solve multiplies its own rounding. It
         # leaves the equilibrium as it is, and lets float32 reach one that is ill-conditioned.
-        pull = jnp.finfo(state.scale.dtype).eps ** 0.5 * jnp.minimum(state.scale, state.yardstick)
+        size = jnp.minimum(state.scale, state.yardstick)
+        pull = size * jnp.finfo(size.dtype).eps ** 0.5 / 3
         weights = game.masked(game.each(lambda p, s, t: p / (s + t + pull * p), p, slacks, heat))
         return cls(game, state, slacks, marginal, newton_solver(game, weights))
 
