@@ -2,8 +2,8 @@
 
 A CPU is fastest on blocks that stay in its cache. An accelerator pays a few microseconds for each
 kernel, and more for each trip of a loop, so its blocks are only as small as its memory asks for.
-The CPU's sizes were tuned on the benchmarks, and the accelerator's on an H200. There a kernel takes
-at least 1 µs, and a trip of a loop whose length is not known takes 20 µs.
+The CPU's sizes were tuned on the benchmarks. The accelerator's follow from profiles on an H200,
+where a kernel takes at least 1 µs, and a trip of a loop whose length is not known takes 20 µs.
 """
 
 from typing import Any, NamedTuple
