@@ -101,12 +101,11 @@ def in_fresh_process(
     module: str,
     *arguments: Any,
     environment: Mapping[str, str] | None = None,
-    timeout: float | None = None,
 ) -> Any:
     """Run a module that prints JSON as its last line, and return that."""
     command = [sys.executable, "-m", module, json.dumps(arguments)]
     variables = {**os.environ, **(environment or {})}
-    output = subprocess.check_output(command, cwd=ROOT, env=variables, text=True, timeout=timeout)
+    output = subprocess.check_output(command, cwd=ROOT, env=variables, text=True)
     return json.loads(output.splitlines()[-1])
 
 

@@ -99,7 +99,11 @@ class Kernel(eqx.Module):
         if not (tuning().forms_twice and type(self.model.costs) is Differences):
             return self.visit(both, weights)
         found, u = self.visit(there, weights)[0]
-        return found, self.visit(lambda block, u: (None, dot(u, block)), u)[1]
+        return found, self.back(u)
+
+    def back(self, u: Array) -> Array:
+        """Kᵀ·u."""
+        return self.visit(lambda block, u: (None, dot(u, block)), u)[1]
 
     def offset(self, g: Array) -> Array:
         """The x of a potential."""
@@ -175,8 +179,7 @@ class Kernel(eqx.Module):
         )
         model = eqx.tree_at(lambda model: model.costs.sources, self.model, sources)
         kernel, u = Kernel(model, self.level, alpha, self.beta, matrix), u / jnp.sum(rows)
-        columns = plan.v * kernel.visit(lambda block, u: (None, dot(u, block)), u)[1]
-        return kernel, plan._replace(u=u, log_sums=log_sums, columns=columns)
+        return kernel, plan._replace(u=u, log_sums=log_sums, columns=plan.v * kernel.back(u))
 
     def _returns(self, plan: Plan) -> Array:
         return plan.u * jnp.exp(-plan.log_sums) / (1 + self.model.softness(self.level))
